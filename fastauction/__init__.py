@@ -1,0 +1,55 @@
+"""A fast engine for combinatorial spectrum auctions.
+
+Public: the names in `__all__`, and the modules `fastauction.jit` and `fastauction.testing`.
+Every other module is private, whatever its name.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Each name loads its module at first use, so that `fastauction --help` never waits for Numba.
+_HOMES = {
+    "Batch": "_batch",
+    "BatchOutcome": "_outcome",
+    "InputError": "_errors",
+    "LimitError": "_errors",
+    "Market": "_market",
+    "Outcome": "_outcome",
+    "Scenario": "_scenario",
+    "UNASSIGNED": "_outcome",
+    "UnprovenWarning": "_errors",
+    "VerificationError": "_errors",
+    "shannon_value": "_market",
+    "verify": "_verify",
+}
+
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from ._batch import Batch as Batch
+    from ._errors import InputError as InputError
+    from ._errors import LimitError as LimitError
+    from ._errors import UnprovenWarning as UnprovenWarning
+    from ._errors import VerificationError as VerificationError
+    from ._market import Market as Market
+    from ._market import shannon_value as shannon_value
+    from ._outcome import UNASSIGNED as UNASSIGNED
+    from ._outcome import BatchOutcome as BatchOutcome
+    from ._outcome import Outcome as Outcome
+    from ._scenario import Scenario as Scenario
+    from ._verify import verify as verify
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("jit", "testing"):
+            return importlib.import_module(f".{name}", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        globals()[name] = value
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__", "jit", "testing"]

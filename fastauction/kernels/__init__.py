@@ -1,0 +1,1 @@
+"""Compiled kernels. Private: the supported way in from compiled code is `fastauction.jit`."""

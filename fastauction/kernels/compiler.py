@@ -1,0 +1,60 @@
+"""The one place for JIT options and for the identity of cached machine code."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from importlib import resources
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+CHECKED = bool(numba.config.BOUNDSCHECK)
+
+# Without a `fastmath` flag of its own, a callee inherits that of its first caller, who may be a
+# user. Without the runtime (`_nrt`) no references are counted, and code that allocates or returns
+# a new array does not compile.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256(b"checked" if CHECKED else b"unchecked")
+    for source in sorted(resources.files(__package__).iterdir(), key=lambda file: file.name):
+        if source.name.endswith(".py"):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_DIGEST = _source_digest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile, at first use, a function that only other compiled functions may call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inline(function: Function) -> Function:
+    """Like `kernel`, for a small helper that LLVM must inline into its callers."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def entry(function: Function, variant: str = "") -> Function:
+    """Compile, at first use, a function that Python calls, and cache it on disk with its callees.
+
+    Numba names a cache file after the function, and notices neither a changed callee in another
+    file nor a changed bounds-check flag. So the name carries a digest of both. `variant` tells
+    apart closures made from one source.
+    """
+    function.__qualname__ = "_".join(filter(None, [function.__name__, variant, _DIGEST]))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError):  # No cache folder is writable: do without.
+            compiled.enable_caching()
+    return compiled

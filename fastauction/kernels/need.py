@@ -1,0 +1,15 @@
+"""The rounding rule: how many whole channels a demand takes."""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+
+
+@register_jitable(fastmath=False, error_model="numpy", forceinline=True, _nrt=False)
+def channels_needed(demand: Any, width: Any) -> Any:
+    """Return ceil(demand / width) as a float, forgiving a relative excess of 1e-12.
+
+    Takes scalars in compiled code, and scalars or arrays in Python.
+    """
+    return np.ceil(demand / width * (1 - 1e-12))

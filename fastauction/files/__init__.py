@@ -1,0 +1,1 @@
+"""Markets in CSV, TSV, Excel, JSON and Parquet files."""

@@ -15,31 +15,55 @@ _HOMES = {
     "BatchOutcome": "_outcome",
     "InputError": "_errors",
     "LimitError": "_errors",
+    "MECHANISMS": "_mechanisms",
     "Market": "_market",
+    "Mechanism": "_mechanisms",
     "Outcome": "_outcome",
     "Scenario": "_scenario",
     "UNASSIGNED": "_outcome",
     "UnprovenWarning": "_errors",
     "VerificationError": "_errors",
+    "clear": "_clearing",
+    "clear_batch": "_clearing",
+    "plot_outcome": "experiments",
+    "read_batch": "files",
+    "read_market": "files",
     "shannon_value": "_market",
+    "sweep": "experiments",
+    "sweep_market": "experiments",
+    "upper_bound": "_bound",
     "verify": "_verify",
+    "warmup": "_clearing",
+    "write_market": "files",
 }
 
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from ._batch import Batch as Batch
+    from ._bound import upper_bound as upper_bound
+    from ._clearing import clear as clear
+    from ._clearing import clear_batch as clear_batch
+    from ._clearing import warmup as warmup
     from ._errors import InputError as InputError
     from ._errors import LimitError as LimitError
     from ._errors import UnprovenWarning as UnprovenWarning
     from ._errors import VerificationError as VerificationError
     from ._market import Market as Market
     from ._market import shannon_value as shannon_value
-    from ._outcome import UNASSIGNED as UNASSIGNED
+    from ._mechanisms import MECHANISMS as MECHANISMS
+    from ._mechanisms import Mechanism as Mechanism
     from ._outcome import BatchOutcome as BatchOutcome
     from ._outcome import Outcome as Outcome
+    from ._outcome import UNASSIGNED as UNASSIGNED
     from ._scenario import Scenario as Scenario
     from ._verify import verify as verify
+    from .experiments import plot_outcome as plot_outcome
+    from .experiments import sweep as sweep
+    from .experiments import sweep_market as sweep_market
+    from .files import read_batch as read_batch
+    from .files import read_market as read_market
+    from .files import write_market as write_market
 else:
 
     def __getattr__(name: str) -> Any:

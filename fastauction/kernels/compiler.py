@@ -7,6 +7,7 @@ from importlib import resources
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,12 +38,28 @@ _DIGEST = _source_digest()
 
 def kernel(function: Function) -> Function:
     """Compile, at first use, a function that only other compiled functions may call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _callee(function)
 
 
 def inline(function: Function) -> Function:
     """Like `kernel`, for a small helper that LLVM must inline into its callers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _callee(function, forceinline=True)
+
+
+def _callee(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        # Numba would compile the callee again for every constant that a caller passes.
+        resolve = compiled.get_call_template
+        compiled.get_call_template = lambda args, keywords: resolve(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
+    return compiled
+
+
+def compiled_as(definition: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Replace a function by a Numba intrinsic. Its Python body runs when the JIT is off."""
+    return lambda function: function if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
 def entry(function: Function, variant: str = "") -> Function:

@@ -1,0 +1,127 @@
+"""The front door: check the arguments, run a mechanism, and wrap what it wrote."""
+
+import math
+
+import numpy as np
+
+from . import _engine
+from ._batch import Batch
+from ._checks import frozen
+from ._errors import InputError
+from ._market import Market, require_market
+from ._mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, resolve
+from ._outcome import METRICS, BatchOutcome, Outcome
+from ._threads import thread_count
+
+
+def clear(
+    market: Market,
+    mechanism: str = "hybrid",
+    payment: str = "auto",
+    *,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Outcome:
+    """Pick the winners, their channels and their prices.
+
+    Parameters
+    ----------
+    mechanism
+        A name in `MECHANISMS`. `"knapsack"` is the one to choose; the default is the paper's.
+    payment
+        `"vickrey"`, `"critical"`, `"bid"`, `"none"`, or `"auto"` for the mechanism's own rule.
+    time_limit
+        Seconds that `"exact"` may take, payments included; 10 by default. Other mechanisms
+        always run to their end.
+    threads
+        How many share the payments of a large market; by default, one per core.
+    progress
+        Show a bar on standard error for a large market.
+    """
+    require_market(market, "; for a Batch, use clear_batch")
+    row, rule = resolve(mechanism, payment)
+    seconds = _seconds(time_limit)
+    if threads is not None:
+        thread_count(threads)
+    if row._kernel is None:
+        from ._optimum import clear_exact
+
+        return clear_exact(Batch([market]), rule, seconds, 1, False, market)[0]
+
+    blocks, paid, metrics = _engine.run_market(market, row, rule, threads, progress)
+    blocks.setflags(False)
+    paid.setflags(False)
+    # A frozen dataclass sets its fields one call at a time, which takes longer than a small auction.
+    outcome = object.__new__(Outcome)
+    outcome.__dict__.update(
+        market=market,
+        mechanism=mechanism,
+        payment_rule=rule,
+        seller=blocks[0],
+        channels=blocks[1],
+        first_channel=blocks[2],
+        payment=paid,
+        welfare=metrics.item(0),
+        revenue=metrics.item(1),
+        satisfaction_ratio=metrics.item(2),
+        winning_ratio=metrics.item(3),
+        truthful=rule == "critical",
+        bound=math.inf,
+        optimal=False,
+    )
+    return outcome
+
+
+def clear_batch(
+    batch: Batch,
+    mechanism: str = "hybrid",
+    payment: str = "auto",
+    *,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> BatchOutcome:
+    """Clear every market of a batch, on `threads` threads: by default, one per core.
+
+    The arguments are those of `clear`, and so is each result. `time_limit` is per market.
+    """
+    if not isinstance(batch, Batch):
+        raise TypeError(f"expected a Batch, not {type(batch).__name__}; use Batch([market, ...])")
+    row, rule = resolve(mechanism, payment)
+    seconds = _seconds(time_limit)
+    if row._kernel is None:
+        from ._optimum import clear_exact_batch
+
+        return clear_exact_batch(batch, rule, seconds, thread_count(threads), progress)
+
+    blocks, paid, metrics = map(frozen, _engine.run_batch(batch, row, rule, threads, progress))
+    return BatchOutcome(
+        batch=batch,
+        mechanism=mechanism,
+        payment_rule=rule,
+        seller=blocks[0],
+        channels=blocks[1],
+        first_channel=blocks[2],
+        payment=paid,
+        **dict(zip(METRICS, metrics, strict=True)),
+        truthful=np.broadcast_to(rule == "critical", len(batch)),
+        bound=np.broadcast_to(math.inf, len(batch)),
+        optimal=np.broadcast_to(False, len(batch)),
+    )
+
+
+def warmup(*mechanisms: str) -> None:
+    """Compile the named mechanisms now, or all of them, and leave the code in Numba's cache."""
+    for name in mechanisms or MECHANISMS:
+        clear(Market([1], [1], [1]), name)
+
+
+def _seconds(time_limit: float | None) -> float:
+    if time_limit is None:
+        return DEFAULT_TIME_LIMIT
+    if not isinstance(time_limit, int | float | np.number) or not time_limit > 0:
+        raise InputError(
+            f"time_limit is {time_limit!r}, but must be a number of seconds above 0", "time_limit"
+        )
+    return float(time_limit)

@@ -1,0 +1,126 @@
+"""Clearing with any mechanism: one market, and the loop over a chunk of a batch.
+
+A mechanism is passed as its module. Numba specialises on that, so using one compiles only that one,
+and its cache knows a module by name; a compiled function would miss the cache in every process.
+"""
+
+import functools
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .auction import NOBODY, REFUSED, Market, carve_allocation, has_room, open_arena
+from .compiler import entry, inline
+from .payments import (
+    BID,
+    CRITICAL,
+    NONE,
+    Result,
+    blocked_bids,
+    clamped,
+    lay_out_blocks,
+    measure,
+)
+from .span import Span, is_set, part, span_of
+from .status import OK, TOO_LARGE, WORKSPACE_TOO_SMALL
+
+
+class Pricing(NamedTuple):
+    """The rule, and this call's share of the buyers when several threads price one market."""
+
+    rule: int
+    share: int
+    shares: int
+    done: Span  # `done[0]` counts the buyers priced, for a progress bar.
+
+
+@inline
+def clear_market(
+    mechanism: ModuleType, market: Market, pricing: Pricing, result: Result, arena: Span
+) -> int:
+    """Fill `result`, unless the status says why not. `arena[0]` is then the size to try."""
+    allocation, trial = carve_allocation(market, arena), carve_allocation(market, arena)
+    state = mechanism.carve(market, arena)
+    if not has_room(arena):
+        return TOO_LARGE if arena[0] >= REFUSED else WORKSPACE_TOO_SMALL
+    mechanism.prepare(market, state)
+    mechanism.run(market, state, allocation, NOBODY, False)
+    if is_set(market.stop):
+        return OK
+    if pricing.share == 0:
+        lay_out_blocks(market, allocation.seller, trial.free, result)
+
+    rule = pricing.rule
+    for buyer in range(pricing.share, market.buyers, pricing.shares):
+        if rule == NONE:
+            price = np.nan
+        elif allocation.seller[buyer] == NOBODY:
+            price = 0.0
+        elif rule == BID:
+            price = market.bid[buyer]
+        else:
+            price = mechanism.run(market, state, trial, buyer, rule == CRITICAL)
+            if is_set(market.stop):
+                break
+            if rule != CRITICAL:
+                price = blocked_bids(market, buyer, allocation.seller, trial.seller)
+            price = clamped(market, buyer, price)
+        result.payment[buyer] = price
+        pricing.done[0] += 1
+    return OK
+
+
+@functools.cache
+def batch_kernel(mechanism: ModuleType) -> Any:
+    def clear_markets(
+        markets: Any, task: Any, outputs: Any, stop: Any, memory: Any
+    ) -> tuple[int, int]:
+        """Clear the markets from `first` up to `last`. Return a status, and where it arose."""
+        demand, bid, channels, width, eligible, reserve, offsets = markets
+        first, last, rule, share, shares = task
+        blocks, payment, metrics = outputs
+        signals, arena = span_of(stop), span_of(memory)
+        pricing = Pricing(rule, share, shares, part(signals, 8 * (share + 1), 1))
+        starts, total, count = span_of(offsets), len(demand), len(reserve)
+        for index in range(first, last):
+            if is_set(signals):
+                break
+            buyer, buyers = _extent(starts, index)
+            seller, sellers = _extent(starts, count + 1 + index)
+            cell, cells = _extent(starts, 2 * (count + 1) + index)
+            market = Market(
+                buyers,
+                sellers,
+                part(span_of(demand), buyer, buyers),
+                part(span_of(bid), buyer, buyers),
+                part(span_of(channels), seller, sellers),
+                part(span_of(width), seller, sellers),
+                cells > 0,
+                part(span_of(eligible), cell, cells),
+                span_of(reserve)[index],
+                signals,
+            )
+            result = Result(
+                part(span_of(blocks), buyer, buyers),
+                part(span_of(blocks), total + buyer, buyers),
+                part(span_of(blocks), 2 * total + buyer, buyers),
+                part(span_of(payment), buyer, buyers),
+            )
+            open_arena(arena, len(memory))
+            status = clear_market(mechanism, market, pricing, result, arena)
+            if status != OK:
+                return status, index
+            if share == 0:
+                out = span_of(metrics)
+                out[index], out[count + index], out[2 * count + index], out[3 * count + index] = (
+                    measure(market, result, rule)
+                )
+        return OK, last
+
+    return entry(clear_markets, mechanism.__name__.rpartition(".")[2])
+
+
+@inline
+def _extent(starts: Span, index: int) -> tuple[int, int]:
+    return starts[index], starts[index + 1] - starts[index]

@@ -1,0 +1,36 @@
+"""The `km-swap` mechanism: construction, then swap."""
+
+from typing import NamedTuple
+
+from .auction import Allocation, Market
+from .compiler import kernel
+from .construction import Construction, carve_construction, construct
+from .sorting import carve_ranking, carve_sorter, rank_buyers
+from .span import Span
+from .swap import Swap, carve_swap, swap
+
+
+class KmSwap(NamedTuple):
+    construction: Construction
+    swap: Swap
+
+
+@kernel
+def carve(market: Market, arena: Span) -> KmSwap:
+    by_bid, sorter = carve_ranking(market, arena), carve_sorter(market, arena)
+    return KmSwap(
+        carve_construction(market, arena, by_bid, sorter), carve_swap(market, arena, by_bid, sorter)
+    )
+
+
+@kernel
+def prepare(market: Market, state: KmSwap) -> None:
+    rank_buyers(market, state.construction.sorter, state.construction.by_bid, False)
+
+
+@kernel
+def run(market: Market, state: KmSwap, allocation: Allocation, absent: int, probing: bool) -> float:
+    critical = construct(market, state.construction, allocation, absent, probing)
+    if critical == 0:
+        return 0.0
+    return min(critical, swap(market, state.swap, allocation, absent, probing))

@@ -1,0 +1,209 @@
+"""Lanes: eight numbers at a time.
+
+Rows in an auction are short, and LLVM's own vectoriser spends most of a short loop in its checks
+and its scalar tail. So kernels pad a row to a multiple of LANES and step through it in blocks.
+Lanes add, subtract and compare like NumPy arrays of eight (which they are when the JIT is off), and
+a scalar operand goes to every lane. LLVM maps them onto whatever vectors the processor has.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .compiler import compiled_as, inline
+from .span import Span, address
+
+LANES = 8
+Lanes = Any  # For annotations.
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def _vector(context: Any, builder: Any, value: Any, given: Any, lanes: _LanesType) -> Any:
+    """Emit `value` as lanes: itself, or a scalar in every lane."""
+    if isinstance(given, _LanesType):
+        return value
+    blank = context.get_value_type(lanes)(ir.Undefined)
+    scalar = context.cast(builder, value, given, lanes.dtype)
+    first = builder.insert_element(blank, scalar, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(cgutils.int32_t, LANES)(None))
+
+
+def _define_operator(function: Any, on_integers: str, on_floats: str) -> None:
+    compares = not on_integers.rstrip("_").isalpha()
+
+    def typer(left: Any, right: Any) -> Any:
+        if isinstance(left, _LanesType) and (right == left or isinstance(right, types.Number)):
+            return _LanesType(types.boolean) if compares else left
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = signature.args[0]
+        right = _vector(context, builder, args[1], signature.args[1], lanes)
+        floats = isinstance(lanes.dtype, types.Float)
+        if compares:
+            compare = builder.fcmp_ordered if floats else builder.icmp_signed
+            return compare(on_integers, args[0], right)
+        return getattr(builder, on_floats if floats else on_integers)(args[0], right)
+
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, _LanesType, types.Any)(emit)
+
+
+_define_operator(operator.add, "add", "fadd")
+_define_operator(operator.sub, "sub", "fsub")
+_define_operator(operator.and_, "and_", "")
+_define_operator(operator.lt, "<", "<")
+_define_operator(operator.le, "<=", "<=")
+_define_operator(operator.eq, "==", "==")
+_define_operator(operator.ge, ">=", ">=")
+_define_operator(operator.gt, ">", ">")
+
+
+def _block(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = context.get_value_type(_LanesType(signature.args[0].dtype))
+    return builder.bitcast(address(context, builder, signature, args, LANES), vector.as_pointer())
+
+
+def _load(typing: Any, span: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_block(context, builder, signature, args), align=4)
+
+    return _LanesType(span.dtype)(span, types.intp), emit
+
+
+@compiled_as(_load)
+def load(span: Span, start: int) -> Lanes:
+    return span[start : start + LANES].copy()
+
+
+def _store(typing: Any, span: Any, start: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _vector(context, builder, args[2], value, _LanesType(span.dtype))
+        builder.store(vector, _block(context, builder, signature, args), align=4)
+
+    return types.none(span, types.intp, value), emit
+
+
+@compiled_as(_store)
+def store(span: Span, start: int, value: Lanes) -> None:
+    span[start : start + LANES] = value
+
+
+def _splat(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _vector(context, builder, args[0], value, signature.return_type)
+
+    return _LanesType(value)(value), emit
+
+
+@compiled_as(_splat)
+def splat(value: Any) -> Lanes:
+    """Return `value` in every lane."""
+    return np.full(LANES, value)
+
+
+def _where(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(args[0], _vector(context, builder, args[1], chosen, other), args[2])
+
+    return other(condition, chosen, other), emit
+
+
+@compiled_as(_where)
+def where(condition: Lanes, chosen: Lanes, other: Lanes) -> Lanes:
+    """Choose lane by lane. `chosen` may be a scalar."""
+    return np.where(condition, chosen, other)
+
+
+def _least(typing: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        prototype = ir.FunctionType(cgutils.int32_t, [args[0].type])
+        name = f"llvm.vector.reduce.smin.v{LANES}i32"
+        smallest = builder.call(
+            cgutils.get_or_insert_function(builder.module, prototype, name), args
+        )
+        return builder.sext(smallest, ir.IntType(64))
+
+    return (types.int64(lanes), emit) if lanes.dtype == types.int32 else None
+
+
+@compiled_as(_least)
+def least(lanes: Lanes) -> int:
+    """Return the smallest of eight int32."""
+    return int(lanes.min())
+
+
+def _lane(typing: Any, lanes: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.cast(builder, builder.extract_element(*args), lanes.dtype, types.int64)
+
+    return types.int64(lanes, types.intp), emit
+
+
+@compiled_as(_lane)
+def lane(lanes: Lanes, index: int) -> int:
+    """Return one of eight integers."""
+    return int(lanes[index])
+
+
+def _bits(typing: Any, condition: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+@compiled_as(_bits)
+def bits(condition: Lanes) -> Any:
+    """Return an int64 whose bit k says whether the condition holds in lane k."""
+    return np.int64(np.packbits(condition, bitorder="little")[0])
+
+
+def _lowest_bit(typing: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return types.int64(types.int64), emit
+
+
+@compiled_as(_lowest_bit)
+def lowest_bit(word: int) -> int:
+    """Return the position of the lowest set bit of a word that is not 0."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+@inline
+def padded(count: int) -> int:
+    """Round up to whole blocks."""
+    return (count + LANES - 1) & -LANES
+
+
+@inline
+def first_at_most(values: Span, start: int, stop: int, limit: float) -> int:
+    """Return the first position from `start` whose value is at most `limit`, or else `stop`.
+
+    The LANES values from `stop` on must exist, and be infinite.
+    """
+    while start < stop:
+        found = bits(load(values, start) <= limit)
+        if found:
+            return start + lowest_bit(found)
+        start += LANES
+    return stop

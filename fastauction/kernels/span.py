@@ -1,0 +1,154 @@
+"""Spans: how kernels see NumPy buffers.
+
+A span is a typed pointer into an array that the caller keeps alive. It is indexed like a flat
+array, but has no length and no negative indices, and reads integers as int64. A Numba array is
+seven words, tests each index for wrap-around, and takes several times as long to compile.
+
+Under NUMBA_BOUNDSCHECK=1 a span carries its length and every access is checked. With the JIT off
+it is the array itself.
+"""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .compiler import CHECKED, compiled_as
+
+Span = Any  # For annotations.
+
+
+class SpanType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Span({dtype})")
+
+
+@register_model(SpanType)
+class _SpanModel(models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, span: SpanType) -> None:
+        members = [("data", types.CPointer(span.dtype)), ("size", types.intp)]
+        super().__init__(manager, span, members if CHECKED else members[:1])
+
+
+def _make(context: Any, builder: Any, span: SpanType, data: Any, size: Any) -> Any:
+    proxy = cgutils.create_struct_proxy(span)(context, builder)
+    proxy.data = builder.bitcast(data, context.get_data_type(span.dtype).as_pointer())
+    if CHECKED:
+        proxy.size = size
+    return proxy._getvalue()
+
+
+def address(context: Any, builder: Any, signature: Any, args: Any, count: Any) -> Any:
+    """Emit the address of `args[0][args[1]]`, where `count` values are about to be used."""
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    if CHECKED:
+        end = builder.add(index, index.type(count) if isinstance(count, int) else count)
+        outside = builder.or_(
+            builder.icmp_signed("<", index, index.type(0)),
+            builder.icmp_signed(">", end, builder.extract_value(args[0], 1)),
+        )
+        with builder.if_then(outside, likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("outside of a span",))
+    return builder.gep(builder.extract_value(args[0], 0), [index], inbounds=True)
+
+
+@type_callable(operator.getitem)
+def _type_read(context: Any) -> Any:
+    def typer(span: Any, index: Any) -> Any:
+        if isinstance(span, SpanType) and isinstance(index, types.Integer):
+            return types.int64 if isinstance(span.dtype, types.Integer) else span.dtype
+        return None
+
+    return typer
+
+
+@lower_builtin(operator.getitem, SpanType, types.Integer)
+def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    dtype = signature.args[0].dtype
+    value = context.unpack_value(builder, dtype, address(context, builder, signature, args, 1))
+    return context.cast(builder, value, dtype, signature.return_type)
+
+
+@type_callable(operator.setitem)
+def _type_write(context: Any) -> Any:
+    return lambda span, index, value: types.none if isinstance(span, SpanType) else None
+
+
+@lower_builtin(operator.setitem, SpanType, types.Integer, types.Any)
+def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    dtype = signature.args[0].dtype
+    value = context.cast(builder, args[2], signature.args[2], dtype)
+    context.pack_value(builder, dtype, value, address(context, builder, signature, args, 1))
+    return context.get_dummy_value()
+
+
+def _span_of(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        return _make(context, builder, signature.return_type, view.data, view.nitems)
+
+    return (SpanType(array.dtype)(array), emit) if array.layout == "C" else None
+
+
+@compiled_as(_span_of)
+def span_of(array: Any) -> Span:
+    """Return a flat span over a contiguous array."""
+    return array.reshape(-1)
+
+
+def _part(typing: Any, span: Any, start: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = address(context, builder, signature, args, args[2])
+        return _make(context, builder, span, data, args[2])
+
+    return span(span, types.intp, types.intp), emit
+
+
+@compiled_as(_part)
+def part(span: Span, start: int, count: int) -> Span:
+    """Return the span of `count` values from `start`."""
+    return span[start : start + count]
+
+
+def _take(typing: Any, arena: Any, count: Any, kind: Any) -> Any:
+    span = SpanType(kind.instance_type)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = args[1].type
+        itemsize = context.get_abi_sizeof(context.get_data_type(span.dtype))
+        words = builder.lshr(builder.add(builder.mul(args[1], word(itemsize)), word(15)), word(4))
+        cursor = builder.extract_value(args[0], 0)
+        start = builder.load(cursor)
+        builder.store(builder.add(start, builder.mul(words, word(2))), cursor)
+        return _make(context, builder, span, builder.gep(cursor, [start]), args[1])
+
+    return span(arena, types.intp, kind), emit
+
+
+@compiled_as(_take)
+def take(arena: Span, count: int, kind: Any) -> Span:
+    """Set aside `count` values of a NumPy type in an int64 arena, at a multiple of 16 bytes.
+
+    `arena[0]` counts the words taken. Nothing else is touched, so the caller may take all it needs
+    and compare that count with the arena's size afterwards, before it uses any of the spans.
+    """
+    start = int(arena[0])
+    arena[0] += (int(count) * kind(0).itemsize + 15) // 16 * 2
+    return arena[start : arena[0]].view(kind)[:count]
+
+
+def _is_set(typing: Any, flag: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = builder.load_atomic(builder.extract_value(args[0], 0), "monotonic", 8)
+        return builder.icmp_signed("!=", value, value.type(0))
+
+    return types.boolean(flag), emit
+
+
+@compiled_as(_is_set)
+def is_set(flag: Span) -> bool:
+    """Read `flag[0]`, an int64 that another thread may set, afresh from memory."""
+    return flag[0] != 0

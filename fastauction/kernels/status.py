@@ -1,0 +1,12 @@
+"""What a kernel returns in place of raising. `fastauction.jit` publishes these numbers."""
+
+OK = 0
+WORKSPACE_TOO_SMALL = 1
+TOO_LARGE = 2
+BUFFER_TOO_SMALL = 3
+BAD_SHAPE = 4
+BAD_DEMAND = 5
+BAD_BID = 6
+BAD_CHANNELS = 7
+BAD_WIDTH = 8
+BAD_RESERVE = 9

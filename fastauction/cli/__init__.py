@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import warmup
+from . import sweep, warmup
 from .running import guarded
 
 app = typer.Typer(
@@ -40,6 +40,7 @@ def _register(command: Callable[..., None]) -> None:
     app.command()(guarded(command))
 
 
+_register(sweep.sweep)
 _register(warmup.warmup)
 
 

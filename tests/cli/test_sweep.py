@@ -1,0 +1,94 @@
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+from fastauction.cli import main
+from fastauction.experiments import sweep
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def command(arguments):
+        with pytest.raises(SystemExit) as caught:
+            main(["sweep", "--out", str(tmp_path / "out"), *arguments.split()])
+        return caught.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_the_command_stores_the_rows_of_the_function_and_prints_their_means(run, tmp_path):
+    status, printed, notes = run(
+        "--buyers 9 --sellers 2,3 --channels 5:25 --width 12.5 --demand 50:200,90 --snr 0.5:9 "
+        "--reserve 0.25 --eligibility 0.9 --runs 20 --mechanisms knapsack,hybrid --seed 7"
+    )
+    grid = {"buyers": 9, "sellers": [2, 3], "channels": (5, 25), "width": 12.5, "snr": (0.5, 9)}
+    grid |= {"demand": [(50, 200), 90], "reserve": 0.25, "eligibility": 0.9}
+    summary = sweep(tmp_path / "same", runs=20, mechanisms=["knapsack", "hybrid"], seed=7, **grid)
+    assert status == 0
+    assert "160 rows" in notes
+    assert pd.read_parquet(tmp_path / "out").equals(pd.read_parquet(tmp_path / "same"))
+
+    header, _, *lines = (
+        [cell.strip() for cell in line.split("|")] for line in printed.splitlines()[2:]
+    )
+    table = pd.DataFrame(lines, columns=header)
+    assert table.demand.tolist() == ["50:200", "50:200", "90", "90"] * 2
+    shown = table.welfare.str.replace(",", "").str.split(" ± ", expand=True).astype(float)
+    assert shown.to_numpy() == pytest.approx(summary[["welfare", "welfare_margin"]], abs=0.5)
+
+
+def test_exact_reports_how_many_optima_it_proved(run):
+    status, printed, _ = run("--buyers 5 --sellers 2 --runs 2 --mechanisms exact --time-limit 60")
+    assert status == 0
+    assert "proved the optimum in 2 of 2 markets" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--sellers 20,x", "--sellers has 'x'"),
+        ("--sellers 5:50", "takes whole numbers"),
+        ("--sellers 20,", "--sellers has ''"),
+        ("--demand 1:2:3", "ranges LOW:HIGH"),
+        ("--demand nan", "must be finite"),
+        ("--mechanisms hybrid,best", "unknown mechanism 'best'"),
+        ("--runs -1", "runs is -1"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(run, tmp_path, arguments, message):
+    status, printed, notes = run(arguments)
+    assert (status, printed) == (2, "")
+    assert message in notes
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_different_sweep_exits_with_2(run):
+    assert run("--buyers 3 --runs 2 --mechanisms greedy")[0] == 0
+    status, _, notes = run("--buyers 3 --runs 2 --mechanisms greedy --seed 1")
+    assert status == 2
+    assert "seed is 0 there and 1 here" in notes
+
+
+def test_ctrl_c_stops_a_sweep_and_keeps_its_chunks(tmp_path):
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from fastauction.cli import main; main()"
+    )
+    arguments = ["--mechanisms", "greedy", "--runs", "10000000", "--chunk-size", "100"]
+    command = [sys.executable, "-c", script, "sweep", "--out", tmp_path, *arguments]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            while not list(tmp_path.glob("part-*")) and process.poll() is None:
+                time.sleep(0.01)
+            process.send_signal(signal.SIGINT)
+            notes = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert "Traceback" not in notes
+    rows = pd.read_parquet(tmp_path)
+    assert rows.run.tolist() == list(range(100 * len(list(tmp_path.glob("part-*")))))

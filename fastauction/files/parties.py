@@ -1,0 +1,120 @@
+"""One table of buyers or sellers, with its cells turned into checked numbers and names."""
+
+import math
+import re
+
+import numpy as np
+
+from .._checks import RULES, Bools, Floats, Ints
+from .._errors import InputError
+from .headers import Column, Layout
+from .numerals import Convention, NumberReader, find_convention
+from .table import EMPTY, Coded, Table, first_repeat
+from .text import quoted
+
+NOBODY = "[]"
+TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
+
+
+class Parties:
+    """The rows of a table. After `read`, `numbers` holds each numeric field, by row.
+
+    A row with a market or a reserve but no party only declares that market; `real` excludes it.
+    """
+
+    numbers: dict[str, Floats]
+    real: Bools
+
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self.table = table
+        self.kind = layout.party[:-1]
+        self.columns = layout.columns(table)
+        self.names = self._names(layout)
+        self.markets = table.names(self.position("market")) if "market" in self.columns else None
+        self._cells: dict[str, Coded | Floats] = {}
+        for field, (position, _) in self.columns.items():
+            if field in RULES:
+                stored = table.floats(position)
+                self._cells[field] = table.coded(position) if stored is None else stored
+
+    def position(self, field: str) -> int:
+        return self.columns[field].position
+
+    def error(self, cause: str, row: int | None, field: str) -> InputError:
+        return self.table.error(cause, None if row is None else int(row), self.position(field))
+
+    def convention(self) -> Convention | None:
+        """Return the decimal mark, if some cell of this table proves it."""
+        texts = [(self.position(f), c) for f, c in self._cells.items() if isinstance(c, Coded)]
+        return find_convention(self.table, texts)
+
+    def read(self, convention: Convention | None) -> None:
+        """Read the numbers, and refuse an empty cell where a value is needed."""
+        self.numbers = {
+            field: NumberReader(self.table, field, self.columns[field], convention).read(cells)
+            for field, cells in self._cells.items()
+        }
+        gaps = {f: np.isnan(values) for f, values in self.numbers.items() if f != "reserve"}
+        self.real = ~np.logical_and.reduce(list(gaps.values()))
+        if self.names is not None and not self.real.all():
+            nobody = self.names.values.index(NOBODY) if NOBODY in self.names.values else EMPTY
+            self.real |= (self.names.codes != EMPTY) & (self.names.codes != nobody)
+        self._refuse_total()
+        for field, gap in gaps.items():
+            if (gap & self.real).any():
+                raise self.error(f"the {field} is empty", (gap & self.real).argmax(), field)
+        if self.markets is not None and (gap := self.real & (self.markets.codes == EMPTY)).any():
+            raise self.error("the market is empty; every row needs one", gap.argmax(), "market")
+
+    def names_by_market(self, market: Ints, count: int) -> list[tuple[str, ...] | None]:
+        """Return each market's names, or None if it has none. `market` is each row's."""
+        if self.names is None:
+            return [None] * count
+        codes, values = self.names
+        named = self.real & (codes != EMPTY)
+        sizes = np.bincount(market[named], minlength=count)
+        nameless = (codes == EMPTY) & (market != EMPTY)
+        if (gap := nameless & self.real & (np.append(sizes, 0)[market] > 0)).any():
+            raise self.error(f"the {self.kind} has no name", gap.argmax(), self.kind)
+        rows = np.flatnonzero(named)
+        if repeat := first_repeat(market[rows] * len(values) + codes[rows]):
+            again, first = rows[list(repeat)]
+            raise self.error(
+                f"duplicate name: {quoted(values[codes[again]])} is also the {self.kind} "
+                f"on {self.table.line(first)}",
+                again,
+                self.kind,
+            )
+        flat = tuple(Coded(codes[rows[np.argsort(market[rows], kind="stable")]], values).cells())
+        absent = (np.bincount(market[nameless], minlength=count) > 0) & (sizes == 0)
+        ends = np.cumsum(sizes)
+        spans = zip(absent.tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True)
+        return [None if none else flat[start:end] for none, start, end in spans]
+
+    def _names(self, layout: Layout) -> Coded | None:
+        if self.kind in self.columns:
+            return self.table.names(self.position(self.kind))
+        # pandas writes its index under an empty header. Unless it only counts, it is the names.
+        if "" in self.table.headers and self.kind not in layout.chosen:
+            position = self.table.headers.index("")
+            if position == 0 or not self.table.rows:
+                index = self.table.names(position)
+                if not all(map(str.isdecimal, index.values)):
+                    self.columns[self.kind] = Column(position, "")
+                    return index
+        return None
+
+    def _refuse_total(self) -> None:
+        """A spreadsheet's row of totals would otherwise join the auction as one more party."""
+        if self.names is None or len(self.table) < 3 or self.names.codes[-1] == EMPTY:
+            return
+        if not self.table.escaped:  # JSON and Parquet come from programs.
+            return
+        name = str(self.table.rows[-1][self.position(self.kind)]).strip()
+        amounts = self.numbers["demand" if self.kind == "buyer" else "channels"]
+        if TOTAL.fullmatch(name) and math.isclose(amounts[-1], np.nansum(amounts[:-1])):
+            raise self.error(
+                f"{quoted(name)} is the sum of the rows above, not a {self.kind}; remove the row",
+                len(self.table) - 1,
+                self.kind,
+            )

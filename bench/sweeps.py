@@ -1,0 +1,133 @@
+"""What a sweep costs: time per chunk, peak memory, and an estimate for a billion auctions.
+
+python -m bench.sweeps [--runs N]
+"""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import fastauction as fa
+from fastauction.experiments.plan import Chunk, make_plan
+from fastauction.experiments.rows import Recipe, compute_chunk
+from fastauction.experiments.store import Store
+from fastauction.experiments.summary import summarise
+from fastauction.experiments.tables import markdown_table
+
+T = TypeVar("T")
+
+CHUNK = 1000
+CHUNKS = 2
+BILLION = 10**9
+CORES = (1, 16, 256)
+WORKLOADS = (("hybrid", "vickrey"), ("knapsack", "critical"), ("knapsack", "none"))
+
+# Linux lets ru_maxrss inherit the parent's peak across exec, so VmHWM is read where it exists.
+_MEASURE_PEAK = """
+import pathlib, resource, sys
+import fastauction as fa
+fa.sweep(sys.argv[1], runs=int(sys.argv[2]), mechanisms="knapsack", payment="none", threads=1)
+status = pathlib.Path("/proc/self/status")
+if status.exists():
+    print(int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+class Cost(NamedTuple):
+    """Per chunk: seconds that any core can spend, seconds of the one writing process, and bytes."""
+
+    compute: float
+    store: float
+    size: float
+
+    def billion(self, cores: int) -> float:
+        return BILLION / CHUNK * (self.compute / cores + self.store)
+
+
+def _timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
+    start = time.perf_counter()
+    return work(*arguments), time.perf_counter() - start
+
+
+def chunk_cost(mechanism: str, payment: str) -> Cost:
+    plan = make_plan({}, CHUNK * CHUNKS, 0, mechanism, payment, None)
+    with tempfile.TemporaryDirectory() as folder:
+        store = Store(Path(folder), plan, CHUNK)
+        recipe = Recipe(store.sweep_id, plan.seed, plan.payments, None, fa.__version__)
+        compute_chunk(recipe, Chunk(0, fa.Scenario(), 0, 2), 1)  # Loads the compiled code.
+        computing, writing, sizes = [], [], []
+        for chunk in store.chunks():
+            content, seconds = _timed(compute_chunk, recipe, chunk, 1)
+            computing.append(seconds)
+            writing.append(_timed(store.write, chunk, content)[1])
+            sizes.append(len(content))
+        list(summarise(store))  # Loads SciPy.
+        reading = _timed(list, summarise(store))[1] / CHUNKS
+    return Cost(
+        statistics.mean(computing), statistics.mean(writing) + reading, statistics.mean(sizes)
+    )
+
+
+def peak_memory(runs: int) -> int:
+    """Return the peak resident bytes of a fresh process that sweeps and summarises `runs`."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _MEASURE_PEAK, folder, str(runs)]
+        return int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds / 60:.0f} minutes"
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.sweeps", description=__doc__)
+    parser.add_argument("--runs", type=int, default=10_000, help="N, for the memory at N and 10 N")
+    runs = parser.parse_args(argv).runs
+
+    costs = {workload: chunk_cost(*workload) for workload in WORKLOADS}
+    print(f"Cost of a chunk of {CHUNK:,} standard markets on one core (mean of {CHUNKS})\n")
+    header = ["Mechanism", "Payment", "Draw, clear, encode", "Write, summarise", "File"]
+    rows = [
+        [
+            *workload,
+            f"{1e3 * cost.compute:,.0f} ms",
+            f"{1e3 * cost.store:.1f} ms",
+            f"{cost.size / 1e3:.0f} kB",
+        ]
+        for workload, cost in costs.items()
+    ]
+    print(markdown_table(header, rows))
+
+    print("\nPeak memory of a whole sweep process, summary included (knapsack, no payments)\n")
+    rows = [[f"{count:,}", f"{peak_memory(count) / 2**20:.1f} MiB"] for count in (runs, 10 * runs)]
+    print(markdown_table(["Runs", "Peak resident memory"], rows))
+
+    print(
+        "\nAn estimate, not a measurement: a billion auctions, if computing divides evenly among "
+        "the cores, one process writes and summarises, and the scheduler and network cost nothing\n"
+    )
+    header = ["Mechanism", "Payment", *(f"{n} core{'s' * (n > 1)}" for n in CORES), "Disk"]
+    rows = [
+        [
+            *workload,
+            *(_duration(cost.billion(cores)) for cores in CORES),
+            f"{cost.size * BILLION / CHUNK / 1e9:.0f} GB",
+        ]
+        for workload, cost in costs.items()
+    ]
+    print(markdown_table(header, rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,234 @@
+"""The bounded simplex method, from any basis.
+
+Dual pivots (steepest edge) first restore the bounds that a branch has broken. Primal pivots (Devex)
+then bring in whatever is profitable, such as new columns. Both use Harris's ratio test. No proof
+rests on the accuracy of this file: it only proposes multipliers, and any multipliers give a bound.
+"""
+
+import numpy as np
+
+from .basis import (
+    COLUMNS,
+    NONBASIC,
+    UPDATES,
+    WORK,
+    Basis,
+    Columns,
+    add_multiple,
+    column_sum,
+    compute_duals,
+    compute_levels,
+    exchange,
+    invert,
+    load_pivot_column,
+    load_pivot_row,
+)
+from .compiler import inline, kernel
+
+OPTIMAL, PAUSED, FAILED = range(3)
+PROFITABLE = 2e-11
+_FEASIBLE = 1e-9
+_PIVOT = 1e-7
+
+
+@kernel
+def _load_entries(columns: Columns, basis: Basis, place: int) -> None:
+    load_pivot_row(basis, place)
+    for column in range(basis.counters[COLUMNS]):
+        columns.entry[column] = column_sum(columns, column, basis.pivot_row)
+    basis.counters[WORK] += 5 * basis.counters[COLUMNS]
+
+
+@inline
+def _advance(columns: Columns, basis: Basis, entering: int, step: float) -> None:
+    columns.level[entering] += step
+    for place in range(len(basis.column)):
+        columns.level[basis.column[place]] -= step * basis.pivot_column[place]
+
+
+@inline
+def _pivot(columns: Columns, basis: Basis, place: int, entering: int) -> None:
+    factor = -columns.reduced[entering] / basis.pivot_column[place]
+    add_multiple(columns.reduced[: basis.counters[COLUMNS]], factor, columns.entry)
+    columns.reduced[entering] = 0.0
+    exchange(basis, columns.place, place, entering)
+
+
+@inline
+def _can_move(columns: Columns, column: int, direction: float) -> bool:
+    level = columns.level[column]
+    return ((direction > 0) & (level < columns.upper[column])) | (
+        (direction < 0) & (level > columns.lower[column])
+    )
+
+
+@kernel
+def _most_violated(columns: Columns, basis: Basis) -> int:
+    chosen, highest = -1, 0.0
+    for place, column in enumerate(basis.column):
+        level = columns.level[column]
+        excess = max(columns.lower[column] - level, level - columns.upper[column])
+        if excess > 10 * _FEASIBLE and excess * excess > highest * basis.norm[place]:
+            chosen, highest = place, excess * excess / basis.norm[place]
+    return chosen
+
+
+@kernel
+def _prepare_dual(columns: Columns, basis: Basis) -> None:
+    """Measure the rows, and shift reduced costs to be feasible and unequal, so that none stalls."""
+    size = len(basis.column)
+    basis.norm[:] = 0.0
+    for row in range(size):
+        elements = basis.inverse[row]
+        for place in range(size):
+            basis.norm[place] += elements[place] * elements[place]
+    for column in range(basis.counters[COLUMNS]):
+        if columns.place[column] == NONBASIC:
+            nudge = 1e-8 * (1 + column * 0.6180339887 % 1)
+            rises, falls = _can_move(columns, column, 1.0), _can_move(columns, column, -1.0)
+            if rises and falls:
+                columns.reduced[column] = 0.0
+            elif rises:
+                columns.reduced[column] = min(columns.reduced[column], 0.0) - nudge
+            elif falls:
+                columns.reduced[column] = max(columns.reduced[column], 0.0) + nudge
+    basis.counters[WORK] += size * size // 5
+
+
+@kernel
+def _dual_ratio_test(columns: Columns, count: int, sign: float) -> int:
+    longest = np.inf
+    for column in range(count):
+        entry = sign * columns.entry[column]
+        slack = abs(columns.reduced[column]) + _FEASIBLE
+        usable = (abs(entry) > _PIVOT) & (columns.place[column] == NONBASIC)
+        if usable & _can_move(columns, column, entry) & (slack < longest * abs(entry)):
+            longest = slack / abs(entry)
+    chosen, largest = -1, _PIVOT
+    for column in range(count):
+        entry = sign * columns.entry[column]
+        usable = (abs(entry) > largest) & (columns.place[column] == NONBASIC)
+        near = abs(columns.reduced[column]) <= longest * abs(entry)
+        if usable & near & _can_move(columns, column, entry):
+            chosen, largest = column, abs(entry)
+    return chosen
+
+
+@kernel
+def _update_norms(basis: Basis, leaving: int) -> None:
+    basis.overlap[:] = 0.0
+    own = 0.0
+    for row in range(len(basis.column)):
+        if basis.pivot_row[row] != 0:
+            add_multiple(basis.overlap, basis.pivot_row[row], basis.inverse[row])
+            own += basis.pivot_row[row] ** 2
+            basis.counters[WORK] += len(basis.column) // 8
+    scale = 1 / basis.pivot_column[leaving]
+    for place in range(len(basis.column)):
+        ratio = basis.pivot_column[place] * scale
+        norm = basis.norm[place] + ratio * (ratio * own - 2 * basis.overlap[place])
+        basis.norm[place] = max(norm, 1e-4)
+    basis.norm[leaving] = own * scale * scale
+
+
+@kernel
+def _restore_bounds(columns: Columns, basis: Basis, limit: int) -> int:
+    _prepare_dual(columns, basis)
+    while basis.counters[WORK] < limit:
+        place = _most_violated(columns, basis)
+        if place < 0:
+            return OPTIMAL
+        leaving = basis.column[place]
+        bound = min(max(columns.level[leaving], columns.lower[leaving]), columns.upper[leaving])
+        excess = columns.level[leaving] - bound
+        _load_entries(columns, basis, place)
+        entering = _dual_ratio_test(columns, basis.counters[COLUMNS], 1.0 if excess > 0 else -1.0)
+        if entering < 0:
+            return FAILED
+        load_pivot_column(columns, basis, entering)
+        _update_norms(basis, place)
+        _advance(columns, basis, entering, excess / basis.pivot_column[place])
+        columns.level[leaving] = bound
+        _pivot(columns, basis, place, entering)
+    return PAUSED
+
+
+@kernel
+def _most_profitable(columns: Columns, count: int) -> int:
+    chosen, highest = -1, 0.0
+    for column in range(count):
+        reduced = columns.reduced[column]
+        better = (abs(reduced) > PROFITABLE) & (reduced**2 > highest * columns.weight[column])
+        if better & _can_move(columns, column, reduced) & (columns.place[column] == NONBASIC):
+            chosen, highest = column, reduced**2 / columns.weight[column]
+    return chosen
+
+
+@inline
+def _headroom(columns: Columns, column: int, rate: float) -> float:
+    bound = columns.upper[column] if rate > 0 else columns.lower[column]
+    return max(0.0, (bound - columns.level[column]) * (1.0 if rate > 0 else -1.0))
+
+
+@kernel
+def _primal_ratio_test(columns: Columns, basis: Basis, sign: float) -> tuple[int, float]:
+    longest = np.inf
+    for place, column in enumerate(basis.column):
+        rate = -sign * basis.pivot_column[place]
+        if abs(rate) > _PIVOT:
+            longest = min(longest, (_headroom(columns, column, rate) + _FEASIBLE) / abs(rate))
+    chosen, largest, step = -1, _PIVOT, np.inf
+    for place, column in enumerate(basis.column):
+        rate = -sign * basis.pivot_column[place]
+        if abs(rate) > largest:
+            reach = _headroom(columns, column, rate) / abs(rate)
+            if reach <= longest:
+                chosen, largest, step = place, abs(rate), reach
+    return chosen, step
+
+
+@kernel
+def _improve(columns: Columns, basis: Basis, limit: int) -> int:
+    count = basis.counters[COLUMNS]
+    columns.weight[:count] = 1.0
+    while basis.counters[WORK] < limit:
+        entering = _most_profitable(columns, count)
+        if entering < 0:
+            return OPTIMAL
+        sign = 1.0 if columns.reduced[entering] > 0 else -1.0
+        load_pivot_column(columns, basis, entering)
+        place, step = _primal_ratio_test(columns, basis, sign)
+        own_room = _headroom(columns, entering, sign)
+        if min(step, own_room) == np.inf:
+            return FAILED
+        _advance(columns, basis, entering, sign * min(step, own_room))
+        stopped = entering if own_room <= step else basis.column[place]
+        rose = sign > 0 if own_room <= step else sign * basis.pivot_column[place] < 0
+        columns.level[stopped] = columns.upper[stopped] if rose else columns.lower[stopped]
+        basis.counters[WORK] += count
+        if stopped != entering:
+            _load_entries(columns, basis, place)
+            scale = min(columns.weight[entering], 1e6) / basis.pivot_column[place] ** 2
+            columns.weight[stopped] = 1.0
+            for column in range(count):
+                edge = columns.entry[column] ** 2 * scale
+                columns.weight[column] = max(columns.weight[column], edge)
+            _pivot(columns, basis, place, entering)
+    return PAUSED
+
+
+@kernel
+def reoptimise(columns: Columns, basis: Basis, limit: int) -> int:
+    """Pivot until the basis is optimal, or the work counter reaches `limit`."""
+    if basis.counters[UPDATES] > 200 + 3 * len(basis.column):
+        invert(columns, basis)
+    compute_levels(columns, basis)
+    compute_duals(columns, basis)
+    if _most_violated(columns, basis) >= 0:
+        status = _restore_bounds(columns, basis, limit)
+        if status != OPTIMAL:
+            return status
+        compute_duals(columns, basis)
+    status = _improve(columns, basis, limit)
+    compute_duals(columns, basis)
+    return status

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import sweep, warmup
+from . import clear, compare, demo, reproduce, sweep, warmup
 from .running import guarded
 
 app = typer.Typer(
@@ -40,6 +40,10 @@ def _register(command: Callable[..., None]) -> None:
     app.command()(guarded(command))
 
 
+_register(demo.demo)
+_register(clear.clear)
+_register(compare.compare)
+_register(reproduce.reproduce)
 _register(sweep.sweep)
 _register(warmup.warmup)
 

@@ -30,7 +30,9 @@ def read_table(text: str, source: str, layout: Layout) -> Table:
             padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
             lines = [padding.sub('"', line) for line in lines]
             records = list(_records(lines, start, delimiter, source))
-    body = [record for record in records[1:] if holds_data(record[1]) and not _is_comment(record[1])]
+    body = [
+        record for record in records[1:] if holds_data(record[1]) and not _is_comment(record[1])
+    ]
     table = Table(
         source,
         headers=records[0][1],

@@ -32,7 +32,7 @@ class Seats(NamedTuple):
         return np.arange(len(self.sizes)).repeat(self.sizes)
 
     @property
-    def index(self) -> Ints:
+    def number(self) -> Ints:
         """Each party's index within its market."""
         return within(self.sizes)
 
@@ -85,13 +85,13 @@ def read_masks(
         raise buyers.error(cause, row, "eligible")
 
     masks = (~given).repeat(row_lengths)
-    masks[(np.cumsum(row_lengths) - row_lengths)[buyer] + seller_seats.index[seller]] = True
+    masks[(np.cumsum(row_lengths) - row_lengths)[buyer] + seller_seats.number[seller]] = True
     return masks, buyer_seats.sizes * seller_seats.sizes * masked
 
 
 def seller_labels(names: Coded | None, seats: Seats) -> Coded:
     """Return what each seller is listed as: its name, or without one its index."""
-    index = seats.index
+    index = seats.number
     codes = np.full(len(index), EMPTY) if names is None else names.codes[seats.rows]
     numbers = int(index[codes == EMPTY].max(initial=-1)) + 1
     values = [*map(str, range(numbers)), *(names.values if names else ())]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import SupportsInt
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Parties:
     def position(self, field: str) -> int:
         return self.columns[field].position
 
-    def error(self, cause: str, row: int | None, field: str) -> InputError:
+    def error(self, cause: str, row: SupportsInt | None, field: str) -> InputError:
         return self.table.error(cause, None if row is None else int(row), self.position(field))
 
     def convention(self) -> Convention | None:

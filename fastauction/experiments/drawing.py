@@ -19,7 +19,8 @@ GREY = "#E4E4E4"
 
 def new_figure(width: float, height: float) -> "Figure":
     figure = require("matplotlib.figure", "plot").Figure
-    return figure(figsize=(width, height), dpi=150, layout="constrained")
+    layout = require("matplotlib.layout_engine", "plot").ConstrainedLayoutEngine
+    return figure(figsize=(width, height), dpi=150, layout=layout(w_pad=0.12, h_pad=0.08))
 
 
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:

@@ -14,7 +14,7 @@ import fastauction as fa
 from fastauction.experiments import store, sweep
 
 SMALL = {"buyers": 10, "sellers": [2, 3], "runs": 12, "mechanisms": ["greedy", "knapsack"]}
-LONG = SMALL | {"runs": 300}
+LONG = SMALL | {"runs": 60}
 
 
 def chunks(folder):
@@ -128,7 +128,12 @@ def test_damaged_chunks_are_computed_again(folder, unbroken):
 
 
 def test_kill_9_at_any_moment_loses_nothing(tmp_path, unbroken):
-    with start(tmp_path, LONG | {"chunk_size": 2}) as process:
+    prelude = (  # However late the kill comes, the sweep will not have finished.
+        "import itertools, os, time\n"
+        "calls, fsync = itertools.count(), os.fsync\n"
+        "os.fsync = lambda file: time.sleep(600) if next(calls) == 40 else fsync(file)"
+    )
+    with start(tmp_path, LONG | {"chunk_size": 2}, prelude) as process:
         while len(chunks(tmp_path)) < 5 and process.poll() is None:
             time.sleep(0.002)
         process.kill()
@@ -192,7 +197,7 @@ def test_a_write_cut_short_by_the_system_leaves_no_part_of_a_chunk(tmp_path, unb
 
 def test_two_processes_on_one_folder_do_no_harm(tmp_path, unbroken):
     expected = unbroken(LONG)
-    processes = [start(tmp_path, LONG | {"chunk_size": size}) for size in (4, 5)]
+    processes = [start(tmp_path, LONG | {"chunk_size": size}) for size in (2, 3)]
     for process in processes:
         with process:
             assert process.communicate()[1] == ""

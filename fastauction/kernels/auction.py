@@ -3,7 +3,8 @@
 A mechanism is a module with three kernels, which `driver` calls in this order:
 
 carve(market, arena) -> state
-    Take scratch space from the arena. It may not be there yet: see `has_room`.
+    Take scratch space from the arena. It may not be there yet: see `has_room`. A mechanism that
+    can `refuse` a market also has a string LIMIT, which says why.
 prepare(market, state)
     Do the work that all runs on this market share, such as sorting.
 run(market, state, allocation, absent, probing) -> float

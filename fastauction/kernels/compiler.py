@@ -46,7 +46,15 @@ def inline(function: Function) -> Function:
     return _callee(function, forceinline=True)
 
 
-def _callee(function: Function, **options: bool) -> Function:
+def spliced(function: Function) -> Function:
+    """Like `kernel`, for a thin layer over large kernels, which Numba pastes into its caller.
+
+    Every layer that is compiled on its own has LLVM work through all that lies beneath it again.
+    """
+    return _callee(function, inline="always")
+
+
+def _callee(function: Function, **options: Any) -> Function:
     compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         # Numba would compile the callee again for every constant that a caller passes.

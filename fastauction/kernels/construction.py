@@ -42,6 +42,7 @@ from .sorting import Ranking, Sorter, sort
 from .span import Span, is_set, take
 from .tiebreak import Ties, break_ties, carve_ties
 
+LIMIT = f"min(buyers, sellers) x sellers is above {MAX_MATCHING_CELLS:,}"
 _MOST_ROWS = int(MAX_MATCHING_CELLS**0.5)
 
 

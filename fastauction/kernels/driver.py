@@ -8,34 +8,24 @@ import functools
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .auction import NOBODY, REFUSED, Market, carve_allocation, has_room, open_arena
-from .compiler import entry, inline
-from .payments import (
-    BID,
-    CRITICAL,
-    NONE,
-    Result,
-    blocked_bids,
-    clamped,
-    lay_out_blocks,
-    measure,
-)
+from .compiler import entry, inline, spliced
+from .payments import CRITICAL, VICKREY, Result, lay_out_blocks, measure, payment_of
 from .span import Span, is_set, part, span_of
 from .status import OK, TOO_LARGE, WORKSPACE_TOO_SMALL
 
 
 class Pricing(NamedTuple):
-    """The rule, and this call's share of the buyers when several threads price one market."""
+    """A payment rule, and which buyers to price: threads share them out, and an audit needs one."""
 
     rule: int
-    share: int
-    shares: int
+    start: int
+    step: int
+    leads: bool  # Whether this call also writes the allocation and the metrics.
     done: Span  # `done[0]` counts the buyers priced, for a progress bar.
 
 
-@inline
+@spliced
 def clear_market(
     mechanism: ModuleType, market: Market, pricing: Pricing, result: Result, arena: Span
 ) -> int:
@@ -45,43 +35,37 @@ def clear_market(
     if not has_room(arena):
         return TOO_LARGE if arena[0] >= REFUSED else WORKSPACE_TOO_SMALL
     mechanism.prepare(market, state)
-    mechanism.run(market, state, allocation, NOBODY, False)
-    if is_set(market.stop):
-        return OK
-    if pricing.share == 0:
-        lay_out_blocks(market, allocation.seller, trial.free, result)
 
-    rule = pricing.rule
-    for buyer in range(pricing.share, market.buyers, pricing.shares):
-        if rule == NONE:
-            price = np.nan
-        elif allocation.seller[buyer] == NOBODY:
-            price = 0.0
-        elif rule == BID:
-            price = market.bid[buyer]
-        else:
-            price = mechanism.run(market, state, trial, buyer, rule == CRITICAL)
+    # The first turn allocates, and each later one prices a buyer. With a second call of `run`, LLVM
+    # would compile a second copy of the whole mechanism.
+    rule, buyer = pricing.rule, NOBODY
+    while buyer < market.buyers:
+        first, price = buyer == NOBODY, 0.0
+        if first or (rule >= VICKREY and allocation.seller[buyer] != NOBODY):
+            target = allocation if first else trial
+            price = mechanism.run(market, state, target, buyer, rule == CRITICAL and not first)
             if is_set(market.stop):
-                break
-            if rule != CRITICAL:
-                price = blocked_bids(market, buyer, allocation.seller, trial.seller)
-            price = clamped(market, buyer, price)
-        result.payment[buyer] = price
-        pricing.done[0] += 1
+                return OK
+        if not first:
+            result.payment[buyer] = payment_of(market, rule, buyer, price, allocation, trial)
+            pricing.done[0] += 1
+        buyer = pricing.start if first else buyer + pricing.step
+    if pricing.leads:
+        lay_out_blocks(market, allocation.seller, trial.free, result)
     return OK
 
 
 @functools.cache
 def batch_kernel(mechanism: ModuleType) -> Any:
     def clear_markets(
-        markets: Any, task: Any, outputs: Any, stop: Any, memory: Any
+        markets: Any, task: Any, outputs: Any, stop: Any, done: Any, memory: Any
     ) -> tuple[int, int]:
         """Clear the markets from `first` up to `last`. Return a status, and where it arose."""
         demand, bid, channels, width, eligible, reserve, offsets = markets
-        first, last, rule, share, shares = task
+        first, last, rule, start, step, leads = task
         blocks, payment, metrics = outputs
         signals, arena = span_of(stop), span_of(memory)
-        pricing = Pricing(rule, share, shares, part(signals, 8 * (share + 1), 1))
+        pricing = Pricing(rule, start, step, leads, span_of(done))
         starts, total, count = span_of(offsets), len(demand), len(reserve)
         for index in range(first, last):
             if is_set(signals):
@@ -111,7 +95,7 @@ def batch_kernel(mechanism: ModuleType) -> Any:
             status = clear_market(mechanism, market, pricing, result, arena)
             if status != OK:
                 return status, index
-            if share == 0:
+            if leads:
                 out = span_of(metrics)
                 out[index], out[count + index], out[2 * count + index], out[3 * count + index] = (
                     measure(market, result, rule)

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import greedy
 from .auction import Allocation, Market
-from .compiler import kernel
+from .compiler import kernel, spliced
 from .interchange import Interchange, carve_interchange, interchange, prepare_interchange
 from .sorting import carve_ranking, rank_buyers
 from .span import Span
@@ -36,7 +36,7 @@ def prepare(market: Market, state: EnhancedGreedy) -> None:
     prepare_interchange(market, state.interchange)
 
 
-@kernel
+@spliced
 def run(
     market: Market, state: EnhancedGreedy, allocation: Allocation, absent: int, probing: bool
 ) -> float:

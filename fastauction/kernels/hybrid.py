@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import construction
 from .auction import Allocation, Market
-from .compiler import kernel
+from .compiler import kernel, spliced
 from .construction import Construction, carve_construction, construct
 from .interchange import Interchange, carve_interchange, interchange, prepare_interchange
 from .sorting import carve_ranking, carve_sorter, rank_buyers
 from .span import Span
 from .swap import Swap, carve_swap, swap
+
+LIMIT = construction.LIMIT
 
 
 class Hybrid(NamedTuple):
@@ -37,7 +40,7 @@ def prepare(market: Market, state: Hybrid) -> None:
     prepare_interchange(market, state.interchange)
 
 
-@kernel
+@spliced
 def run(market: Market, state: Hybrid, allocation: Allocation, absent: int, probing: bool) -> float:
     construct(market, state.construction, allocation, absent, False)
     swap(market, state.swap, allocation, absent, False)

@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+from . import construction
 from .auction import Allocation, Market
-from .compiler import kernel
+from .compiler import kernel, spliced
 from .construction import Construction, carve_construction, construct
 from .sorting import carve_ranking, carve_sorter, rank_buyers
 from .span import Span
 from .swap import Swap, carve_swap, swap
+
+LIMIT = construction.LIMIT
 
 
 class KmSwap(NamedTuple):
@@ -28,7 +31,7 @@ def prepare(market: Market, state: KmSwap) -> None:
     rank_buyers(market, state.construction.sorter, state.construction.by_bid, False)
 
 
-@kernel
+@spliced
 def run(market: Market, state: KmSwap, allocation: Allocation, absent: int, probing: bool) -> float:
     critical = construct(market, state.construction, allocation, absent, probing)
     if critical == 0:

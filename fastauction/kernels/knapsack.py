@@ -31,6 +31,10 @@ from .packing import Packing, best_within, carve_packing, choose, tabulate
 from .sorting import Ranking, Sorter, carve_ranking, carve_sorter, rank_buyers, sort
 from .span import Span, is_set, part, take
 
+LIMIT = (
+    f"a seller's table would be over {MAX_KNAPSACK_SPAN:,} channels wide, "
+    f"or have over {MAX_KNAPSACK_CELLS:,} cells (buyers x channels)"
+)
 KEPT_NEEDS = 2**20  # Up to this many buyers x sellers, needs are worked out once and kept.
 _SMALL = 255  # A table for so few channels is not worth shrinking.
 _ROOMY = 0  # The unit of a seller with room for everyone who fits, which needs no table.

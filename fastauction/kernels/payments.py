@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .auction import NOBODY, Market, need_of
+from .auction import NOBODY, Allocation, Market, need_of
 from .compiler import inline, kernel
 from .span import Span
 
@@ -21,8 +21,28 @@ class Result(NamedTuple):
     payment: Span
 
 
+@kernel
+def payment_of(
+    market: Market,
+    rule: int,
+    buyer: int,
+    critical: float,
+    allocation: Allocation,
+    trial: Allocation,
+) -> float:
+    """Apply a rule, given a winner's critical bid or the `trial` allocation without it."""
+    if rule == NONE:
+        return np.nan
+    if allocation.seller[buyer] == NOBODY:
+        return 0.0
+    price = critical if rule == CRITICAL else market.bid[buyer]
+    if rule == VICKREY:
+        price = _blocked_bids(market, buyer, allocation.seller, trial.seller)
+    return min(max(price, market.reserve * market.demand[buyer]), market.bid[buyer])
+
+
 @inline
-def blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span) -> float:
+def _blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span) -> float:
     """Return the bids that a winner blocks, less those of others who lose once it is gone.
 
     This is `welfare without it - (welfare - its bid)`, but the bids of those who win both times
@@ -35,11 +55,6 @@ def blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span
             gained += market.bid[buyer] * wins
             lost += market.bid[buyer] * won
     return gained - lost
-
-
-@inline
-def clamped(market: Market, winner: int, price: float) -> float:
-    return min(max(price, market.reserve * market.demand[winner]), market.bid[winner])
 
 
 @kernel

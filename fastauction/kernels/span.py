@@ -125,7 +125,7 @@ def _take(typing: Any, arena: Any, count: Any, kind: Any) -> Any:
         builder.store(builder.add(start, builder.mul(words, word(2))), cursor)
         return _make(context, builder, span, builder.gep(cursor, [start]), args[1])
 
-    return span(arena, types.intp, kind), emit
+    return (span(arena, types.intp, kind), emit) if arena.dtype == types.int64 else None
 
 
 @compiled_as(_take)

@@ -1,0 +1,102 @@
+"""Clear markets from your own `@njit` code, `prange` included, with no allocation.
+
+    clear = fastauction.jit.kernel("knapsack")
+    workspace = fastauction.jit.workspace(buyers=100, sellers=50)
+
+    status = clear(demand, bid, channels, width, eligible, reserve,
+                   seller, granted, first_channel, payment, workspace)
+
+`demand` and `bid` have a value per buyer, and `channels` and `width` one per seller: flat arrays of
+any numeric type and stride, never written to. `eligible` is None or has shape (buyers, sellers).
+The next four are outputs, at least as long as `demand`: three of int32 or int64, and one of floats.
+They mean what an `Outcome`'s `seller`, `channels`, `first_channel` and `payment` do, and are written
+only if the status is `OK`. A workspace is a contiguous int64 array whose contents do not matter.
+Calls that run at the same time each need their own.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks, _engine, _mechanisms
+from ._errors import InputError
+from .kernels import embedded as _embedded
+from .kernels import limits as _limits
+from .kernels.payments import RULES as _RULES
+from .kernels.status import (
+    BAD_BID,
+    BAD_CHANNELS,
+    BAD_DEMAND,
+    BAD_RESERVE,
+    BAD_SHAPE,
+    BAD_WIDTH,
+    BUFFER_TOO_SMALL,
+    OK,
+    TOO_LARGE,
+    WORKSPACE_TOO_SMALL,
+)
+
+__all__ = [
+    "BAD_BID",
+    "BAD_CHANNELS",
+    "BAD_DEMAND",
+    "BAD_RESERVE",
+    "BAD_SHAPE",
+    "BAD_WIDTH",
+    "BUFFER_TOO_SMALL",
+    "OK",
+    "TOO_LARGE",
+    "WORKSPACE_TOO_SMALL",
+    "describe",
+    "kernel",
+    "workspace",
+    "workspace_size",
+]
+
+_BANDWIDTHS = f"from {_limits.MIN_BANDWIDTH:g} to {_limits.MAX_BANDWIDTH:g}"
+_MEANINGS = {
+    OK: "the market was cleared",
+    WORKSPACE_TOO_SMALL: "the workspace is too small for this market",
+    TOO_LARGE: "the market is past a limit of this mechanism",
+    BUFFER_TOO_SMALL: "an output array is shorter than demand",
+    BAD_SHAPE: "the lengths of demand, bid, channels and width, or the shape of eligible, disagree",
+    BAD_DEMAND: f"a demand is not {_BANDWIDTHS}",
+    BAD_BID: f"a bid is not from 0 to {_limits.MAX_MONEY:g}",
+    BAD_CHANNELS: f"a count of channels is not a whole number from 0 to {_limits.MAX_CHANNELS:,}",
+    BAD_WIDTH: f"a width is not {_BANDWIDTHS}",
+    BAD_RESERVE: f"the reserve is not from 0 to {_limits.MAX_MONEY:g}",
+}
+
+
+def kernel(mechanism: str = "hybrid", payment: str = "auto") -> Callable[..., int]:
+    """Return the compiled function that clears one market. Call this outside compiled code."""
+    row, rule = _mechanisms.resolve(mechanism, payment)
+    if not row.compiled:
+        raise InputError(
+            f"{mechanism} needs a clock, so compiled code cannot run it; use fastauction.clear",
+            "mechanism",
+        )
+    return _embedded.embedded_kernel(_engine.kernel_module(mechanism), _RULES[rule])
+
+
+def workspace_size(buyers: int, sellers: int, channels: int = 1024) -> int:
+    """Return a length of workspace that serves every mechanism on markets up to this size.
+
+    `channels` is the most that one seller offers. It matters to `knapsack` alone.
+    """
+    return _embedded.workspace_words(
+        _checks.whole("buyers", buyers, high=_limits.MAX_BUYERS),
+        _checks.whole("sellers", sellers, high=_limits.MAX_SELLERS),
+        _checks.whole("channels", channels, high=_limits.MAX_CHANNELS),
+    )
+
+
+def workspace(buyers: int, sellers: int, channels: int = 1024) -> NDArray[np.int64]:
+    """Return a new workspace of `workspace_size(buyers, sellers, channels)`."""
+    return np.empty(workspace_size(buyers, sellers, channels), np.int64)
+
+
+def describe(status: int) -> str:
+    """Say in words what a status means."""
+    return _MEANINGS.get(status, f"{status} is not a status")

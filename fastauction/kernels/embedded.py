@@ -1,0 +1,136 @@
+"""The kernel behind `fastauction.jit`: check a caller's own arrays, clear, and copy back.
+
+The arrays may have any stride and numeric type, so they are copied into the workspace, and the
+mechanism's kernels see the same spans as ever.
+"""
+
+import functools
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from . import limits, status
+from .auction import Market, has_room, open_arena
+from .compiler import entry, inline, kernel
+from .driver import Pricing, clear_market
+from .knapsack import KEPT_NEEDS
+from .payments import Result
+from .span import Span, span_of, take
+
+
+def workspace_words(buyers: int, sellers: int, channels: int) -> int:
+    """Bound what `embedded_kernel` and any mechanism take from the arena."""
+    per_party = 32 * (buyers + sellers) + 1024
+    mask = buyers * sellers // 8
+    pairs = min((min(buyers, sellers) + 2) * (sellers + 64), 2 * limits.MAX_MATCHING_CELLS)
+    matching = pairs // 2 + pairs // 64
+    span = min(channels, limits.MAX_KNAPSACK_SPAN) + 16
+    cells = min(buyers * span, limits.MAX_KNAPSACK_CELLS)
+    knapsack = min(buyers * sellers, KEPT_NEEDS) // 2 + 2 * span + cells // 64
+    return per_party + mask + max(matching, knapsack)
+
+
+@functools.cache
+def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
+    def clear(
+        demand: Any,
+        bid: Any,
+        channels: Any,
+        width: Any,
+        eligible: Any,
+        reserve: float,
+        seller: Any,
+        granted: Any,
+        first_channel: Any,
+        payment: Any,
+        workspace: Any,
+    ) -> int:
+        buyers, sellers = len(demand), len(channels)
+        if len(bid) != buyers or len(width) != sellers or not _has_shape(eligible, buyers, sellers):
+            return status.BAD_SHAPE
+        if buyers > limits.MAX_BUYERS or sellers > limits.MAX_SELLERS:
+            return status.TOO_LARGE
+        if min(len(seller), len(granted), len(first_channel), len(payment)) < buyers:
+            return status.BUFFER_TOO_SMALL
+        if len(workspace) < 2:
+            return status.WORKSPACE_TOO_SMALL
+        workspace[0] = 0  # Through the array itself, so that a read-only one does not compile.
+
+        arena = span_of(workspace)
+        open_arena(arena, len(workspace))
+        market, result = _carve(arena, buyers, sellers, eligible is not None, np.float64(reserve))
+        done = take(arena, 1, np.int64)
+        if not has_room(arena):
+            return status.WORKSPACE_TOO_SMALL
+        code = _copy_in(market, demand, bid, channels, width, eligible)
+        if code == status.OK:
+            market.stop[0], done[0] = 0, 0
+            code = clear_market(mechanism, market, Pricing(rule, 0, 1, True, done), result, arena)
+        if code == status.OK:
+            for buyer in range(buyers):
+                seller[buyer] = result.seller[buyer]
+                granted[buyer] = result.channels[buyer]
+                first_channel[buyer] = result.first_channel[buyer]
+                payment[buyer] = result.payment[buyer]
+        return code
+
+    return entry(clear, f"{mechanism.__name__.rpartition('.')[2]}_{rule}")
+
+
+@inline
+def _has_shape(eligible: Any, buyers: int, sellers: int) -> bool:
+    if eligible is None:
+        return True
+    return eligible.shape[0] == buyers and eligible.shape[1] == sellers
+
+
+@kernel
+def _carve(
+    arena: Span, buyers: int, sellers: int, masked: bool, reserve: Any
+) -> tuple[Market, Result]:
+    market = Market(
+        buyers,
+        sellers,
+        take(arena, buyers, np.float64),
+        take(arena, buyers, np.float64),
+        take(arena, sellers, np.int64),
+        take(arena, sellers, np.float64),
+        masked,
+        take(arena, buyers * sellers * masked, np.bool_),
+        reserve,
+        take(arena, 1, np.int64),
+    )
+    return market, Result(
+        take(arena, buyers, np.int64),
+        take(arena, buyers, np.int64),
+        take(arena, buyers, np.int64),
+        take(arena, buyers, np.float64),
+    )
+
+
+@kernel
+def _copy_in(
+    market: Market, demand: Any, bid: Any, channels: Any, width: Any, eligible: Any
+) -> int:
+    """Copy the arrays, with the checks of `fastauction.Market`. A NaN fails every comparison."""
+    if not 0 <= market.reserve <= limits.MAX_MONEY:
+        return status.BAD_RESERVE
+    for buyer in range(market.buyers):
+        market.demand[buyer], market.bid[buyer] = demand[buyer], bid[buyer]
+        if not limits.MIN_BANDWIDTH <= market.demand[buyer] <= limits.MAX_BANDWIDTH:
+            return status.BAD_DEMAND
+        if not 0 <= market.bid[buyer] <= limits.MAX_MONEY:
+            return status.BAD_BID
+    for seller in range(market.sellers):
+        count = np.float64(channels[seller])
+        if not 0 <= count <= limits.MAX_CHANNELS or count != np.floor(count):
+            return status.BAD_CHANNELS
+        market.channels[seller], market.width[seller] = count, width[seller]
+        if not limits.MIN_BANDWIDTH <= market.width[seller] <= limits.MAX_BANDWIDTH:
+            return status.BAD_WIDTH
+    if eligible is not None:
+        for buyer in range(market.buyers):
+            for seller in range(market.sellers):
+                market.eligible[buyer * market.sellers + seller] = eligible[buyer, seller] != 0
+    return status.OK

@@ -44,15 +44,15 @@ def clear(
     seconds = _seconds(time_limit)
     if threads is not None:
         thread_count(threads)
-    if row._kernel is None:
+    if not row.compiled:
         from ._optimum import clear_exact
 
-        return clear_exact(Batch([market]), rule, seconds, 1, False, market)[0]
+        return clear_exact(market, rule, seconds)
 
-    blocks, paid, metrics = _engine.run_market(market, row, rule, threads, progress)
+    blocks, paid, metrics = _engine.run_market(market, mechanism, rule, threads, progress)
     blocks.setflags(False)
     paid.setflags(False)
-    # A frozen dataclass sets its fields one call at a time, which takes longer than a small auction.
+    # A frozen dataclass sets its fields one call at a time, which outlasts a small auction.
     outcome = object.__new__(Outcome)
     outcome.__dict__.update(
         market=market,
@@ -90,12 +90,13 @@ def clear_batch(
         raise TypeError(f"expected a Batch, not {type(batch).__name__}; use Batch([market, ...])")
     row, rule = resolve(mechanism, payment)
     seconds = _seconds(time_limit)
-    if row._kernel is None:
+    if not row.compiled:
         from ._optimum import clear_exact_batch
 
         return clear_exact_batch(batch, rule, seconds, thread_count(threads), progress)
 
-    blocks, paid, metrics = map(frozen, _engine.run_batch(batch, row, rule, threads, progress))
+    outputs = _engine.run_batch(batch, mechanism, rule, threads, progress)
+    blocks, paid, metrics = map(frozen, outputs)
     return BatchOutcome(
         batch=batch,
         mechanism=mechanism,

@@ -1,0 +1,104 @@
+"""The `exact` mechanism as `clear` runs it: starting allocations, the clock, and the outcome."""
+
+import contextlib
+import dataclasses
+import functools
+import time
+import warnings
+
+import numpy as np
+
+from . import _engine, exact
+from ._batch import Batch
+from ._checks import Ints, frozen
+from ._errors import LimitError, UnprovenWarning
+from ._market import Market
+from ._outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
+from ._threads import progress_bar, run_tasks
+
+_STARTS = ("knapsack", "hybrid")
+_VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
+
+
+def clear_exact(market: Market, rule: str, seconds: float) -> Outcome:
+    return _clear_all([market], rule, seconds, 1, False)[0]
+
+
+def clear_exact_batch(
+    batch: Batch, rule: str, seconds: float, threads: int, progress: bool
+) -> BatchOutcome:
+    outcomes = _clear_all(list(batch), rule, seconds, threads, progress)
+    blank = Outcome.from_assignment(Market([], [], []), [])  # Gives an empty batch its dtypes.
+    columns = {
+        name: np.concatenate([getattr(outcome, name) for outcome in [blank, *outcomes]])
+        for name in PER_BUYER
+    } | {
+        name: np.array([getattr(outcome, name) for outcome in outcomes], type(getattr(blank, name)))
+        for name in METRICS + GUARANTEES
+    }
+    arrays = {name: frozen(column) for name, column in columns.items()}
+    return BatchOutcome(batch=batch, mechanism="exact", payment_rule=rule, **arrays)
+
+
+def _clear_all(
+    markets: list[Market], rule: str, seconds: float, threads: int, progress: bool
+) -> list[Outcome]:
+    _warmup()
+    stop, finished = np.zeros(1, np.int64), []
+
+    def clear_one(market: Market) -> Outcome | None:
+        outcome = _solve(market, rule, seconds, stop)
+        finished.append(True)
+        return outcome
+
+    tasks = (functools.partial(clear_one, market) for market in markets)
+    with progress_bar(progress, "Clearing with exact", len(markets)) as update:
+        results = run_tasks(tasks, threads, stop, lambda: update(len(finished)))
+    outcomes = [outcome for outcome in results if outcome is not None]
+    unproven = sum(not outcome.truthful for outcome in outcomes)
+    if unproven and rule in _VCG:
+        where = f" in {unproven} of {len(markets)} markets" if len(markets) > 1 else ""
+        warnings.warn(
+            f"exact did not prove every solve behind its payments within {seconds:g} s{where}, "
+            "so they carry no guarantee of truthfulness. Raise the time limit, or use knapsack",
+            UnprovenWarning,
+            stacklevel=4,
+        )
+    return outcomes
+
+
+@functools.cache
+def _warmup() -> None:
+    """Compile before any clock starts."""
+    exact.warmup()
+    _starts(Market([1], [1], [1]), np.zeros(1, np.int64))
+
+
+def _starts(market: Market, stop: Ints) -> list[Ints]:
+    starts = []
+    for mechanism in _STARTS:
+        with contextlib.suppress(LimitError):
+            starts.append(_engine.allocate(market, mechanism, stop))
+    return starts or [_engine.allocate(market, "greedy", stop)]
+
+
+def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome | None:
+    """Return the outcome, or None if `stop` was set."""
+    deadline = time.monotonic() + seconds
+    starts = _starts(market, stop)
+    if stop[0]:
+        return None
+    solution = exact.solve(market, starts, prices=rule in _VCG, deadline=deadline, stop=stop)
+    payment = None
+    if rule != "none":
+        price = market.bid if solution.price is None else solution.price
+        price = np.minimum(np.maximum(price, market.reserve * market.demand), market.bid)
+        payment = np.where(solution.seller == UNASSIGNED, 0.0, price)
+    outcome = Outcome.from_assignment(market, solution.seller, payment, mechanism="exact")
+    return dataclasses.replace(
+        outcome,
+        payment_rule=rule,
+        truthful=bool(rule in _VCG and solution.optimal and solution.prices_proven),
+        bound=outcome.welfare if solution.optimal else max(float(solution.bound), outcome.welfare),
+        optimal=bool(solution.optimal),
+    )

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 # Each name loads its module at first use, so that `fastauction --help` never waits for Numba.
 _HOMES = {
+    "AuditReport": "_audit",
     "Batch": "_batch",
     "BatchOutcome": "_outcome",
     "InputError": "_errors",
@@ -18,11 +19,13 @@ _HOMES = {
     "MECHANISMS": "_mechanisms",
     "Market": "_market",
     "Mechanism": "_mechanisms",
+    "Misreport": "_audit",
     "Outcome": "_outcome",
     "Scenario": "_scenario",
     "UNASSIGNED": "_outcome",
     "UnprovenWarning": "_errors",
     "VerificationError": "_errors",
+    "audit": "_audit",
     "clear": "_clearing",
     "clear_batch": "_clearing",
     "plot_outcome": "experiments",
@@ -40,6 +43,9 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from ._audit import AuditReport as AuditReport
+    from ._audit import Misreport as Misreport
+    from ._audit import audit as audit
     from ._batch import Batch as Batch
     from ._bound import upper_bound as upper_bound
     from ._clearing import clear as clear
@@ -53,9 +59,9 @@ if TYPE_CHECKING:
     from ._market import shannon_value as shannon_value
     from ._mechanisms import MECHANISMS as MECHANISMS
     from ._mechanisms import Mechanism as Mechanism
+    from ._outcome import UNASSIGNED as UNASSIGNED
     from ._outcome import BatchOutcome as BatchOutcome
     from ._outcome import Outcome as Outcome
-    from ._outcome import UNASSIGNED as UNASSIGNED
     from ._scenario import Scenario as Scenario
     from ._verify import verify as verify
     from .experiments import plot_outcome as plot_outcome

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import clear, compare, demo, reproduce, sweep, warmup
+from . import audit, clear, compare, demo, reproduce, sweep, warmup
 from .running import guarded
 
 app = typer.Typer(
@@ -43,6 +43,7 @@ def _register(command: Callable[..., None]) -> None:
 _register(demo.demo)
 _register(clear.clear)
 _register(compare.compare)
+_register(audit.audit)
 _register(reproduce.reproduce)
 _register(sweep.sweep)
 _register(warmup.warmup)

@@ -44,13 +44,14 @@ def write_table(stream: TextIO, headers: Sequence[str] | None, rows: Iterable[Ro
     from rich.cells import cell_len
 
     columns = []
-    body = list(rows)
+    body, encoding = list(rows), stream.encoding or "utf-8"
     for position in range(len(headers or body[0])):
         cells = [row[position] for row in body]
         texts = _column_texts(cells)
         numeric = any(isinstance(cell, int | float | Figure) for cell in cells)
         if headers:
             texts = [visible(headers[position]), "", *texts]
+        texts = [text.encode(encoding, "backslashreplace").decode(encoding) for text in texts]
         lengths = list(map(cell_len, texts))
         width = max(lengths)
         pads = (" " * (width - length) for length in lengths)
@@ -89,10 +90,10 @@ def percent(share: float, decimals: int = 1) -> Figure:
 
 
 def _column_texts(cells: Row) -> list[str]:
-    """Give a column's numbers the same decimals: two to four, or fewer if that drops only zeros."""
+    """Give a column's numbers the same decimals: all, if four will do; otherwise two or four."""
     numbers = [abs(cell) for cell in _finite(cells) if isinstance(cell, float) and cell]
-    most = 2 if min(numbers, default=1) >= 1 else 4
-    decimals = next((d for d in range(most) if all(round(x, d) == x for x in numbers)), most)
+    rounded = 2 if min(numbers, default=1) >= 1 else 4
+    decimals = next((d for d in range(5) if all(round(x, d) == x for x in numbers)), rounded)
 
     def text(cell: Any) -> str:
         if cell is None:
@@ -100,7 +101,7 @@ def _column_texts(cells: Row) -> list[str]:
         if isinstance(cell, bool):
             return "yes" if cell else "no"
         if isinstance(cell, float):
-            ordinary = cell == 0 or 1e-3 <= abs(cell) < 1e15
+            ordinary = cell == 0 or 0.01 <= abs(cell) < 1e15
             return f"{cell:,.{decimals}f}" if ordinary else f"{cell:.6g}"
         return visible(str(cell))
 

@@ -1,19 +1,22 @@
 """Join the buyers' and the sellers' rows into a market or a batch."""
 
 import itertools
+import warnings
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
 from .._batch import Batch, _offsets_of
 from .._checks import Floats, Ints, frozen
+from .._errors import InputError
 from .._market import Market, shannon_value
 from ..kernels.limits import MAX_BUYERS, MAX_SELLERS
 from .eligibility import Seats, read_masks
 from .headers import column_hint, squeezed
 from .parties import Parties
-from .table import EMPTY
-from .text import quoted
+from .table import EMPTY, Coded, first_repeat
+from .text import look_up, quoted
 
 
 class Reading(NamedTuple):
@@ -90,14 +93,16 @@ def _markets(buyers: Parties, sellers: Parties) -> tuple[list[str] | None, Ints,
     if sellers.markets is None:
         if buyers.markets is None:
             return None, first_buyers, first_sellers
+        buyers.refuse_bare_markets(buyers.markets.codes != EMPTY)
         _refuse_hidden_markets(sellers, buyers.markets.values)
+        _warn_of_twins(buyers, buyers.markets)
         return buyers.markets.values, buyers.markets.codes, first_sellers
     if buyers.markets is None:
         if len(buyers.table) and len(sellers.markets.values) > 1:
             raise sellers.error(
                 f"the sellers are in {len(sellers.markets.values):,} markets, but "
                 f"{buyers.table.source} has no column 'market'. If it goes by another name, "
-                f"{column_hint('market')}",
+                f"{column_hint('market')}. To pool all sellers, pass --column market=",
                 None,
                 "market",
             )
@@ -105,15 +110,21 @@ def _markets(buyers: Parties, sellers: Parties) -> tuple[list[str] | None, Ints,
             return None, first_buyers, first_sellers
         return sellers.markets.values, first_buyers, sellers.markets.codes
     codes = dict(zip(buyers.markets.values, itertools.count()))
-    offered = [codes.setdefault(label, len(codes)) for label in sellers.markets.values]
+    found = look_up(sellers.markets.values, codes)
+    offered = [
+        codes.setdefault(label, len(codes)) if code is None else code
+        for label, code in zip(sellers.markets.values, found, strict=True)
+    ]
     # A market without buyers is ordinary. One that the sellers never mention is likely a slip.
-    unknown = buyers.real & ~np.isin(buyers.markets.codes, offered)
+    unknown = ~np.isin(buyers.markets.codes, [*offered, EMPTY])
     if unknown.any():
         row = int(unknown.argmax())
         label = buyers.markets.values[buyers.markets.codes[row]]
         cause = f"unknown market {quoted(label)}: {sellers.table.source} has no row for it"
         raise buyers.error(cause, row, "market")
-    return list(codes), buyers.markets.codes, np.array([*offered, EMPTY])[sellers.markets.codes]
+    seller_market = np.array([*offered, EMPTY])[sellers.markets.codes]
+    sellers.refuse_bare_markets(seller_market >= len(buyers.markets.values))
+    return list(codes), buyers.markets.codes, seller_market
 
 
 def _refuse_hidden_markets(sellers: Parties, labels: list[str]) -> None:
@@ -122,11 +133,22 @@ def _refuse_hidden_markets(sellers: Parties, labels: list[str]) -> None:
         return
     used = {column.position for column in sellers.columns.values()}
     for position in sorted(set(range(len(sellers.table.headers))) - used):
-        if sellers.table.lists(position) is None:
-            values = sellers.table.coded(position).values
-            if set(labels) <= {value for value in values if isinstance(value, str)}:
-                cause = f"this seems to give each seller's market; {column_hint('market')}"
-                raise sellers.table.error(cause, None, position)
+        try:
+            values = sellers.table.names(position).values
+        except InputError:  # An extra column may hold anything.
+            continue
+        if set(labels) <= set(values):
+            cause = f"this seems to give each seller's market; {column_hint('market')}"
+            raise sellers.table.error(cause, None, position)
+
+
+def _warn_of_twins(buyers: Parties, markets: Coded) -> None:
+    """With shared sellers, nothing else would show that a market's name has two spellings."""
+    folded = Coded.of(normalize("NFKC", label).casefold().rstrip(".") for label in markets.values)
+    if repeat := first_repeat(folded.codes):
+        again, first = (quoted(markets.values[code]) for code in repeat)
+        place = buyers.table.place(markets.first_row(repeat[0]), buyers.position("market"))
+        warnings.warn(f"{place}: {again} and {first} are read as two markets", stacklevel=2)
 
 
 def _only_counts(buyers: Parties, labels: list[str]) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import Bools, Ints
 from .parties import Parties
 from .table import EMPTY, Coded, Lists, Table
-from .text import quoted, to_json
+from .text import look_up, quoted, to_json
 
 MAX_MASK_CELLS = 2**32
 _EVERYONE = ("", "*", "all", "any")
@@ -63,10 +63,8 @@ def read_masks(
     lengths = lists.lengths[buyer_seats.rows]
     starts = (np.cumsum(lists.lengths) - lists.lengths)[buyer_seats.rows]
     items = lists.items.codes[starts.repeat(lengths) + within(lengths)]
-    item_codes = [
-        codes.get(buyers.table.name(item) if type(item) is not str else item, len(codes))
-        for item in lists.items.values
-    ]
+    found = look_up(map(str, lists.items.values), codes)
+    item_codes = [len(codes) if code is None else code for code in found]
     buyer = np.arange(len(market)).repeat(lengths)
     # One key per (market, label) finds every listed seller with a single search.
     stride = len(codes) + 1

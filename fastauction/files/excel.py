@@ -11,13 +11,13 @@ from typing import Any
 from .._errors import InputError
 from .._extras import require
 from .headers import HEADER_SEARCH_ROWS, Layout, squeezed
-from .table import Table, holds_data
+from .table import Table, Unsaved, holds_data
 from .text import escape, quoted
 
 _MAX_ROWS = 1_048_576
 _MAX_CELL_LENGTH = 32_767
 
-Sheet = list[tuple[int, list[Any]]]  # The rows that hold something, with their numbers.
+Sheet = list[tuple[int, list[Any]]]  # Rows, with their numbers.
 
 
 def read_sheets(data: bytes, source: str) -> dict[str, Sheet]:
@@ -26,11 +26,15 @@ def read_sheets(data: bytes, source: str) -> dict[str, Sheet]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # Styles that it cannot keep.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+            sheets = {s.title: _rows(s) for s in book.worksheets if s.sheet_state == "visible"}
+            if any(_formulas(rows) for rows in sheets.values()):
+                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+                for title, rows in sheets.items():
+                    _fill_in_formulas(rows, book[title])
             return {
-                sheet.title: _rows(sheet)
-                for sheet in book.worksheets
-                if sheet.sheet_state == "visible"
+                title: [(number, cells) for number, cells in rows if holds_data(cells)]
+                for title, rows in sheets.items()
             }
     except MemoryError:
         raise
@@ -93,12 +97,27 @@ def _fill(cell: Any, value: str | float) -> None:
 
 def _rows(sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # Some programs record too small a range, which would drop rows.
-    rows = ((number, list(map(_value, row))) for number, row in enumerate(sheet.iter_rows(), 1))
-    return [(number, cells) for number, cells in rows if holds_data(cells)]
+    return [(number, list(map(_value, row))) for number, row in enumerate(sheet.iter_rows(), 1)]
+
+
+def _formulas(rows: Sheet) -> bool:
+    return any(isinstance(cell, Unsaved) for _, cells in rows for cell in cells)
+
+
+def _fill_in_formulas(rows: Sheet, saved: Any) -> None:
+    """Take each formula's saved value. One that has none must not pass for an empty cell."""
+    saved.reset_dimensions()
+    for (_, cells), row in zip(rows, saved.iter_rows(), strict=True):
+        for position, cell in enumerate(row):
+            known = cell.value is not None or cell.data_type == "str"  # The latter is ="".
+            if known and isinstance(cells[position], Unsaved):
+                cells[position] = _value(cell)
 
 
 def _value(cell: Any) -> Any:
     value = cell.value
+    if cell.data_type == "f":
+        return Unsaved(getattr(value, "text", value))
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return f"{value:0{len(cell.number_format)}d}"  # Shown as 007, so that is the name.
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

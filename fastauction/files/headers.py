@@ -165,7 +165,7 @@ class Layout:
         for position, header in enumerate(table.headers):
             key = squeezed(header)
             close = difflib.get_close_matches(key, absent, 1, 0.82)
-            if "eligible" in absent and "eligib" in key:
+            if "eligible" in absent and ("eligib" in key or key == "seller"):
                 close = ["eligible"]
             if close and position not in used:
                 warnings.warn(

@@ -52,14 +52,14 @@ def parse(text: str, source: str) -> Any:
 def pick_table(document: Any, source: str, layout: Layout) -> Table:
     """Take the party's table from a document, or the document itself if it is one table."""
     members = {squeezed(k): v for k, v in document.items()} if isinstance(document, dict) else {}
-    if layout.is_complete(list(members)) or not members.keys() & {"buyers", "sellers"}:
-        return _table(document, source, layout)
     version = members.get("version", VERSION)
-    if members.get("format") == FORMAT and version != VERSION:
+    if members.get("format") == FORMAT and str(version) != str(VERSION):
         raise InputError(
             f"{source}: the format's version is {quoted(version)}, and this release of "
             f"fastauction reads version {VERSION}; upgrade it"
         )
+    if layout.is_complete(list(members)) or not members.keys() & {"buyers", "sellers"}:
+        return _table(document, source, layout)
     if layout.party not in members:
         raise InputError(
             f"{source}: expected {layout.party}, but it holds only {layout.other.party}. "

@@ -16,7 +16,7 @@ from .text import quoted
 
 _MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _FIX = "pass --decimal . or --decimal , (decimal= in Python)"
-_LOOKALIKES = str.maketrans("\xa0\u202f\u2009\u2019\u2212", "   '-")
+_LOOKALIKES = str.maketrans("\xa0\u202f\u2009\u2019\u2212\uff0e\uff0c", "   '-.,")
 _PLAIN = re.compile(r"\d+\.?\d*")
 _CURRENCY = r"[$€£¥₹₩₽]|US\$|R\$|Rs\.?|USD|EUR|GBP|INR|JPY|CNY|CHF|CAD|AUD"
 _PARTS = re.compile(
@@ -77,7 +77,7 @@ class NumberReader:
         self._position, self._unit = column
         self._shift = BANDWIDTH_UNITS.get(column.unit, 0) if field in ("demand", "width") else 0
         self._cell_units: set[str] = set()
-        self._assumed: str | None = None
+        self._assumed: tuple[str, Decimal] | None = None
 
     def read(self, cells: Coded | Floats) -> Floats:
         if isinstance(cells, Coded):
@@ -102,12 +102,11 @@ class NumberReader:
                 row = cells.first_row(len(values))
                 raise self._table.error(f"{quoted(cell)} {error}", row, self._position) from None
         if self._assumed:
-            place = self._table.place(
-                cells.first_row(cells.values.index(self._assumed)), self._position
-            )
+            text, number = self._assumed
+            place = self._table.place(cells.first_row(cells.values.index(text)), self._position)
             warnings.warn(
-                f"{place}: {quoted(self._assumed)} was read with a decimal comma, as is usual "
-                f"between semicolons. To be sure, {_FIX}",
+                f"{place}: {quoted(text)} was read as {number}, as is usual in a file separated "
+                f"by {self._table.delimiter!r}. To be sure, {_FIX}",
                 stacklevel=2,
             )
         return np.array([*values, math.nan])[cells.codes]
@@ -142,11 +141,13 @@ class NumberReader:
             infinite = text.strip().lstrip("+-").lower() in ("inf", "infinity")
             raise ValueError("must be finite" if infinite else "is not a number")
         delimiter = self._table.delimiter
-        if point == comma or delimiter == "," or (delimiter != ";" and "," not in text):
+        if point == comma or (delimiter != ";" and "," not in text):
             return point
-        if delimiter == ";" and "," in text:
-            self._assumed = self._assumed or text
-            return comma
+        if delimiter in (",", ";") and "," in text:
+            # Spreadsheets turn to semicolons exactly where the comma is the decimal mark.
+            usual = comma if delimiter == ";" else point
+            self._assumed = self._assumed or (text, usual[0])
+            return usual
         raise ValueError(f"is ambiguous: it could be {point[0]} or {comma[0]}; {_FIX}")
 
     def _shift_of(self, unit: str) -> int:

@@ -61,11 +61,29 @@ class Parties:
             nobody = self.names.values.index(NOBODY) if NOBODY in self.names.values else EMPTY
             self.real |= (self.names.codes != EMPTY) & (self.names.codes != nobody)
         self._refuse_total()
+        if self.markets is not None and not self.real.all():
+            codes = self.markets.codes
+            self.refuse_bare_markets((codes != EMPTY) & np.isin(codes, codes[self.real]))
         for field, gap in gaps.items():
             if (gap & self.real).any():
-                raise self.error(f"the {field} is empty", (gap & self.real).argmax(), field)
+                raise self.error(
+                    f"the cell is empty, but every {self.kind} needs its {field}",
+                    (gap & self.real).argmax(),
+                    field,
+                )
         if self.markets is not None and (gap := self.real & (self.markets.codes == EMPTY)).any():
             raise self.error("the market is empty; every row needs one", gap.argmax(), "market")
+
+    def refuse_bare_markets(self, suspect: Bools) -> None:
+        """Among `suspect` rows, one that only names a market is a stray note, or has lost cells."""
+        bare = suspect & ~self.real
+        if "reserve" in self.numbers:
+            bare &= np.isnan(self.numbers["reserve"])
+        if bare.any():
+            field = "demand" if self.kind == "buyer" else "channels"
+            raise self.error(
+                f"the cell is empty, but every {self.kind} needs its {field}", bare.argmax(), field
+            )
 
     def names_by_market(self, market: Ints, count: int) -> list[tuple[str, ...] | None]:
         """Return each market's names, or None if it has none. `market` is each row's."""

@@ -60,6 +60,13 @@ class Lists(NamedTuple):
     items: Coded
 
 
+@dataclasses.dataclass(frozen=True)
+class Unsaved:
+    """A workbook's formula that no spreadsheet has computed yet."""
+
+    formula: str
+
+
 @dataclasses.dataclass
 class Table:
     """Cells under headers. `numbering` gives each row the number by which its author finds it."""
@@ -81,7 +88,16 @@ class Table:
         cells = (row[position] if position < len(row) else None for row in self.rows)
         if self.escaped:
             cells = (cell.strip() or None if type(cell) is str else cell for cell in cells)
-        return Coded.of(cells)
+        column = Coded.of(cells)
+        for code, value in enumerate(column.values):
+            if isinstance(value, Unsaved):
+                raise self.error(
+                    f"{quoted(value.formula)} is a formula with no saved value; "
+                    "open the workbook in a spreadsheet and save it",
+                    column.first_row(code),
+                    position,
+                )
+        return column
 
     def floats(self, position: int) -> Floats | None:
         """Return a column that the format stores as numbers, with NaN in its gaps."""

@@ -2,6 +2,8 @@
 
 import json
 import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 # Control codes, line separators, overrides of the writing direction, and what UTF-8 or XML lacks.
@@ -28,6 +30,19 @@ def quoted(value: Any) -> str:
     """Show a cell in a message, briefly."""
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def look_up(names: Iterable[str], known: Mapping[str, int]) -> list[int | None]:
+    """Find names that one table has for another's. A Mac may spell ü as two characters."""
+    names = list(names)
+    found = list(map(known.get, names))
+    if None not in found:
+        return found
+    alike = {unicodedata.normalize("NFC", name.strip()): code for name, code in known.items()}
+    return [
+        alike.get(unicodedata.normalize("NFC", name.strip())) if code is None else code
+        for name, code in zip(names, found, strict=True)
+    ]
 
 
 def to_json(value: Any) -> str:

@@ -21,9 +21,10 @@ class ParquetTable(Table):
         parquet = require("pyarrow.parquet", "data")
         try:
             self._columns = parquet.ParquetFile(arrow.BufferReader(data)).read(use_threads=False)
-        except (arrow.ArrowException, OSError) as error:
+            self._columns.validate(full=True)
+            names = self._columns.column_names
+        except (arrow.ArrowException, OSError, UnicodeDecodeError) as error:
             raise InputError(f"{source}: this is not a readable Parquet file ({error})") from error
-        names = self._columns.column_names
         headers = ["" if name == "__index_level_0__" else name for name in names]
         super().__init__(source, headers, (), range(1, self._columns.num_rows + 1))
 

@@ -2,7 +2,9 @@
 
 import datetime
 import json
+import re
 import sys
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -104,6 +106,25 @@ def test_cells_that_are_no_numbers(cell, cause):
     with pytest.raises(fa.InputError) as error:
         fa.read_market("book.xlsx", "sellers.csv")
     assert f"book.xlsx, sheet 'buyers', row 3, column 'demand': {cause}" in str(error.value)
+
+
+def test_formulas_give_their_saved_values():
+    workbook(buyers=[["demand", "bid", "eligible"], [6, "=A2*7", "=T(0)"]]).save("draft.xlsx")
+    with zipfile.ZipFile("draft.xlsx") as draft, zipfile.ZipFile("book.xlsx", "w") as book:
+        for name in draft.namelist():  # Add what a spreadsheet would on saving.
+            xml = re.sub(rb"(A2\*7</f>)<v( ?/>|></v>)", rb"\1<v>42</v>", draft.read(name))
+            book.writestr(name, xml.replace(b'<c r="C2"', b'<c r="C2" t="str"'))
+    market = fa.read_market("book.xlsx", "sellers.csv")
+    assert (market.bid.tolist(), market.eligible) == ([42], None)
+
+
+def test_parquet_with_damaged_text(folder):
+    BUYERS.to_parquet("x.parquet", compression=None)
+    (folder / "x.parquet").write_bytes(
+        (folder / "x.parquet").read_bytes().replace(b"007", b"\xff07")
+    )
+    with pytest.raises(fa.InputError, match="not a readable Parquet file"):
+        fa.read_market("x.parquet", "sellers.csv")
 
 
 def test_a_document_typed_by_hand(folder):

@@ -49,6 +49,11 @@ def batches(draw):
     return fa.Batch(members, names=draw(st.none() | sized(names, len(members), unique=True)))
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("written")
+
+
 def written(content, folder, suffix):
     paths = folder / f"buyers{suffix}", folder / f"sellers{suffix}"
     write_market(content, *paths)
@@ -59,8 +64,7 @@ def written(content, folder, suffix):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @settings(max_examples=100, deadline=None, derandomize=True, phases=["generate"])
 @given(content=markets() | batches())
-def test_anything_written_reads_back_equal(tmp_path_factory, suffix, content):
-    folder = tmp_path_factory.mktemp("round")
+def test_anything_written_reads_back_equal(folder, suffix, content):
     assert read_market(*written(content, folder, suffix)) == content
 
 

@@ -1,0 +1,117 @@
+"""The textbook model of the auction for two general solvers, and `exact` behind the same face.
+
+One binary variable per buyer and seller that fits. Only the solve is timed for HiGHS and CP-SAT,
+not the building of the model, and both may use every core.
+"""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from ortools.sat.python import cp_model
+from scipy import optimize, sparse
+
+import fastauction as fa
+
+Ints = NDArray[np.int64]
+GAP = 1e-9  # The relative gap at which `exact` calls a result optimal.
+
+
+class Result(NamedTuple):
+    welfare: float
+    proven: bool
+    seconds: float
+
+
+def exact(market: fa.Market, limit: float) -> Result:
+    start = time.perf_counter()
+    outcome = fa.clear(market, "exact", "none", time_limit=limit, threads=1)
+    seconds = time.perf_counter() - start
+    fa.verify(market, outcome)
+    return Result(outcome.welfare, outcome.optimal, seconds)
+
+
+def highs(market: fa.Market, limit: float) -> Result:
+    buyer, seller, need = _pairs(market)
+    rows = np.concatenate([buyer, market.buyers + seller])
+    entries = np.concatenate([np.ones(len(need)), need])
+    shape = (market.buyers + market.sellers, len(need))
+    matrix = sparse.csr_array((entries, (rows, np.tile(np.arange(len(need)), 2))), shape=shape)
+    most = np.concatenate([np.ones(market.buyers), market.channels])
+    with _silenced():
+        start = time.perf_counter()
+        result = optimize.milp(
+            -market.bid[buyer],
+            constraints=optimize.LinearConstraint(matrix, ub=most),
+            integrality=1,
+            bounds=optimize.Bounds(0, 1),
+            options={"time_limit": limit, "mip_rel_gap": GAP},
+        )
+        seconds = time.perf_counter() - start
+    chosen = np.zeros(len(need), bool) if result.x is None else result.x > 0.5
+    return Result(_welfare(market, buyer[chosen], seller[chosen]), result.status == 0, seconds)
+
+
+def cp_sat(market: fa.Market, limit: float) -> Result:
+    buyer, seller, need = _pairs(market)
+    model = cp_model.CpModel()
+    placed = np.array([model.new_bool_var("") for _ in need], object)
+    for index in range(market.buyers):
+        model.add_at_most_one(placed[buyer == index].tolist())
+    for index, channels in enumerate(market.channels.tolist()):
+        own = seller == index
+        load = cp_model.LinearExpr.weighted_sum(placed[own].tolist(), need[own].tolist())
+        model.add(load <= channels)
+    bids = market.bid[buyer]
+    bids = bids.astype(np.int64) if (bids % 1 == 0).all() else bids
+    model.maximize(cp_model.LinearExpr.weighted_sum(placed.tolist(), bids.tolist()))
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = limit
+    solver.parameters.relative_gap_limit = GAP
+    start = time.perf_counter()
+    status = solver.solve(model)
+    seconds = time.perf_counter() - start
+    found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    chosen = np.array([found and solver.boolean_value(variable) for variable in placed], bool)
+    welfare = _welfare(market, buyer[chosen], seller[chosen])
+    return Result(welfare, status == cp_model.OPTIMAL, seconds)
+
+
+SOLVERS: dict[str, Callable[[fa.Market, float], Result]] = {
+    "`exact`": exact,
+    "HiGHS": highs,
+    "CP-SAT": cp_sat,
+}
+
+
+def _pairs(market: fa.Market) -> tuple[Ints, Ints, Ints]:
+    need = market.need(np.arange(market.buyers)[:, None], np.arange(market.sellers))
+    buyer, seller = np.nonzero(need <= market.channels)
+    return buyer, seller, need[buyer, seller]
+
+
+def _welfare(market: fa.Market, buyers: Ints, sellers: Ints) -> float:
+    seller = np.full(market.buyers, fa.UNASSIGNED)
+    seller[buyers] = sellers
+    outcome = fa.Outcome.from_assignment(market, seller)
+    fa.verify(market, outcome)
+    return outcome.welfare
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Keep the lines that HiGHS writes straight to standard output out of the tables."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 1)
+            os.close(saved)

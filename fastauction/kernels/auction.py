@@ -88,9 +88,14 @@ def capped_need(demand: float, width: float) -> int:
 
 
 @inline
+def can_use(market: Market, buyer: int, seller: int) -> bool:
+    return not market.masked or market.eligible[buyer * market.sellers + seller]
+
+
+@inline
 def need_of(market: Market, buyer: int, seller: int) -> int:
     """Return the channels that a buyer would take on a seller, or NEVER."""
-    if market.masked and not market.eligible[buyer * market.sellers + seller]:
+    if not can_use(market, buyer, seller):
         return NEVER
     return capped_need(market.demand[buyer], market.width[seller])
 

@@ -18,6 +18,7 @@ from .auction import (
     NOBODY,
     Allocation,
     Market,
+    can_use,
     capped_need,
     clear_out,
     grant,
@@ -150,7 +151,7 @@ def _resume(
             state.round_won[buyer] = NEVER
     number = 0 if absent == NOBODY else state.round_won[absent]
     head, smallest = market.buyers, np.inf
-    for place in range(state.by_bid.count - 1, -1, -1):
+    for place in range(state.by_bid.size - 1, -1, -1):
         buyer = state.by_bid.order[place]
         if state.round_won[buyer] < number:
             seller = state.seller_won[buyer]
@@ -240,7 +241,7 @@ def _fill_row(market: Market, state: Construction, buyer: int, row: int, count: 
         costs[column] = np.int32(waste + 0.5) if need <= columns.free[column] else FORBIDDEN
     if market.masked:
         for column in range(count):
-            if not market.eligible[buyer * market.sellers + columns.seller[column]]:
+            if not can_use(market, buyer, columns.seller[column]):
                 costs[column] = FORBIDDEN
     for block in range(0, stride, LANES):
         if bits((load(costs, block) > FORBIDDEN) & (load(columns.contested, block) == 0)):

@@ -14,7 +14,7 @@ from . import limits, status
 from .auction import Market, has_room, open_arena
 from .compiler import entry, inline, kernel
 from .driver import Pricing, clear_market
-from .knapsack import KEPT_NEEDS
+from .ladders import MOST_RUNGS, MOST_WORDS
 from .payments import Result
 from .span import Span, span_of, take
 
@@ -27,8 +27,8 @@ def workspace_words(buyers: int, sellers: int, channels: int) -> int:
     matching = pairs // 2 + pairs // 64
     span = min(channels, limits.MAX_KNAPSACK_SPAN) + 16
     cells = min(buyers * span, limits.MAX_KNAPSACK_CELLS)
-    knapsack = min(buyers * sellers, KEPT_NEEDS) // 2 + 2 * span + cells // 64
-    return per_party + mask + max(matching, knapsack)
+    ladders = min(sellers * (buyers // 64 + 1), MOST_WORDS) * (MOST_RUNGS + 16)
+    return per_party + mask + max(matching, ladders + 2 * span + cells // 64)
 
 
 @functools.cache

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from . import greedy
-from .auction import Allocation, Market
-from .compiler import kernel, spliced
+from .auction import NOBODY, Allocation, Market, grant, need_of
+from .compiler import inline, kernel, spliced
 from .interchange import Interchange, carve_interchange, interchange, prepare_interchange
 from .sorting import carve_ranking, rank_buyers
 from .span import Span
 from .swap import Swap, carve_swap, swap
+from .unserved import Unserved
 
 
 class EnhancedGreedy(NamedTuple):
-    start: greedy.Greedy
+    start: Unserved
     swap: Swap
     interchange: Interchange
 
@@ -25,7 +26,7 @@ def carve(market: Market, arena: Span) -> EnhancedGreedy:
     return EnhancedGreedy(
         start,
         carve_swap(market, arena, carve_ranking(market, arena), start.sorter),
-        carve_interchange(arena, start.per_mhz),
+        carve_interchange(arena, start.ranking),
     )
 
 
@@ -41,6 +42,18 @@ def run(
     market: Market, state: EnhancedGreedy, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     greedy.run(market, state.start, allocation, absent, False)
+    _count_channels(market, allocation)
     swap(market, state.swap, allocation, absent, False)
     interchange(market, state.interchange, allocation, absent)
     return np.nan  # There is no critical bid.
+
+
+@inline
+def _count_channels(market: Market, allocation: Allocation) -> None:
+    """Work out the rest of an allocation from each buyer's seller."""
+    for seller in range(market.sellers):
+        allocation.free[seller] = market.channels[seller]
+    for buyer in range(market.buyers):
+        seller = allocation.seller[buyer]
+        if seller != NOBODY:
+            grant(allocation, buyer, seller, need_of(market, buyer, seller))

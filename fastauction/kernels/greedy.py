@@ -1,105 +1,82 @@
 """The `greedy` mechanism (the paper's first baseline).
 
 Take the buyers by bid per MHz. Each goes to the first seller that it fits, narrowest channels
-first.
+first. The kernel reaches the same result seller by seller: each in turn serves the first waiting
+buyer who fits, until none does.
 
-A winner's critical bid: in the run without it, find the buyer whose grant leaves no seller that it
-fits. It would have had to come before that buyer.
+A winner's critical bid: in the run without it, each seller that it fits has a buyer whose grant
+leaves it no room there. It would have had to come before the last of those.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from .auction import NOBODY, Allocation, Market, clear_out, grant, need_of, reach
+from .auction import NEVER, NOBODY, Allocation, Market, need_of, reach
+from .bitset import lowest_bit, without_lowest, words_for
 from .compiler import inline, kernel
-from .lanes import LANES, first_at_most, store
-from .sorting import Ranking, Sorter, carve_ranking, carve_sorter, rank_buyers, sort
-from .span import Span, is_set, take
+from .ladders import fitting, has_ladder, needs_on
+from .lanes import LANES, bits, load
+from .span import Span, is_set
+from .unserved import Unserved, carve_unserved, line_up, resume, serve
 
 
-class Greedy(NamedTuple):
-    sorter: Sorter
-    per_mhz: Ranking
-    order: Span  # Per rank: the seller.
-    shortfall: Span  # Per rank: minus the greatest demand that may fit.
-    rank_won: Span  # Per place in the ranking, in the first run; `sellers` for a loser.
-    need_won: Span
+@inline
+def carve(market: Market, arena: Span) -> Unserved:
+    return carve_unserved(market, arena)
 
 
 @kernel
-def carve(market: Market, arena: Span) -> Greedy:
-    return Greedy(
-        carve_sorter(market, arena),
-        carve_ranking(market, arena),
-        take(arena, market.sellers, np.int64),
-        take(arena, market.sellers + LANES, np.float32),
-        take(arena, market.buyers, np.int64),
-        take(arena, market.buyers, np.int64),
-    )
-
-
-@kernel
-def prepare(market: Market, state: Greedy) -> None:
-    rank_buyers(market, state.sorter, state.per_mhz, True)
+def prepare(market: Market, state: Unserved) -> None:
     for seller in range(market.sellers):
         state.sorter.key[seller] = -market.width[seller]
-    sort(state.sorter, market.sellers, state.order, market.stop)
-    store(state.shortfall, market.sellers, np.inf)
+    line_up(market, state, True)
 
 
 @kernel
-def run(market: Market, state: Greedy, allocation: Allocation, absent: int, probing: bool) -> float:
-    start = _resume(market, state, allocation, absent)
-    # The first rank that the absent buyer still fits. It only ever moves on.
-    refuge = state.rank_won[start - 1] if probing else NOBODY
-    for place in range(start, state.per_mhz.count):
+def run(
+    market: Market, state: Unserved, allocation: Allocation, absent: int, probing: bool
+) -> float:
+    """Of the allocation, this writes only `seller`."""
+    last_rival = NOBODY
+    for turn in range(resume(market, state, allocation, absent, probing), market.sellers):
         if is_set(market.stop):
-            break
-        buyer = state.per_mhz.order[place]
-        rank, need = _first_fit(market, state, allocation, buyer, 0)
-        if absent == NOBODY:
-            state.rank_won[place], state.need_won[place] = rank, need
-        if rank == market.sellers:
-            continue
-        seller = state.order[rank]
-        grant(allocation, buyer, seller, need)
-        state.shortfall[rank] = -reach(allocation.free[seller], market.width[seller])
-        if rank == refuge:
-            refuge, _ = _first_fit(market, state, allocation, absent, refuge)
-            if refuge == market.sellers:
-                return market.bid[buyer] / market.demand[buyer] * market.demand[absent]
-    return 0.0
+            return np.nan
+        seller = state.seller[turn]
+        free, place = market.channels[seller], 0
+        wanted = need_of(market, absent, seller) if probing else NEVER
+        while True:
+            place, need = _first_who_fits(market, state, seller, free, place)
+            if place == NOBODY:
+                break
+            serve(state, allocation, place, turn, absent)
+            last_rival = max(last_rival, place if wanted <= free else NOBODY)
+            free -= need
+        if wanted <= free:
+            return 0.0
+    if not probing:
+        return np.nan
+    rival = state.ranking.order[last_rival]
+    return market.bid[rival] / market.demand[rival] * market.demand[absent]
 
 
 @inline
-def _resume(market: Market, state: Greedy, allocation: Allocation, absent: int) -> int:
-    """Replay the first run up to the turn of `absent`. Return the next place in the ranking."""
-    clear_out(market, allocation)
-    place = 0
-    while absent != NOBODY:
-        buyer, rank = state.per_mhz.order[place], state.rank_won[place]
-        place += 1
-        if buyer == absent:
-            break
-        if rank < market.sellers:
-            grant(allocation, buyer, state.order[rank], state.need_won[place - 1])
-    for rank in range(market.sellers):
-        seller = state.order[rank]
-        state.shortfall[rank] = -reach(allocation.free[seller], market.width[seller])
-    return place
-
-
-@inline
-def _first_fit(
-    market: Market, state: Greedy, allocation: Allocation, buyer: int, rank: int
+def _first_who_fits(
+    market: Market, state: Unserved, seller: int, free: int, place: int
 ) -> tuple[int, int]:
-    """Return the first rank from `rank` where a buyer fits, or `sellers`, and its need there."""
-    while True:
-        rank = first_at_most(state.shortfall, rank, market.sellers, -market.demand[buyer])
-        if rank == market.sellers:
-            return rank, 0
-        need = need_of(market, buyer, state.order[rank])
-        if need <= allocation.free[state.order[rank]]:
-            return rank, need
-        rank += 1
+    """Return the first waiting buyer who fits, or NOBODY, and its need. None is before `place`."""
+    order, count = state.ranking
+    if has_ladder(market, state.ladders, seller):
+        for word in range(words_for(count)):
+            found = fitting(market, state.ladders, seller, word)[free] & state.waiting[word]
+            if found:
+                place = 64 * word + lowest_bit(found)
+                return place, needs_on(market, state.ladders, seller)[place]
+        return NOBODY, 0
+    limit = reach(free, market.width[seller])
+    for block in range(place & -LANES, count, LANES):
+        found = bits(load(state.demand, block) <= limit) & state.waiting[block >> 6] >> (block & 63)
+        while found:
+            place, found = block + lowest_bit(found), without_lowest(found)
+            need = need_of(market, order[place], seller)
+            if need <= free:
+                return place, need
+    return NOBODY, 0

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .auction import NOBODY
+from .bitset import lowest_bit
 from .compiler import inline, kernel
-from .lanes import LANES, bits, lane, least, load, lowest_bit, padded, splat, store, where
+from .lanes import LANES, bits, lane, least, load, padded, splat, store, where
 from .span import Span, part, take
 
 FORBIDDEN = -1  # A marker, never used as a number.
@@ -34,7 +35,7 @@ class Matching(NamedTuple):
     price: Span
     standing: Span
     distance: Span
-    via: Span  # Per column: the row before it on the cheapest path.
+    via: Span  # Per column: how many visits had been made when its cheapest path was found.
     visited: Span  # The taken columns that the last search reached.
 
 
@@ -74,9 +75,10 @@ def search(matching: Matching, row: int, stride: int) -> tuple[int, int]:
     """
     for block in range(0, stride, LANES):
         store(matching.distance, block, _FAR)
+        store(matching.via, block, 0)
     visits, offset = 0, 0
     while True:
-        column = _relax(matching, row, stride, offset)
+        column = _relax(matching, row, stride, offset, visits)
         if column == NOBODY or matching.row_of[column] == NOBODY:
             break
         matching.standing[column] = _VISITED
@@ -91,17 +93,19 @@ def search(matching: Matching, row: int, stride: int) -> tuple[int, int]:
 
 
 @inline
-def _relax(matching: Matching, row: int, stride: int, offset: int) -> int:
+def _relax(matching: Matching, row: int, stride: int, offset: int, visits: int) -> int:
     """Shorten the paths that pass through `row`. Return the nearest column not yet visited."""
     costs = cost_row(matching, row, stride)
     nearest, nearest_block = splat(np.int32(2 * _FAR)), splat(np.int32(0))
     for block in range(0, stride, LANES):
         cost, distance = load(costs, block), load(matching.distance, block)
-        through = cost - load(matching.price, block) + offset
-        shorter = (cost > FORBIDDEN) & (through < distance)
-        distance = where(shorter, through, distance)
+        through = where(cost == FORBIDDEN, _FAR, cost - load(matching.price, block) + offset)
+        # Written as a maximum and a minimum, or LLVM would use masked stores, which can be slow.
+        visit = where(through >= distance, 0, splat(np.int32(visits)))
+        via = load(matching.via, block)
+        store(matching.via, block, where(visit > via, visit, via))
+        distance = where(through < distance, through, distance)
         store(matching.distance, block, distance)
-        store(matching.via, block, where(shorter, row, load(matching.via, block)))
         key = distance + distance + load(matching.standing, block)
         nearest_block = where(key < nearest, block, nearest_block)
         nearest = where(key < nearest, key, nearest)
@@ -120,8 +124,16 @@ def augment(matching: Matching, new_row: int, column: int, visits: int) -> None:
         passed = matching.visited[visit]
         matching.price[passed] -= length - matching.distance[passed]
     matching.standing[column] = _TAKEN
-    row = NOBODY
-    while row != new_row:
-        row = matching.via[column]
-        matching.row_of[column] = row
-        matching.column_of[row], column = column, matching.column_of[row]
+    while matching.via[column]:
+        vacated = matching.visited[matching.via[column] - 1]
+        seat(matching, matching.row_of[vacated], column)
+        column = vacated
+    seat(matching, new_row, column)
+
+
+@inline
+def seat(matching: Matching, row: int, column: int) -> None:
+    """Give a column to a row, or to NOBODY."""
+    matching.row_of[column] = row
+    if row != NOBODY:
+        matching.column_of[row] = column

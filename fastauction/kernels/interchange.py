@@ -27,9 +27,9 @@ class Interchange(NamedTuple):
 def carve_interchange(arena: Span, per_mhz: Ranking) -> Interchange:
     return Interchange(
         carve_waitlist(arena, per_mhz),
-        take(arena, per_mhz.count, np.int64),
-        take(arena, per_mhz.count, np.int64),
-        take(arena, per_mhz.count, np.int64),
+        take(arena, per_mhz.size, np.int64),
+        take(arena, per_mhz.size, np.int64),
+        take(arena, per_mhz.size, np.int64),
     )
 
 

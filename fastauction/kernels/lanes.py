@@ -15,6 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from .bitset import lowest_bit
 from .compiler import compiled_as, inline
 from .span import Span, address
 
@@ -72,6 +73,7 @@ _define_operator(operator.and_, "and_", "")
 _define_operator(operator.lt, "<", "<")
 _define_operator(operator.le, "<=", "<=")
 _define_operator(operator.eq, "==", "==")
+_define_operator(operator.ne, "!=", "!=")
 _define_operator(operator.ge, ">=", ">=")
 _define_operator(operator.gt, ">", ">")
 
@@ -132,22 +134,30 @@ def where(condition: Lanes, chosen: Lanes, other: Lanes) -> Lanes:
     return np.where(condition, chosen, other)
 
 
-def _least(typing: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        prototype = ir.FunctionType(cgutils.int32_t, [args[0].type])
-        name = f"llvm.vector.reduce.smin.v{LANES}i32"
-        smallest = builder.call(
-            cgutils.get_or_insert_function(builder.module, prototype, name), args
-        )
-        return builder.sext(smallest, ir.IntType(64))
+def _reduction(operation: str) -> Any:
+    def define(typing: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            element = args[0].type.element
+            name = f"llvm.vector.reduce.{operation}.v{LANES}{element}"
+            prototype = ir.FunctionType(element, [args[0].type])
+            reduce = cgutils.get_or_insert_function(builder.module, prototype, name)
+            return context.cast(builder, builder.call(reduce, args), lanes.dtype, types.int64)
 
-    return (types.int64(lanes), emit) if lanes.dtype == types.int32 else None
+        return types.int64(lanes), emit
+
+    return define
 
 
-@compiled_as(_least)
+@compiled_as(_reduction("smin"))
 def least(lanes: Lanes) -> int:
-    """Return the smallest of eight int32."""
+    """Return the smallest of eight integers."""
     return int(lanes.min())
+
+
+@compiled_as(_reduction("add"))
+def total(lanes: Lanes) -> Any:
+    """Return the sum of eight integers."""
+    return lanes.sum()
 
 
 def _lane(typing: Any, lanes: Any, index: Any) -> Any:
@@ -174,19 +184,6 @@ def _bits(typing: Any, condition: Any) -> Any:
 def bits(condition: Lanes) -> Any:
     """Return an int64 whose bit k says whether the condition holds in lane k."""
     return np.int64(np.packbits(condition, bitorder="little")[0])
-
-
-def _lowest_bit(typing: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], cgutils.true_bit)
-
-    return types.int64(types.int64), emit
-
-
-@compiled_as(_lowest_bit)
-def lowest_bit(word: int) -> int:
-    """Return the position of the lowest set bit of a word that is not 0."""
-    return (int(word) & -int(word)).bit_length() - 1
 
 
 @inline

@@ -87,9 +87,7 @@ def choose(packing: Packing, items: int, large: int, leader: int, capacity: int)
         count, room = 1, capacity - packing.need[leader]
     for item in range(large, items):
         need = packing.need[item]
-        bit = np.int64(packing.taken[item * blocks + room // LANES]) >> (room % LANES)
-        takes = bit & (need <= room)
-        packing.chosen[count] = item
-        count += takes
-        room -= need * takes
+        if need <= room and packing.taken[item * blocks + (room >> 3)] >> (room & 7) & 1:
+            packing.chosen[count] = item
+            count, room = count + 1, room - need
     return count

@@ -21,7 +21,7 @@ class Result(NamedTuple):
     payment: Span
 
 
-@kernel
+@inline
 def payment_of(
     market: Market,
     rule: int,

@@ -1,6 +1,7 @@
 """A stable sort, greatest key first, and the orders of buyers that mechanisms share.
 
-Short runs are sorted without a branch, by counting the greater keys; longer ones by merging those.
+Short runs are sorted by counting the greater keys, in float32 and without a branch; insertion then
+mends the order of keys that float32 cannot tell apart. Longer ones are sorted by merging those.
 """
 
 from typing import NamedTuple
@@ -10,20 +11,22 @@ import numpy as np
 from .auction import Market, takes_part
 from .compiler import kernel
 from .lanes import LANES, load, splat, store, where
-from .span import Span, is_set, part, take
+from .span import Span, is_set, take
 
 _RUN = 128
+_HUGE = 1e38  # Finite in float32.
 
 
 class Sorter(NamedTuple):
     key: Span  # Filled by the caller.
     spare: Span
+    rounded: Span
     greater: Span
 
 
 class Ranking(NamedTuple):
     order: Span  # The buyers who take part, best first, and then the others.
-    count: int  # How many take part.
+    size: int  # How many take part.
 
 
 @kernel
@@ -32,7 +35,8 @@ def carve_sorter(market: Market, arena: Span) -> Sorter:
     return Sorter(
         take(arena, longest, np.float64),
         take(arena, longest, np.int64),
-        take(arena, _RUN, np.int64),
+        take(arena, _RUN, np.float32),
+        take(arena, _RUN, np.int32),
     )
 
 
@@ -67,18 +71,23 @@ def sort(sorter: Sorter, count: int, order: Span, stop: Span) -> None:
 
 @kernel
 def _sort_run(sorter: Sorter, start: int, count: int, order: Span) -> None:
-    key, placed = part(sorter.key, start, count + LANES), sorter.spare
+    key, rounded, placed = sorter.key, sorter.rounded, sorter.spare
+    for index in range(count):
+        rounded[index] = min(max(key[start + index], -_HUGE), _HUGE)
     for block in range(0, count, LANES):
-        own = load(key, block)
-        greater = splat(np.int64(0))
+        own, greater = load(rounded, block), splat(np.int32(0))
         for other in range(count):
-            greater = greater - where(own < key[other], -1, splat(np.int64(0)))
+            greater = greater - where(own < rounded[other], -1, splat(np.int32(0)))
         store(sorter.greater, block, greater)
         store(placed, block, 0)
-    for index in range(count):
-        place = sorter.greater[index]
-        order[start + place + placed[place]] = start + index
-        placed[place] += 1
+    for index in range(start, start + count):
+        first = start + sorter.greater[index - start]
+        place = first + placed[first - start]
+        placed[first - start] += 1
+        while place > first and key[order[place - 1]] < key[index]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = index
 
 
 @kernel

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .auction import NOBODY, Allocation, Market, grant, need_of, reach, release
+from .bitset import lowest_bit
 from .compiler import inline, kernel
-from .lanes import LANES, bits, load, lowest_bit, store
+from .lanes import LANES, bits, load, store
 from .sorting import Ranking, Sorter, sort
 from .span import Span, is_set, take
 from .waitlist import Waitlist, carve_waitlist, first_who_fits, list_losers

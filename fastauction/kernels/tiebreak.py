@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .auction import NOBODY
+from .bitset import bit, lowest_bit, without_lowest, words_for
 from .compiler import inline, kernel
-from .hungarian import FORBIDDEN, Matching, cost_row
-from .lanes import LANES, bits, load, lowest_bit
+from .hungarian import FORBIDDEN, Matching, cost_row, seat
+from .lanes import LANES, bits, load
 from .span import Span, is_set, part, take
 
 
@@ -28,22 +28,12 @@ class Ties(NamedTuple):
     source: Span  # Per column: where the row that would move into it comes from.
 
 
-@inline
-def _words(columns: int) -> int:
-    return (columns + 63) >> 6
-
-
-@inline
-def _bit(column: int) -> int:
-    return np.int64(1) << (column & 63)  # type: ignore[return-value]
-
-
 @kernel
 def carve_ties(arena: Span, rows: int, columns: int) -> Ties:
     return Ties(
-        take(arena, (rows + 1) * _words(columns), np.int64),
-        take(arena, _words(columns), np.int64),
-        take(arena, _words(columns), np.int64),
+        take(arena, (rows + 1) * words_for(columns), np.int64),
+        take(arena, words_for(columns), np.int64),
+        take(arena, words_for(columns), np.int64),
         take(arena, columns + LANES, np.int64),
         take(arena, columns + LANES, np.int64),
     )
@@ -54,7 +44,7 @@ def break_ties(
     matching: Matching, ties: Ties, turns: Span, rows: int, stride: int, stop: Span
 ) -> None:
     """Rearrange an optimal matching of `rows` rows, which choose in the order `turns`."""
-    words = _words(stride)
+    words = words_for(stride)
     _find_tight(matching, ties, rows, stride)
     for word in range(words):
         ties.unsettled[word] = -1
@@ -64,12 +54,12 @@ def break_ties(
         row = turns[turn]
         _move_down(matching, ties, row, words)
         column = matching.column_of[row]
-        ties.unsettled[column >> 6] &= ~_bit(column)
+        ties.unsettled[column >> 6] &= ~bit(column)
 
 
 @inline
 def _find_tight(matching: Matching, ties: Ties, rows: int, stride: int) -> None:
-    words = _words(stride)
+    words = words_for(stride)
     for word in range((rows + 1) * words):
         ties.tight[word] = 0
     for block in range(0, stride, LANES):
@@ -102,22 +92,22 @@ def _move_down(matching: Matching, ties: Ties, row: int, words: int) -> None:
             break
     column = home
     while column != wanted:
-        _seat(matching, matching.row_of[ties.source[column]], column)
+        seat(matching, matching.row_of[ties.source[column]], column)
         column = ties.source[column]
-    _seat(matching, row, wanted)
+    seat(matching, row, wanted)
 
 
 @inline
 def _find_chain(matching: Matching, ties: Ties, wanted: int, home: int, words: int) -> bool:
     """Search breadth first for moves that vacate `wanted` and fill `home`."""
-    ties.unseen[wanted >> 6] &= ~_bit(wanted)
+    ties.unseen[wanted >> 6] &= ~bit(wanted)
     ties.queue[0] = wanted
     head, tail = 0, 1
     while head < tail:
         vacated = ties.queue[head]
         head += 1
         tight = part(ties.tight, (matching.row_of[vacated] + 1) * words, words)
-        if tight[home >> 6] & _bit(home):
+        if tight[home >> 6] & bit(home):
             ties.source[home] = vacated
             return True
         for word in range(words):
@@ -125,15 +115,8 @@ def _find_chain(matching: Matching, ties: Ties, wanted: int, home: int, words: i
             ties.unseen[word] ^= fresh
             while fresh:
                 column = 64 * word + lowest_bit(fresh)
-                fresh ^= _bit(column)
+                fresh = without_lowest(fresh)
                 ties.source[column] = vacated
                 ties.queue[tail] = column
                 tail += 1
     return False
-
-
-@inline
-def _seat(matching: Matching, row: int, column: int) -> None:
-    matching.row_of[column] = row
-    if row != NOBODY:
-        matching.column_of[row] = column

@@ -18,20 +18,20 @@ class Waitlist(NamedTuple):
 
 @kernel
 def carve_waitlist(arena: Span, ranking: Ranking) -> Waitlist:
-    return Waitlist(ranking, take(arena, ranking.count + LANES, np.float32))
+    return Waitlist(ranking, take(arena, ranking.size + LANES, np.float32))
 
 
 @kernel
 def list_losers(market: Market, waitlist: Waitlist, allocation: Allocation, absent: int) -> float:
     """Fill the list, and return the least demand on it."""
     smallest = np.inf
-    for place in range(waitlist.ranking.count):
+    for place in range(waitlist.ranking.size):
         buyer = waitlist.ranking.order[place]
         demand = market.demand[buyer]
         demand = demand if (allocation.seller[buyer] == NOBODY) & (buyer != absent) else np.inf
         waitlist.demand[place] = demand
         smallest = min(smallest, demand)
-    store(waitlist.demand, waitlist.ranking.count, np.inf)
+    store(waitlist.demand, waitlist.ranking.size, np.inf)
     return smallest
 
 
@@ -43,7 +43,7 @@ def first_who_fits(
 
     Return its place, or NOBODY, and its need.
     """
-    count, limit = waitlist.ranking.count, reach(channels, market.width[seller])
+    count, limit = waitlist.ranking.size, reach(channels, market.width[seller])
     while True:
         place = first_at_most(waitlist.demand, place, count, limit)
         if place == count:

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastauction as fa
-from fastauction.kernels.knapsack import KEPT_NEEDS
 from fastauction.testing import markets
 
 
@@ -50,19 +49,6 @@ def test_many_identical_buyers():
     outcome = fa.clear(fa.Market(np.full(5000, 3), np.ones(5000), [10, 7]), "knapsack")
     assert outcome.seller[:6].tolist() == [1, 1, 0, 0, 0, -1]
     assert outcome.revenue == outcome.welfare == 5
-
-
-def test_needs_worked_out_per_step_give_the_same_result():
-    market = fa.Scenario(60, 20, eligibility=0.7).market()
-    idle = KEPT_NEEDS // market.sellers
-    padded = market.replace(
-        demand=np.append(market.demand, np.ones(idle)),
-        bid=np.append(market.bid, np.zeros(idle)),
-        eligible=np.vstack([market.eligible, np.ones((idle, market.sellers), bool)]),
-    )
-    expected, outcome = fa.clear(market, "knapsack"), fa.clear(padded, "knapsack")
-    assert outcome.seller[:60].tolist() == expected.seller.tolist()
-    assert outcome.payment[:60].tolist() == expected.payment.tolist()
 
 
 @pytest.mark.parametrize(

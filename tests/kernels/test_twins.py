@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import fastauction as fa
+from fastauction.kernels.ladders import MOST_WORDS
 from fastauction.testing import markets
 from tests.reference import mechanisms as twin
 from tests.reference.model import Auction
@@ -16,6 +17,7 @@ SCENARIOS = {
     "many sellers": fa.Scenario(75, 70, channels=(2, 9), demand=(20, 90), snr=3),
     "long sort": fa.Scenario(300, 4, channels=(20, 70), demand=(10, 60), snr=3),
     "roomy": fa.Scenario(40, 9, channels=(20, 400), width=(1, 3), demand=(1, 60)),
+    "close bids": fa.Scenario(140, 12, demand=(50, 52), snr=(100, 100.00001)),
     "narrow": fa.Scenario(25, 3, channels=(200, 600), width=0.2, demand=(1, 30)),
 }
 
@@ -37,6 +39,21 @@ def test_allocation_of_larger_markets(mechanism, scenario):
     for market in SCENARIOS[scenario].sample(4, seed=2):
         outcome = fa.clear(market, mechanism, "none")
         assert outcome.seller.tolist() == cleared(market, mechanism).seller
+
+
+@pytest.mark.parametrize("mechanism", ["greedy", "knapsack"])
+@pytest.mark.parametrize("eligibility", [1, 0.7])
+def test_a_market_too_large_for_ladders_gives_the_same_result(mechanism, eligibility):
+    market = fa.Scenario(90, 20, eligibility=eligibility).market()
+    idle, mask = 64 * MOST_WORDS // market.sellers, market.eligible
+    padded = market.replace(
+        demand=np.append(market.demand, np.ones(idle)),
+        bid=np.append(market.bid, np.zeros(idle)),
+        eligible=None if mask is None else np.vstack([mask, np.ones((idle, 20), bool)]),
+    )
+    expected, outcome = fa.clear(market, mechanism), fa.clear(padded, mechanism)
+    assert outcome.seller[:90].tolist() == expected.seller.tolist()
+    assert outcome.payment[:90].tolist() == expected.payment.tolist()
 
 
 def check_payments(market, mechanism, rule, tolerance):

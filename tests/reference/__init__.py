@@ -1,1 +1,1 @@
-"""Plain-Python twins of the kernels, written from the manual. They import nothing of fastauction."""
+"""Plain-Python twins of the kernels. They import nothing from fastauction."""

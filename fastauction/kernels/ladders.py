@@ -1,0 +1,122 @@
+"""Ladders: the buyers of a seller with few channels, indexed by their need.
+
+Rung d of a ladder is the set of buyers who fit in d channels, as bits in the order of a ranking. So
+64 buyers are searched at a time. Without a mask, sellers of one width share a ladder.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .auction import NOBODY, Market, can_use, capped_need
+from .bitset import bit, words_for
+from .compiler import inline, kernel
+from .lanes import LANES, bits, load, padded, store, total, where
+from .sorting import Ranking
+from .span import Span, part, take
+
+MOST_RUNGS = 64
+MOST_WORDS = 2**14  # Sellers x words of buyers. A larger market gets no ladders.
+_SLOTS = 64
+
+
+class Ladders(NamedTuple):
+    rungs: int  # A seller with more channels than this has no ladder.
+    numbers: Span  # 1, 2, ..., rungs.
+    sets: Span  # Per seller, per word of buyers, per rung.
+    needs: Span  # Per seller, per place in the ranking: the need, or more than `rungs`.
+    owner: Span  # Per seller: whose ladder it uses.
+    recent: Span  # Per hash of a width: the last owner with that width.
+
+
+@kernel
+def carve_ladders(market: Market, arena: Span) -> Ladders:
+    words, rungs = words_for(market.buyers), 0
+    sellers = market.sellers if market.sellers * max(words, 1) <= MOST_WORDS else 0
+    for seller in range(sellers):
+        if market.channels[seller] <= MOST_RUNGS:
+            rungs = max(rungs, padded(market.channels[seller]))
+    return Ladders(
+        rungs,
+        take(arena, rungs, np.int64),
+        take(arena, sellers * words * (rungs + LANES), np.int64),
+        take(arena, sellers * market.buyers, np.uint8),
+        take(arena, sellers, np.int64),
+        take(arena, _SLOTS, np.int64),
+    )
+
+
+@inline
+def has_ladder(market: Market, ladders: Ladders, seller: int) -> bool:
+    return 0 < market.channels[seller] <= ladders.rungs
+
+
+@inline
+def needs_on(market: Market, ladders: Ladders, seller: int) -> Span:
+    return part(ladders.needs, ladders.owner[seller] * market.buyers, market.buyers)
+
+
+@inline
+def fitting(market: Market, ladders: Ladders, seller: int, word: int) -> Span:
+    """Return one word of the rungs from 0 up. The rest of the row is scratch."""
+    stride, row = ladders.rungs + LANES, ladders.owner[seller] * words_for(market.buyers) + word
+    return part(ladders.sets, row * stride, stride)
+
+
+@kernel
+def build_ladders(market: Market, ladders: Ladders, ranking: Ranking, demand: Span) -> None:
+    """`demand` is per place in the ranking."""
+    for rung in range(ladders.rungs):
+        ladders.numbers[rung] = rung + 1
+    for slot in range(_SLOTS):
+        ladders.recent[slot] = NOBODY
+    for seller in range(market.sellers):
+        if not has_ladder(market, ladders, seller):
+            continue
+        slot = int(market.width[seller] * 101) & (_SLOTS - 1)
+        twin = ladders.recent[slot]
+        if twin != NOBODY and market.width[twin] == market.width[seller] and not market.masked:
+            ladders.owner[seller] = twin
+        else:
+            ladders.owner[seller] = ladders.recent[slot] = seller
+            _build(market, ladders, seller, ranking, demand)
+
+
+@inline
+def _build(market: Market, ladders: Ladders, seller: int, ranking: Ranking, demand: Span) -> None:
+    needs, width = needs_on(market, ladders, seller), market.width[seller]
+    for place in range(ranking.size):
+        needs[place] = min(capped_need(demand[place], width), ladders.rungs + 1)
+    if market.masked:
+        for place in range(ranking.size):
+            usable = can_use(market, ranking.order[place], seller)
+            needs[place] = needs[place] if usable else ladders.rungs + 1
+    for word in range(words_for(ranking.size)):
+        sets = fitting(market, ladders, seller, word)
+        for block in range(0, ladders.rungs + LANES, LANES):
+            store(sets, block, 0)
+        for place in range(64 * word, min(64 * word + 64, ranking.size)):
+            sets[needs[place]] |= bit(place)
+        below = 0
+        for rung in range(1, ladders.rungs + 1):
+            sets[rung] = below = below | sets[rung]
+
+
+@inline
+def pick_best(
+    market: Market, ladders: Ladders, seller: int, waiting: Span, words: int, picked: Span
+) -> None:
+    """Add to `picked` the first waiting buyers of each need, as many as fit together."""
+    capacity = market.channels[seller]
+    for block in range(0, capacity, LANES):
+        claimed = need = load(ladders.numbers, block)
+        for word in range(words):
+            sets = fitting(market, ladders, seller, word)
+            rest = members = (load(sets, block + 1) - load(sets, block)) & waiting[word]
+            while True:
+                picks = (claimed <= capacity) & (rest != 0)
+                if not bits(picks):
+                    break
+                rest = where(picks, rest & (rest - 1), rest)
+                claimed = where(picks, claimed + need, claimed)
+            picked[word] |= total(members - rest)

@@ -64,8 +64,8 @@ def _first_who_fits(
 ) -> tuple[int, int]:
     """Return the first waiting buyer who fits, or NOBODY, and its need. None is before `place`."""
     order, count = state.ranking
-    if has_ladder(market, state.ladders, seller):
-        for word in range(words_for(count)):
+    if has_ladder(state.ladders, seller):
+        for word in range(place >> 6, words_for(count)):
             found = fitting(market, state.ladders, seller, word)[free] & state.waiting[word]
             if found:
                 place = 64 * word + lowest_bit(found)

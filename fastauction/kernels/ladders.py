@@ -15,51 +15,53 @@ from .lanes import LANES, bits, load, padded, store, total, where
 from .sorting import Ranking
 from .span import Span, part, take
 
-MOST_RUNGS = 64
-MOST_WORDS = 2**14  # Sellers x words of buyers. A larger market gets no ladders.
+MOST_RUNGS = 64  # A seller with more channels has no ladder.
+MOST_WORDS = 2**15  # Ladders x words of buyers. Once they are used up, sellers go without.
 _SLOTS = 64
 
 
 class Ladders(NamedTuple):
-    rungs: int  # A seller with more channels than this has no ladder.
+    room: int  # How many can be built.
+    rungs: int
     numbers: Span  # 1, 2, ..., rungs.
-    sets: Span  # Per seller, per word of buyers, per rung.
-    needs: Span  # Per seller, per place in the ranking: the need, or more than `rungs`.
-    owner: Span  # Per seller: whose ladder it uses.
-    recent: Span  # Per hash of a width: the last owner with that width.
+    sets: Span  # Per ladder, per word of buyers, per rung.
+    needs: Span  # Per ladder, per place in the ranking: the need, or more than `rungs`.
+    ladder: Span  # Per seller, or NOBODY.
+    recent: Span  # Per hash of a width: the last seller with that width.
 
 
 @kernel
 def carve_ladders(market: Market, arena: Span) -> Ladders:
-    words, rungs = words_for(market.buyers), 0
-    sellers = market.sellers if market.sellers * max(words, 1) <= MOST_WORDS else 0
-    for seller in range(sellers):
+    words, room, rungs = words_for(market.buyers), 0, 0
+    for seller in range(market.sellers):
         if market.channels[seller] <= MOST_RUNGS:
-            rungs = max(rungs, padded(market.channels[seller]))
+            room, rungs = room + 1, max(rungs, padded(market.channels[seller]))
+    room = min(room, MOST_WORDS // max(words, 1))
     return Ladders(
+        room,
         rungs,
         take(arena, rungs, np.int64),
-        take(arena, sellers * words * (rungs + LANES), np.int64),
-        take(arena, sellers * market.buyers, np.uint8),
-        take(arena, sellers, np.int64),
+        take(arena, room * words * (rungs + LANES), np.int64),
+        take(arena, room * market.buyers, np.uint8),
+        take(arena, market.sellers, np.int64),
         take(arena, _SLOTS, np.int64),
     )
 
 
 @inline
-def has_ladder(market: Market, ladders: Ladders, seller: int) -> bool:
-    return 0 < market.channels[seller] <= ladders.rungs
+def has_ladder(ladders: Ladders, seller: int) -> bool:
+    return ladders.ladder[seller] != NOBODY
 
 
 @inline
 def needs_on(market: Market, ladders: Ladders, seller: int) -> Span:
-    return part(ladders.needs, ladders.owner[seller] * market.buyers, market.buyers)
+    return part(ladders.needs, ladders.ladder[seller] * market.buyers, market.buyers)
 
 
 @inline
 def fitting(market: Market, ladders: Ladders, seller: int, word: int) -> Span:
     """Return one word of the rungs from 0 up. The rest of the row is scratch."""
-    stride, row = ladders.rungs + LANES, ladders.owner[seller] * words_for(market.buyers) + word
+    stride, row = ladders.rungs + LANES, ladders.ladder[seller] * words_for(market.buyers) + word
     return part(ladders.sets, row * stride, stride)
 
 
@@ -70,16 +72,19 @@ def build_ladders(market: Market, ladders: Ladders, ranking: Ranking, demand: Sp
         ladders.numbers[rung] = rung + 1
     for slot in range(_SLOTS):
         ladders.recent[slot] = NOBODY
+    built = 0
     for seller in range(market.sellers):
-        if not has_ladder(market, ladders, seller):
+        ladders.ladder[seller] = NOBODY
+        if market.channels[seller] > MOST_RUNGS:
             continue
         slot = int(market.width[seller] * 101) & (_SLOTS - 1)
         twin = ladders.recent[slot]
         if twin != NOBODY and market.width[twin] == market.width[seller] and not market.masked:
-            ladders.owner[seller] = twin
-        else:
-            ladders.owner[seller] = ladders.recent[slot] = seller
+            ladders.ladder[seller] = ladders.ladder[twin]
+        elif built < ladders.room:
+            ladders.ladder[seller], ladders.recent[slot] = built, seller
             _build(market, ladders, seller, ranking, demand)
+            built += 1
 
 
 @inline

@@ -52,7 +52,7 @@ def prepare_shortlist(market: Market, state: Shortlist) -> None:
 def list_items(market: Market, state: Shortlist, packing: Packing, seller: int, unit: int) -> int:
     """Fill in a seller's items, with needs counted in `unit` channels. Return their number."""
     ladders, words = state.unserved.ladders, words_for(state.unserved.ranking.size)
-    if not has_ladder(market, ladders, seller):
+    if not has_ladder(ladders, seller):
         return _scan(market, state, packing, seller, unit)
     pick_best(market, ladders, seller, state.unserved.waiting, words, state.picked)
     needs, items = needs_on(market, ladders, seller), 0

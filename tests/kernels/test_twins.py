@@ -43,9 +43,9 @@ def test_allocation_of_larger_markets(mechanism, scenario):
 
 @pytest.mark.parametrize("mechanism", ["greedy", "knapsack"])
 @pytest.mark.parametrize("eligibility", [1, 0.7])
-def test_a_market_too_large_for_ladders_gives_the_same_result(mechanism, eligibility):
+def test_running_out_of_ladders_gives_the_same_result(mechanism, eligibility):
     market = fa.Scenario(90, 20, eligibility=eligibility).market()
-    idle, mask = 64 * MOST_WORDS // market.sellers, market.eligible
+    idle, mask = 64 * MOST_WORDS // 4, market.eligible  # Leaves room for three ladders.
     padded = market.replace(
         demand=np.append(market.demand, np.ones(idle)),
         bid=np.append(market.bid, np.zeros(idle)),

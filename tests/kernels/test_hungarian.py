@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.optimize import linear_sum_assignment
 
-from bench.matching import assign
+from bench.hungarian import assign
 from fastauction.kernels.hungarian import COST_BUDGET
 from tests.reference.assignment import cheapest
 

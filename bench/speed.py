@@ -1,0 +1,99 @@
+"""Time per market in S, two threads against one, the cost of Python, and start-up."""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numba
+import numpy as np
+
+import fastauction as fa
+
+from .baseline import construction
+from .measure import COMPILED, alternate, duration, in_new_process, seconds, table
+
+MARKETS = 400
+GOALS = {
+    ("hybrid", "none"): "S / 10",
+    ("hybrid", "vickrey"): "6 S",
+    ("km-swap", "critical"): "6 S",
+    ("knapsack", "none"): "S / 40",
+    ("knapsack", "critical"): "1 S",
+    ("greedy", "critical"): "S / 8",
+}
+
+
+def per_market() -> None:
+    batch = fa.Scenario().sample(MARKETS, seed=0)
+    markets = [(m.demand, m.bid, m.channels, m.width) for m in batch]
+    rows, units = [], []
+    for name in COMPILED:
+        for rule in ("none", fa.MECHANISMS[name].payment):
+            work = partial(fa.clear_batch, batch, name, rule, threads=1)
+            unit, ours = alternate([lambda: [construction(*m) for m in markets], work], 7) / MARKETS
+            ratio, time = np.median(ours / unit), np.median(ours)
+            in_s = f"{ratio:.2f} S" if ratio > 0.5 else f"S / {1 / ratio:.1f}"
+            goal = GOALS.get((name, rule), "")
+            rows.append([f"`{name}`", f"`{rule}`", duration(time), in_s, goal, f"{1 / time:,.0f}"])
+            units.extend(unit)
+    rows.append(["SciPy, construction only", "", duration(unit := np.median(units)), "1 S", ""])
+    rows[-1].append(f"{1 / unit:,.0f}")
+    header = ["Mechanism", "Payment", "Per market", "In S", "Goal", "Auctions a second"]
+    table(f"One core, {MARKETS} standard markets", header, rows)
+
+
+@numba.njit(nogil=True)
+def _plain_loop(steps: int) -> float:
+    """Sweep a small array, again and again: no allocation, and nothing shared between threads."""
+    values = np.ones(512)
+    for step in range(steps):
+        for index in range(512):
+            values[index] = max(values[index] * 0.5, values[index - 1] * 0.25 + step)
+    return values.sum()
+
+
+def _plain(threads: int) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(_plain_loop, [8_000] * 32))
+
+
+def threads() -> None:
+    rows = []
+    for name, rule, count in (("hybrid", "none", 10_000), ("knapsack", "critical", 1_000)):
+        work = partial(fa.clear_batch, fa.Scenario().sample(count, seed=0), name, rule)
+        rivals = [partial(run, threads=n) for run in (work, _plain) for n in (1, 2)]
+        one, two, plain_one, plain_two = alternate(rivals, 9)
+        gain, plain_gain = np.median(one / two), np.median(plain_one / plain_two)
+        rates = (f"{count / np.median(time):,.0f}" for time in (one, two))
+        gains = f"{gain:.2f}", f"{plain_gain:.2f}", f"{gain / plain_gain:.0%}"
+        rows.append([f"`{name}`", f"`{rule}`", *rates, *gains])
+    header = ["Mechanism", "Payment", "One thread", "Two", "Gain", "Plain loop's gain", "Share"]
+    table("Auctions a second on one thread and on two", header, rows)
+
+
+def overhead() -> None:
+    count, rows = 2_000, []
+    batch = fa.Scenario(10, 4).sample(count, seed=0)
+    arrays = [(m.demand.copy(), m.bid.copy(), m.channels.copy(), m.width.copy()) for m in batch]
+
+    def one_by_one(name: str) -> None:
+        for market in arrays:
+            fa.clear(fa.Market(*market), name)
+
+    for name in ("hybrid", "knapsack"):
+        rivals = [partial(one_by_one, name), partial(fa.clear_batch, batch, name, threads=1)]
+        whole, kernel = np.median(alternate(rivals, 15), axis=1) / count
+        rows.append([f"`{name}`", *map(duration, (whole, kernel, whole - kernel))])
+    header = ["Mechanism", "`clear(Market(...))`", "In a batch", "Python's share"]
+    table("One market of 10 buyers and 4 sellers, with payments", header, rows)
+
+
+def startup() -> None:
+    rows = []
+    for name in ("hybrid", "knapsack"):
+        source = f"import fastauction as fa; fa.clear(fa.Market([1], [1], [1]), {name!r})"
+        with tempfile.TemporaryDirectory() as cache:
+            first_result = partial(in_new_process, source, NUMBA_CACHE_DIR=cache)
+            cold, *warm = (seconds(first_result) for _ in range(6))
+        rows.append([f"`{name}`", duration(cold), duration(np.median(warm))])
+    table("From a new process to a first result", ["Mechanism", "Cold cache", "Warm cache"], rows)

@@ -40,6 +40,7 @@ class Batch(Immutable):
                 raise TypeError(f"market {index} is a {type(market).__name__}, not a Market")
         masks = [np.empty(0, bool) if m.eligible is None else m.eligible.ravel() for m in markets]
         sizes = [[m.buyers for m in markets], [m.sellers for m in markets], list(map(len, masks))]
+        check_size(len(markets), *map(sum, sizes))
         party_names = tuple((m.buyer_names, m.seller_names) for m in markets)
         self.__dict__.update(
             demand=_joined([m.demand for m in markets], np.float64),
@@ -75,7 +76,10 @@ class Batch(Immutable):
         row by row. `width` may be one number. `reserve` is one number, or one per market.
         """
         given = {"demand": demand, "bid": bid, "channels": channels, "width": width}
-        arrays = {field: _checks.numbers(field, values) for field, values in given.items()}
+        arrays = {
+            field: _checks.numbers(field, values, rows_are_markets=True)
+            for field, values in given.items()
+        }
         if arrays["width"].ndim == 0:
             common = _checks.scalar("width", arrays["width"])
             arrays["width"] = np.broadcast_to(common, arrays["channels"].shape)
@@ -123,8 +127,7 @@ class Batch(Immutable):
     def __getitem__(self, index: slice) -> "Batch": ...
     def __getitem__(self, index: int | slice) -> "Market | Batch":
         if isinstance(index, slice):
-            markets = (self[k] for k in range(len(self))[index])
-            return Batch(markets, names=self.names and self.names[index])
+            return self._slice(index)
         k = _checks.position(index, len(self))
         buyers, sellers, cells = (slice(*ends) for ends in self._offsets[:, k : k + 2].tolist())
         mask = self._eligible[cells]
@@ -141,6 +144,23 @@ class Batch(Immutable):
                 "seller_names": seller_names,
             }
         )
+
+    def _slice(self, markets: slice) -> "Batch":
+        buyers, sellers, cells = (places(row, markets) for row in self._offsets)
+        party_names = (self._party_names or ())[markets]
+        batch = object.__new__(Batch)
+        batch.__dict__.update(
+            demand=frozen(self.demand[buyers]),
+            bid=frozen(self.bid[buyers]),
+            channels=frozen(self.channels[sellers]),
+            width=frozen(self.width[sellers]),
+            reserve=frozen(self.reserve[markets].copy()),
+            names=self.names and self.names[markets],
+            _eligible=frozen(self._eligible[cells]),
+            _offsets=_offsets_of(np.diff(self._offsets)[:, markets]),
+            _party_names=party_names if set(party_names) - {(None, None)} else None,
+        )
+        return batch
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Batch):
@@ -163,6 +183,20 @@ class Batch(Immutable):
         printer.text(f"Batch([{', '.join(m._source() for m in self)}])" if small else repr(self))
 
 
+def places(offsets: Ints, markets: slice) -> Ints | slice:
+    """Return an index of what some markets own in a flat buffer."""
+    chosen = range(len(offsets) - 1)[markets]
+    if chosen.step == 1:
+        return slice(offsets[chosen.start], offsets[chosen.stop])
+    starts, sizes = offsets[:-1][markets], np.diff(offsets)[markets]
+    return np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
+
+
+def check_size(markets: int, buyers: int, sellers: int, cells: int) -> None:
+    """Refuse a batch that is too large, given its totals."""
+    _checks.within_capacity("this batch", 4 * markets + 2 * (buyers + sellers) + cells)
+
+
 def _joined(arrays: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
     return frozen(np.concatenate([np.empty(0, dtype), *arrays]))
 
@@ -182,6 +216,8 @@ def _rectangular(arrays: dict[str, NDArray[Any]], eligible: Any) -> tuple[Ints, 
     if not counts:
         raise InputError("flat arrays need buyer_offsets and seller_offsets; or pass 2-D arrays")
     count, buyers, sellers = counts[0], arrays["demand"].shape[-1], arrays["channels"].shape[-1]
+    cells = 0 if eligible is None else buyers * sellers
+    check_size(count, count * buyers, count * sellers, count * cells)
     for field, array in arrays.items():
         party, size = ("buyers", buyers) if field in ("demand", "bid") else ("sellers", sellers)
         if array.shape not in ((size,), (count, size)):
@@ -216,10 +252,11 @@ def _ragged(
             f"buyer_offsets marks {len(buyers)} markets, but seller_offsets marks {len(sellers)}",
             "seller_offsets",
         )
+    cells = 0 if eligible is None else int(buyers.astype(np.float64) @ sellers)
+    check_size(len(buyers), len(arrays["demand"]), len(arrays["channels"]), cells)
     if eligible is None:
         return buyers, sellers, np.empty(0, bool)
-    cells = (int(buyers @ sellers),)
-    return buyers, sellers, _checks.mask(eligible, cells, "every market's mask, row by row")
+    return buyers, sellers, _checks.mask(eligible, (cells,), "every market's mask, row by row")
 
 
 def _sizes(field: str, values: Any, total: int) -> Ints:

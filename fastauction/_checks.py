@@ -14,6 +14,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+# The most numbers and mask entries in one market or batch. Past it, a slip of the finger would
+# exhaust memory before it failed.
+MAX_VALUES = 10**10
+
 _FLOAT = np.dtype(np.float64)
 _INT = np.dtype(np.int64)
 
@@ -35,31 +39,39 @@ RULES = {
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
-def numbers(field: str, values: Any) -> NDArray[Any]:
+def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArray[Any]:
     """Return `values` as an array of real numbers of any shape, not yet copied or range-checked."""
+    if type(values) is np.ndarray and values.dtype.kind in "fiu":
+        return values
+    if type(values) is range and values[limits.MAX_BUYERS :]:
+        raise InputError(f"{field} is {values}, which is too long", field)
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"{field} has rows of unequal length", field) from None
-    if array is not values and hasattr(values, "filled"):  # A masked array: gaps become NaN.
-        return values.astype(np.float64).filled(np.nan)
-    if array.dtype.kind in "fiu":
-        return array
+    if array.dtype.kind in "fiub":
+        if type(values) is not list and hasattr(type(values), "filled"):  # A masked array.
+            return values.astype(np.float64).filled(np.nan)
+        return array.view(np.uint8) if array.dtype.kind == "b" else array
+    if array.dtype.kind in "mM":
+        raise InputError(f"{field} holds dates or durations, which are not numbers", field)
     converted = np.empty(array.shape)
     for place, value in np.ndenumerate(np.asarray(values, dtype=object)):
         try:
-            if isinstance(value, str | bytes | complex):
+            if isinstance(value, str | bytes | complex | np.complexfloating):
                 raise TypeError
             converted[place] = float(value)
         except (TypeError, ValueError, OverflowError) as error:
             name = f"{field}{list(place)}" if place else field
             cause = "too large" if isinstance(error, OverflowError) else "not a number"
             index = place[-1] if place else None
-            raise InputError(f"{name} is {value!r:.40}, which is {cause}", field, index) from None
+            market = place[0] if rows_are_markets and len(place) == 2 else None
+            message = f"{name} is {value!r:.40}, which is {cause}"
+            raise InputError(message, field, index, market) from None
     return converted
 
 
@@ -90,7 +102,7 @@ def checked(field: str, array: NDArray[Any], offsets: Ints | None = None) -> NDA
     ):
         _refuse(field, array, offsets)
     copy = array.astype(dtype, order="C")
-    copy.setflags(False)
+    copy.setflags(write=False)
     return copy if copy.ndim == 1 else copy.reshape(-1)
 
 
@@ -131,20 +143,31 @@ def scalar(field: str, value: Any) -> float:
     return float(checked(field, array)[0])
 
 
+def within_capacity(subject: str, values: int, field: str | None = None) -> None:
+    if values > MAX_VALUES:
+        raise InputError(
+            f"{subject} would hold {values:,} values, but the most is {MAX_VALUES:,}", field
+        )
+
+
 def mask(values: Any, shape: tuple[int, ...], axes: str) -> Bools:
     """Check an eligibility mask of the given shape, whose axes are described by `axes`."""
-    array = values if getattr(values, "dtype", None) == np.bool_ else numbers("eligible", values)
-    array = np.asarray(array)
+    plain = type(values) is np.ndarray and values.dtype == np.bool_
+    array = values if plain else numbers("eligible", values)
     if array.shape != shape and (array.size or 0 not in shape):
         raise InputError(
             f"eligible has shape {array.shape}, but must have shape {shape}: {axes}", "eligible"
         )
-    if array.dtype != np.bool_:
+    within_capacity("eligible", array.size, "eligible")
+    if not plain:
         bad = (array != 0) & (array != 1)
         if bad.any():
             place = [int(axis) for axis in np.unravel_index(bad.argmax(), shape)]
             raise InputError(
-                f"eligible{place} is {array[tuple(place)]}, but must be true or false", "eligible"
+                f"eligible{place} is {array[tuple(place)]}, but must be true or false",
+                "eligible",
+                index=place[-2:][0],
+                market=place[0] if len(place) == 3 else None,
             )
     return frozen(array.astype(np.bool_, order="C")).reshape(shape)
 
@@ -153,8 +176,8 @@ def names(field: str, values: Iterable[Any] | None, count: int) -> tuple[str, ..
     """Check optional names: `count` of them, all different."""
     if values is None:
         return None
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"{field} must be a sequence of names, not {values!r}", field)
+    if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+        raise InputError(f"{field} must be a sequence of names, not {values!r:.40}", field)
     result = tuple(map(str, values))
     if len(result) != count:
         raise InputError(f"{field} has length {len(result)}, but must have length {count}", field)

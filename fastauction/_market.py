@@ -89,7 +89,7 @@ class Market(Immutable):
             bid=_bids(bid, buyers),
             channels=counts,
             width=_widths(width, sellers),
-            eligible=None if eligible is None else _mask(eligible, buyers, sellers),
+            eligible=_mask(eligible, buyers, sellers),
             reserve=_checks.scalar("reserve", reserve),
             buyer_names=_checks.names("buyer_names", buyer_names, buyers),
             seller_names=_checks.names("seller_names", seller_names, sellers),
@@ -125,11 +125,21 @@ class Market(Immutable):
         for field, values in changes.items():
             if field in ("demand", "bid", "channels"):
                 most = MAX_SELLERS if field == "channels" else MAX_BUYERS
-                column = _checks.column(field, values, most)
-                if len(column) == len(fields[field]):
-                    fields[field] = column
-                    continue
-            return Market(**(self.__dict__ | changes))
+                fields[field] = _checks.column(field, values, most)
+        buyers, sellers = self.buyers, self.sellers
+        sizes = len(fields["demand"]), len(fields["bid"]), len(fields["channels"])
+        if sizes != (buyers, buyers, sellers):
+            return Market(**(fields | changes))
+        for field, values in changes.items():
+            if field == "width":
+                fields[field] = _widths(values, sellers)
+            elif field == "eligible":
+                fields[field] = _mask(values, buyers, sellers)
+            elif field == "reserve":
+                fields[field] = _checks.scalar(field, values)
+            elif field.endswith("names"):
+                count = buyers if field == "buyer_names" else sellers
+                fields[field] = _checks.names(field, values, count)
         return self._trusted(fields)
 
     def __eq__(self, other: object) -> bool:
@@ -174,8 +184,11 @@ def _widths(width: ArrayLike, sellers: int) -> Floats:
     return widths
 
 
-def _mask(eligible: ArrayLike, buyers: int, sellers: int) -> Bools:
-    return _checks.mask(eligible, (buyers, sellers), "a row per buyer, a column per seller")
+def _mask(eligible: ArrayLike | None, buyers: int, sellers: int) -> Bools | None:
+    if eligible is None:
+        return None
+    mask = _checks.mask(eligible, (buyers, sellers), "a row per buyer, a column per seller")
+    return mask if mask.size else None  # A batch cannot tell an empty mask from none.
 
 
 def require_market(market: object, hint: str = "") -> None:

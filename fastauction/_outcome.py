@@ -3,17 +3,17 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._batch import Batch
+from ._batch import Batch, places
 from ._checks import Bools, Floats, Ints, frozen
 from ._errors import InputError
 from ._extras import require
-from ._market import Market
+from ._market import Market, require_market
 
 UNASSIGNED = -1
 METRICS = ("welfare", "revenue", "satisfaction_ratio", "winning_ratio")
@@ -83,6 +83,7 @@ class Outcome(_Result):
 
         Blocks are laid out in buyer order. Feasibility is left for `verify` to judge.
         """
+        require_market(market)
         sellers = _per_buyer("seller", seller, market)
         known = (sellers >= UNASSIGNED) & (sellers < market.sellers) & (sellers == sellers.round())
         if not known.all():
@@ -143,7 +144,7 @@ class Outcome(_Result):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BatchOutcome(_Result):
-    """The outcomes of a batch. `outcomes[k]` is the `Outcome` of market k.
+    """The outcomes of a batch. `outcomes[k]` is the `Outcome` of market k; slices work too.
 
     The metrics, `truthful`, `bound` and `optimal` have one value per market. The per-buyer arrays
     are flat, laid out like the batch's `demand`.
@@ -170,7 +171,18 @@ class BatchOutcome(_Result):
     def __iter__(self) -> Iterator[Outcome]:
         return (self[index] for index in range(len(self)))
 
-    def __getitem__(self, index: int) -> Outcome:
+    @overload
+    def __getitem__(self, index: int) -> Outcome: ...
+    @overload
+    def __getitem__(self, index: slice) -> "BatchOutcome": ...
+    def __getitem__(self, index: int | slice) -> "Outcome | BatchOutcome":
+        if isinstance(index, slice):
+            owned = places(self.batch.buyer_offsets, index)
+            arrays: dict[str, Any] = {
+                name: frozen(getattr(self, name)[owned]) for name in PER_BUYER
+            }
+            arrays |= {name: getattr(self, name)[index] for name in METRICS + GUARANTEES}
+            return dataclasses.replace(self, batch=self.batch[index], **arrays)
         k = _checks.position(index, len(self))
         buyers = slice(*self.batch.buyer_offsets[k : k + 2])
         return Outcome(

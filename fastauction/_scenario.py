@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks
-from ._batch import Batch
+from ._batch import Batch, check_size
 from ._checks import Floats
 from ._errors import InputError
 from ._market import Market
@@ -53,6 +53,7 @@ class Scenario:
         count, start = _checks.whole("count", count), _checks.whole("start", start)
         buyers, sellers = self.buyers, self.sellers
         cells = buyers * sellers if self.eligibility < 1 else 0
+        check_size(count, count * buyers, count * sellers, count * cells)
         # Every market uses the same number of 64-bit draws, so the stream can jump to any of them.
         # Stored sweeps redraw their markets from this order: it must never change.
         ends = np.cumsum([buyers, buyers, sellers, sellers, cells])

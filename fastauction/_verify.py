@@ -33,11 +33,23 @@ def verify(market: Market | Batch, outcome: Outcome | BatchOutcome) -> None:
     _verify_metrics(market, outcome)
 
 
-def verify_allocation(market: Market, outcome: Outcome) -> None:
+def _verify_shape(market: Market, outcome: Outcome) -> None:
     require_market(market)
+    if not isinstance(outcome, Outcome):
+        raise TypeError(
+            f"expected an Outcome, not {type(outcome).__name__}; see Outcome.from_assignment"
+        )
     for name in PER_BUYER:
-        if np.shape(getattr(outcome, name)) != (market.buyers,):
+        array = getattr(outcome, name)
+        kinds, values = ("fiu", "numbers") if name == "payment" else ("i", "signed integers")
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds:
+            _fail("shape", f"{name} must be an array of {values}")
+        if array.shape != (market.buyers,):
             _fail("shape", f"{name} must have one value for each of the {market.buyers} buyers")
+
+
+def verify_allocation(market: Market, outcome: Outcome) -> None:
+    _verify_shape(market, outcome)
     seller, channels, first = outcome.seller, outcome.channels, outcome.first_channel
     _forbid(
         "seller",
@@ -86,6 +98,7 @@ def verify_allocation(market: Market, outcome: Outcome) -> None:
 
 
 def verify_payments(market: Market, outcome: Outcome) -> None:
+    _verify_shape(market, outcome)
     paid, won = outcome.payment, outcome.won
     if outcome.payment_rule == "none" and np.isnan(paid).all():
         return

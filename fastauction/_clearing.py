@@ -50,8 +50,8 @@ def clear(
         return clear_exact(market, rule, seconds)
 
     blocks, paid, metrics = _engine.run_market(market, mechanism, rule, threads, progress)
-    blocks.setflags(False)
-    paid.setflags(False)
+    blocks.setflags(write=False)
+    paid.setflags(write=False)
     # A frozen dataclass sets its fields one call at a time, which outlasts a small auction.
     outcome = object.__new__(Outcome)
     outcome.__dict__.update(
@@ -113,9 +113,17 @@ def clear_batch(
 
 
 def warmup(*mechanisms: str) -> None:
-    """Compile the named mechanisms now, or all of them, and leave the code in Numba's cache."""
-    for name in mechanisms or MECHANISMS:
-        clear(Market([1], [1], [1]), name)
+    """Compile the named mechanisms now, and leave the code in Numba's cache.
+
+    With no names, compile all of them, and `upper_bound`.
+    """
+    market = Market([1], [1], [1])
+    for row in [resolve(name, "auto")[0] for name in mechanisms or MECHANISMS]:
+        clear(market, row.name)
+    if not mechanisms:
+        from ._bound import upper_bound
+
+        upper_bound(market)
 
 
 def _seconds(time_limit: float | None) -> float:

@@ -6,9 +6,9 @@ layer is never started, so forking and calling from several threads are both saf
 
 import contextlib
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from . import _checks
@@ -16,11 +16,13 @@ from ._checks import Ints
 
 T = TypeVar("T")
 
+_MOST_THREADS = 1024
+
 
 def thread_count(threads: int | None) -> int:
     """Return the number of threads asked for, or else of the cores that this process may use."""
     if threads is not None:
-        return _checks.whole("threads", threads, low=1)
+        return min(_checks.whole("threads", threads, low=1), _MOST_THREADS)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -37,32 +39,44 @@ def run_tasks(
     On Ctrl-C or a task's error, set `stop[0]`, wait for the running tasks to give up, and raise.
     """
     todo = list(tasks)
-    queue, lock = enumerate(todo), threading.Lock()
+    waiting, lock = enumerate(todo), threading.Lock()
     results: dict[int, T] = {}
+    errors: dict[int, BaseException] = {}
+    exits: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def work() -> None:
         while not stop[0]:
             with lock:
-                index, task = next(queue, (0, None))
+                index, task = next(waiting, (0, None))
             if task is None:
-                return
+                break
             try:
                 results[index] = task()
-            except BaseException:
-                stop[0] = 1
-                raise
+            except BaseException as error:
+                errors[index], stop[0] = error, 1
+        exits.put(None)
 
-    with ThreadPoolExecutor(threads, "fastauction") as pool:
-        try:
-            workers = [pool.submit(work) for _ in range(min(threads, len(todo)))]
-            while wait(workers, timeout=0.1).not_done:
+    # Not a ThreadPoolExecutor, which refuses all work once the main thread has ended.
+    running = min(threads, len(todo))
+    workers = [threading.Thread(target=work, name="fastauction") for _ in range(running)]
+    try:
+        for worker in workers:
+            worker.start()
+        while running:
+            try:
+                exits.get(timeout=0.1)
+                running -= 1
+            except queue.Empty:
                 if tick:
                     tick()
-        except BaseException:
-            stop[0] = 1
-            raise
-    for worker in workers:
-        worker.result()
+    except BaseException:
+        stop[0] = 1
+        raise
+    finally:
+        for worker in filter(threading.Thread.is_alive, workers):
+            worker.join()
+    if errors:
+        raise errors[min(errors)]
     if tick:
         tick()
     return [results[index] for index in sorted(results)]

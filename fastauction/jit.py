@@ -9,8 +9,8 @@
 `demand` and `bid` have a value per buyer, and `channels` and `width` one per seller: flat arrays of
 any numeric type and stride, never written to. `eligible` is None or has shape (buyers, sellers).
 The next four are outputs, at least as long as `demand`: three of int32 or int64, and one of floats.
-They mean what an `Outcome`'s `seller`, `channels`, `first_channel` and `payment` do, and are written
-only if the status is `OK`. A workspace is a contiguous int64 array whose contents do not matter.
+They mean what an `Outcome`'s `seller`, `channels`, `first_channel` and `payment` do, and are
+written only if the status is `OK`. A workspace is a contiguous int64 array with any contents.
 Calls that run at the same time each need their own.
 """
 

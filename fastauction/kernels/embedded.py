@@ -1,22 +1,25 @@
 """The kernel behind `fastauction.jit`: check a caller's own arrays, clear, and copy back.
 
-The arrays may have any stride and numeric type, so they are copied into the workspace, and the
-mechanism's kernels see the same spans as ever.
+The arrays may have any stride and numeric type, so they are copied into the workspace. There they
+are a batch of one market, for the very kernel that `clear` runs: its cached code is linked in, and
+the mechanism is not compiled a second time.
 """
 
 import functools
+import math
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core import cgutils, errors
 
 from . import limits, status
-from .auction import Market, has_room, open_arena
-from .compiler import entry, inline, kernel
-from .driver import Pricing, clear_market
+from .auction import Market, open_arena
+from .compiler import compiled_as, entry, inline, kernel
+from .driver import batch_kernel
 from .ladders import MOST_RUNGS, MOST_WORDS
-from .payments import Result
-from .span import Span, span_of, take
+from .span import Span, part, span_of, take
 
 
 def workspace_words(buyers: int, sellers: int, channels: int) -> int:
@@ -46,6 +49,7 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
         payment: Any,
         workspace: Any,
     ) -> int:
+        _check_types(eligible, (seller, granted, first_channel), payment, workspace)
         buyers, sellers = len(demand), len(channels)
         if len(bid) != buyers or len(width) != sellers or not _has_shape(eligible, buyers, sellers):
             return status.BAD_SHAPE
@@ -55,27 +59,61 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
             return status.BUFFER_TOO_SMALL
         if len(workspace) < 2:
             return status.WORKSPACE_TOO_SMALL
-        workspace[0] = 0  # Through the array itself, so that a read-only one does not compile.
 
         arena = span_of(workspace)
         open_arena(arena, len(workspace))
-        market, result = _carve(arena, buyers, sellers, eligible is not None, np.float64(reserve))
+        market = _carve(arena, buyers, sellers, eligible is not None, np.float64(reserve))
+        blocks, paid = take(arena, 3 * buyers, np.int64), take(arena, buyers, np.float64)
+        offsets, numbers = take(arena, 6, np.int64), take(arena, 5, np.float64)
         done = take(arena, 1, np.int64)
-        if not has_room(arena):
+        spare = len(workspace) - arena[0]
+        if spare < 2:
             return status.WORKSPACE_TOO_SMALL
         code = _copy_in(market, demand, bid, channels, width, eligible)
-        if code == status.OK:
-            market.stop[0], done[0] = 0, 0
-            code = clear_market(mechanism, market, Pricing(rule, 0, 1, True, done), result, arena)
+        if code != status.OK:
+            return code
+
+        market.stop[0], done[0] = 0, 0
+        code, _ = _clear_markets(
+            mechanism,
+            _as_batch(market, part(numbers, 4, 1), offsets),
+            (0, 1, rule, 0, 1, True),
+            (_array(blocks, (3, buyers)), _array(paid, (buyers,)), _array(numbers, (4, 1))),
+            _array(market.stop, (1,)),
+            _array(done, (1,)),
+            _array(part(arena, arena[0], spare), (spare,)),
+        )
         if code == status.OK:
             for buyer in range(buyers):
-                seller[buyer] = result.seller[buyer]
-                granted[buyer] = result.channels[buyer]
-                first_channel[buyer] = result.first_channel[buyer]
-                payment[buyer] = result.payment[buyer]
+                seller[buyer] = blocks[buyer]
+                granted[buyer] = blocks[buyers + buyer]
+                first_channel[buyer] = blocks[2 * buyers + buyer]
+                payment[buyer] = paid[buyer]
         return code
 
     return entry(clear, f"{mechanism.__name__.rpartition('.')[2]}_{rule}")
+
+
+def _vet(typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any) -> Any:
+    def flat(array: Any, *dtypes: Any) -> bool:
+        return isinstance(array, types.Array) and array.ndim == 1 and array.dtype in dtypes
+
+    mask = eligible.type if isinstance(eligible, types.Optional) else eligible
+    if mask != types.none and getattr(mask, "ndim", 0) != 2:
+        raise errors.TypingError("eligible must be None, or of shape (buyers, sellers)")
+    if not all(flat(array, types.int32, types.int64) for array in blocks):
+        raise errors.TypingError("seller, granted and first_channel must be int32 or int64 arrays")
+    if not flat(payment, types.float32, types.float64):
+        raise errors.TypingError("payment must be an array of floats")
+    if not flat(workspace, types.int64) or workspace.layout != "C" or not workspace.mutable:
+        raise errors.TypingError("workspace must be a contiguous, writeable array of int64")
+    signature = types.none(eligible, blocks, payment, workspace)
+    return signature, lambda context, *_: context.get_dummy_value()
+
+
+@compiled_as(_vet)
+def _check_types(eligible: Any, blocks: Any, payment: Any, workspace: Any) -> None:
+    """Refuse, while compiling, arrays into which a result would be silently wrapped or rounded."""
 
 
 @inline
@@ -86,10 +124,8 @@ def _has_shape(eligible: Any, buyers: int, sellers: int) -> bool:
 
 
 @kernel
-def _carve(
-    arena: Span, buyers: int, sellers: int, masked: bool, reserve: Any
-) -> tuple[Market, Result]:
-    market = Market(
+def _carve(arena: Span, buyers: int, sellers: int, masked: bool, reserve: Any) -> Market:
+    return Market(
         buyers,
         sellers,
         take(arena, buyers, np.float64),
@@ -101,11 +137,24 @@ def _carve(
         reserve,
         take(arena, 1, np.int64),
     )
-    return market, Result(
-        take(arena, buyers, np.int64),
-        take(arena, buyers, np.int64),
-        take(arena, buyers, np.int64),
-        take(arena, buyers, np.float64),
+
+
+@inline
+def _as_batch(market: Market, reserve: Span, offsets: Span) -> Any:
+    """Return the arrays of a batch that holds just this market. Fills `reserve` and `offsets`."""
+    cells = market.buyers * market.sellers * market.masked
+    offsets[0], offsets[1] = 0, market.buyers
+    offsets[2], offsets[3] = 0, market.sellers
+    offsets[4], offsets[5] = 0, cells
+    reserve[0] = market.reserve
+    return (
+        _array(market.demand, (market.buyers,)),
+        _array(market.bid, (market.buyers,)),
+        _array(market.channels, (market.sellers,)),
+        _array(market.width, (market.sellers,)),
+        _array(market.eligible, (cells,)),
+        _array(reserve, (1,)),
+        _array(offsets, (3, 2)),
     )
 
 
@@ -134,3 +183,58 @@ def _copy_in(
             for seller in range(market.sellers):
                 market.eligible[buyer * market.sellers + seller] = eligible[buyer, seller] != 0
     return status.OK
+
+
+def _wrap(typing: Any, span: Any, shape: Any) -> Any:
+    kind = types.Array(span.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        extents = cgutils.unpack_tuple(builder, args[1])
+        strides = [extents[0].type(context.get_abi_sizeof(context.get_data_type(span.dtype)))]
+        for extent in extents[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], extent))
+        array = context.make_array(kind)(context, builder)
+        data = builder.extract_value(args[0], 0)
+        context.populate_array(
+            array, data=data, shape=extents, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(span, types.UniTuple(types.intp, len(shape))), emit
+
+
+@compiled_as(_wrap)
+def _array(span: Span, shape: tuple[int, ...]) -> Any:
+    """Return the start of a span as an array."""
+    return span[: math.prod(shape)].reshape(shape)
+
+
+def _link(
+    typing: Any,
+    mechanism: Any,
+    markets: Any,
+    task: Any,
+    outputs: Any,
+    stop: Any,
+    done: Any,
+    memory: Any,
+) -> Any:
+    # Exactly the types that `clear` passes, or the cache would be missed.
+    frozen = types.Tuple([array.copy(readonly=True) for array in markets])
+    plain = types.Tuple([types.unliteral(number) for number in task])
+    arguments = (frozen, plain, outputs, stop, done, memory)
+    dispatcher = batch_kernel(mechanism.pymod)
+    dispatcher.compile(arguments)
+    callee = dispatcher.overloads[arguments]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, callee.signature, args[1:])
+
+    return callee.signature.return_type(mechanism, *arguments), emit
+
+
+@compiled_as(_link)
+def _clear_markets(mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
+    """Call the mechanism's batch kernel, which a closure could not hold and still be cached."""
+    return batch_kernel(mechanism)(*arguments)

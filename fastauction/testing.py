@@ -61,10 +61,9 @@ def markets(
         sellers = draw(_lists(st, st.tuples(st.integers(0, most), width), min_sellers, max_sellers))
         eligible = None
         if masks and buyers and sellers and draw(st.booleans()):
-            pairs = st.tuples(st.integers(0, len(buyers) - 1), st.integers(0, len(sellers) - 1))
-            eligible = np.ones((len(buyers), len(sellers)), bool)
-            for pair in draw(st.lists(pairs, max_size=eligible.size)):
-                eligible[pair] = False
+            cells = len(buyers) * len(sellers)
+            barred = draw(st.lists(st.booleans(), min_size=cells, max_size=cells))
+            eligible = ~np.reshape(barred, (len(buyers), len(sellers)))
         demands, bids = np.reshape(buyers, (-1, 2)).T
         channels, widths = np.reshape(sellers, (-1, 2)).T
         return Market(demands, bids, channels, widths, eligible, draw(reserve))

@@ -43,6 +43,8 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from . import jit as jit
+    from . import testing as testing
     from ._audit import AuditReport as AuditReport
     from ._audit import Misreport as Misreport
     from ._audit import audit as audit

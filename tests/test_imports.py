@@ -1,0 +1,76 @@
+"""What importing costs, what is public, and which way imports run."""
+
+import ast
+import importlib.util
+import re
+
+import pytest
+
+import fastauction as fa
+from tests.support import ROOT, run_python
+
+PACKAGE = ROOT / "fastauction"
+
+
+def imports(path):
+    """Yield the full name of everything that a file imports."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("files", "forbidden"),
+    [
+        ("fastauction/kernels/*.py", r"fastauction\.(?!kernels\.)"),
+        ("fastauction/exact/*.py", r"fastauction\.(files|experiments|cli|_clearing|_optimum)\b"),
+        ("fastauction/_[a-z]*.py", r"fastauction\.(files|experiments|cli|jit|testing)\b"),
+        ("fastauction/files/*.py", r"fastauction\.(experiments|cli)\b"),
+        ("fastauction/experiments/*.py", r"fastauction\.cli\b"),
+        ("tests/reference/*.py", r"fastauction|tests\.(?!reference)"),
+        ("examples/*.py", r"fastauction\.(?!(jit|testing)$)"),
+    ],
+)
+def test_imports_run_one_way(files, forbidden):
+    found = [(path.name, name) for path in ROOT.glob(files) for name in imports(path)]
+    assert found
+    assert [pair for pair in found if re.match(forbidden, pair[1])] == []
+
+
+def test_importing_compiles_nothing_and_loads_no_extra():
+    source = """
+        import sys
+        import fastauction as fa
+
+        print("numba" in sys.modules)
+        from fastauction._compiling import on_compile
+
+        with on_compile(lambda: print("compiled")):
+            from fastauction import *
+            from fastauction import jit, testing
+
+            jit.kernel("knapsack"), Scenario().sample(2)
+        extras = {"pandas", "pyarrow", "matplotlib", "dask", "hypothesis", "openpyxl", "typer"}
+        print(extras & set(sys.modules))
+    """
+    assert run_python(source).splitlines() == ["False", "set()"]
+
+
+def test_type_checkers_see_every_public_name():
+    names = {name.rpartition(".")[2] for name in imports(PACKAGE / "__init__.py")}
+    assert names - {"importlib", "TYPE_CHECKING", "Any"} == {*fa.__all__, "jit", "testing"}
+    assert set(fa.__all__) < set(dir(fa))
+    with pytest.raises(AttributeError, match="no attribute 'solve'"):
+        _ = fa.solve
+
+
+@pytest.mark.parametrize(
+    ("module", "page"), [(fa, "interface"), (fa.testing, "interface"), (fa.jit, "embedding")]
+)
+def test_every_public_name_is_in_the_manual(module, page):
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    assert [name for name in module.__all__ if not re.search(rf"`{name}[`(]", text)] == []

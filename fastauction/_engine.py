@@ -3,6 +3,7 @@
 import functools
 import importlib
 import threading
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
@@ -23,7 +24,6 @@ from .kernels.status import OK, TOO_LARGE
 # caller's thread, where Ctrl-C has to wait for it.
 _BRIEF_WORK = 40_000  # buyers x (buyers + sellers)
 _BRIEF_WORDS = 12_288
-_CHUNKS_PER_THREAD = 32
 _MOST_PER_CHUNK = 2_048
 
 _NO_MASK = frozen(np.empty(0, np.bool_))
@@ -118,14 +118,22 @@ def run_batch(
     markets = (*arrays, batch._eligible, batch.reserve, batch._offsets)
     job = _Job(mechanism, markets, _counter(), in_batch=buyer is None)
     start, step = (0, 1) if buyer is None else (buyer, limits.MAX_BUYERS)
-    size = min(max(count // (workers * _CHUNKS_PER_THREAD), 1), _MOST_PER_CHUNK)
     tasks = (
-        functools.partial(job.run, k, min(k + size, count), (RULES[rule], start, step, True))
-        for k in range(0, count, size)
+        functools.partial(job.run, first, last, (RULES[rule], start, step, True))
+        for first, last in _chunks(count, 32 * workers if progress else 1 + 8 * (workers - 1))
     )
     with progress_bar(progress, f"Clearing with {mechanism}", count) as update:
         run_tasks(tasks, workers, job.stop, lambda: update(sum(job.finished)))
     return job.outputs
+
+
+def _chunks(count: int, parts: int) -> Iterator[tuple[int, int]]:
+    """Cut off one part in `parts` of what is left: few calls, yet threads that end together."""
+    first = 0
+    while first < count:
+        last = first + min(max((count - first) // parts, 1), _MOST_PER_CHUNK)
+        yield first, last
+        first = last
 
 
 def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:

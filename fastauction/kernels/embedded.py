@@ -6,19 +6,16 @@ the mechanism is not compiled a second time.
 """
 
 import functools
-import math
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils, errors
 
 from . import limits, status
 from .auction import Market, open_arena
-from .compiler import compiled_as, entry, inline, kernel
-from .driver import batch_kernel
+from .compiler import entry, inline, kernel
 from .ladders import MOST_RUNGS, MOST_WORDS
+from .linking import as_array, check_types, clear_markets
 from .span import Span, part, span_of, take
 
 
@@ -49,7 +46,7 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
         payment: Any,
         workspace: Any,
     ) -> int:
-        _check_types(eligible, (seller, granted, first_channel), payment, workspace)
+        check_types(eligible, (seller, granted, first_channel), payment, workspace)
         buyers, sellers = len(demand), len(channels)
         if len(bid) != buyers or len(width) != sellers or not _has_shape(eligible, buyers, sellers):
             return status.BAD_SHAPE
@@ -74,14 +71,14 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
             return code
 
         market.stop[0], done[0] = 0, 0
-        code, _ = _clear_markets(
+        code, _ = clear_markets(
             mechanism,
             _as_batch(market, part(numbers, 4, 1), offsets),
             (0, 1, rule, 0, 1, True),
-            (_array(blocks, (3, buyers)), _array(paid, (buyers,)), _array(numbers, (4, 1))),
-            _array(market.stop, (1,)),
-            _array(done, (1,)),
-            _array(part(arena, arena[0], spare), (spare,)),
+            (as_array(blocks, (3, buyers)), as_array(paid, (buyers,)), as_array(numbers, (4, 1))),
+            as_array(market.stop, (1,)),
+            as_array(done, (1,)),
+            as_array(part(arena, arena[0], spare), (spare,)),
         )
         if code == status.OK:
             for buyer in range(buyers):
@@ -92,28 +89,6 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
         return code
 
     return entry(clear, f"{mechanism.__name__.rpartition('.')[2]}_{rule}")
-
-
-def _vet(typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any) -> Any:
-    def flat(array: Any, *dtypes: Any) -> bool:
-        return isinstance(array, types.Array) and array.ndim == 1 and array.dtype in dtypes
-
-    mask = eligible.type if isinstance(eligible, types.Optional) else eligible
-    if mask != types.none and getattr(mask, "ndim", 0) != 2:
-        raise errors.TypingError("eligible must be None, or of shape (buyers, sellers)")
-    if not all(flat(array, types.int32, types.int64) for array in blocks):
-        raise errors.TypingError("seller, granted and first_channel must be int32 or int64 arrays")
-    if not flat(payment, types.float32, types.float64):
-        raise errors.TypingError("payment must be an array of floats")
-    if not flat(workspace, types.int64) or workspace.layout != "C" or not workspace.mutable:
-        raise errors.TypingError("workspace must be a contiguous, writeable array of int64")
-    signature = types.none(eligible, blocks, payment, workspace)
-    return signature, lambda context, *_: context.get_dummy_value()
-
-
-@compiled_as(_vet)
-def _check_types(eligible: Any, blocks: Any, payment: Any, workspace: Any) -> None:
-    """Refuse, while compiling, arrays into which a result would be silently wrapped or rounded."""
 
 
 @inline
@@ -148,13 +123,13 @@ def _as_batch(market: Market, reserve: Span, offsets: Span) -> Any:
     offsets[4], offsets[5] = 0, cells
     reserve[0] = market.reserve
     return (
-        _array(market.demand, (market.buyers,)),
-        _array(market.bid, (market.buyers,)),
-        _array(market.channels, (market.sellers,)),
-        _array(market.width, (market.sellers,)),
-        _array(market.eligible, (cells,)),
-        _array(reserve, (1,)),
-        _array(offsets, (3, 2)),
+        as_array(market.demand, (market.buyers,)),
+        as_array(market.bid, (market.buyers,)),
+        as_array(market.channels, (market.sellers,)),
+        as_array(market.width, (market.sellers,)),
+        as_array(market.eligible, (cells,)),
+        as_array(reserve, (1,)),
+        as_array(offsets, (3, 2)),
     )
 
 
@@ -183,58 +158,3 @@ def _copy_in(
             for seller in range(market.sellers):
                 market.eligible[buyer * market.sellers + seller] = eligible[buyer, seller] != 0
     return status.OK
-
-
-def _wrap(typing: Any, span: Any, shape: Any) -> Any:
-    kind = types.Array(span.dtype, len(shape), "C")
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        extents = cgutils.unpack_tuple(builder, args[1])
-        strides = [extents[0].type(context.get_abi_sizeof(context.get_data_type(span.dtype)))]
-        for extent in extents[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], extent))
-        array = context.make_array(kind)(context, builder)
-        data = builder.extract_value(args[0], 0)
-        context.populate_array(
-            array, data=data, shape=extents, strides=strides, itemsize=strides[-1], meminfo=None
-        )
-        return array._getvalue()
-
-    return kind(span, types.UniTuple(types.intp, len(shape))), emit
-
-
-@compiled_as(_wrap)
-def _array(span: Span, shape: tuple[int, ...]) -> Any:
-    """Return the start of a span as an array."""
-    return span[: math.prod(shape)].reshape(shape)
-
-
-def _link(
-    typing: Any,
-    mechanism: Any,
-    markets: Any,
-    task: Any,
-    outputs: Any,
-    stop: Any,
-    done: Any,
-    memory: Any,
-) -> Any:
-    # Exactly the types that `clear` passes, or the cache would be missed.
-    frozen = types.Tuple([array.copy(readonly=True) for array in markets])
-    plain = types.Tuple([types.unliteral(number) for number in task])
-    arguments = (frozen, plain, outputs, stop, done, memory)
-    dispatcher = batch_kernel(mechanism.pymod)
-    dispatcher.compile(arguments)
-    callee = dispatcher.overloads[arguments]
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, callee.signature, args[1:])
-
-    return callee.signature.return_type(mechanism, *arguments), emit
-
-
-@compiled_as(_link)
-def _clear_markets(mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
-    """Call the mechanism's batch kernel, which a closure could not hold and still be cached."""
-    return batch_kernel(mechanism)(*arguments)

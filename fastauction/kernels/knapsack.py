@@ -18,6 +18,7 @@ from .compiler import inline, kernel
 from .lanes import padded
 from .limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
 from .packing import Packing, best_within, carve_packing, choose, tabulate
+from .pruning import WIDE, prune
 from .shortlist import ROOMY, Shortlist, carve_shortlist, list_items, prepare_shortlist
 from .span import Span, is_set, take
 from .unserved import carve_unserved, line_up, resume, serve
@@ -111,6 +112,9 @@ def run(
         else:
             if unit > 1:
                 capacity, need = capacity // unit, need // unit
+            if capacity >= WIDE:
+                less = capacity - need if fits else 0
+                items = prune(shortlist, packing, items, capacity, less, market.stop)
             large = tabulate(packing, items, capacity, market.stop)
             total, leader = best_within(packing, large, capacity)
             if fits:

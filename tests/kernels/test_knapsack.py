@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastauction as fa
+from fastauction.kernels.pruning import WIDE
 from fastauction.testing import markets
 
 
@@ -25,6 +26,25 @@ def test_one_seller_takes_the_best_set_and_ties_go_by_bid_order(buyers, channels
 @given(markets(max_buyers=6, max_sellers=3, min_sellers=1, masks=True))
 def test_reaches_half_the_optimum(market):
     assert 2 * fa.clear(market, "knapsack").welfare >= fa.clear(market, "exact", "none").welfare
+
+
+@pytest.mark.parametrize("spread", [0, 30, 1000])
+def test_pruning_a_wide_table_changes_neither_welfare_nor_prices(spread):
+    def best(demand, bid):
+        row = np.zeros(WIDE + 1)
+        for need, value in zip(demand, bid, strict=True):
+            row[need:] = np.maximum(row[need:], row[:-need] + value)
+        return row
+
+    rng = np.random.default_rng(spread)
+    for _ in range(60):
+        demand = rng.integers(20, WIDE, 25)
+        bid = demand + rng.integers(0, spread + 1, 25)
+        outcome = fa.clear(fa.Market(demand, bid, [WIDE]), "knapsack")
+        assert outcome.welfare == best(demand, bid)[WIDE]
+        for winner in np.flatnonzero(outcome.won):
+            others = best(np.delete(demand, winner), np.delete(bid, winner))
+            assert outcome.payment[winner] == others[WIDE] - others[WIDE - demand[winner]]
 
 
 def test_a_common_factor_shrinks_the_table():

@@ -18,6 +18,7 @@ SCENARIOS = {
     "long sort": fa.Scenario(300, 4, channels=(20, 70), demand=(10, 60), snr=3),
     "roomy": fa.Scenario(40, 9, channels=(20, 400), width=(1, 3), demand=(1, 60)),
     "close bids": fa.Scenario(140, 12, demand=(50, 52), snr=(100, 100.00001)),
+    "wide": fa.Scenario(30, 3, channels=(1024, 1500), width=1, demand=(50, 900), snr=(1, 99)),
     "narrow": fa.Scenario(25, 3, channels=(200, 600), width=0.2, demand=(1, 30)),
 }
 

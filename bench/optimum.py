@@ -53,7 +53,7 @@ class Instance(NamedTuple):
 
     def contradicts(self, result: Result) -> bool:
         too_high = self.proven and result.welfare > self.best
-        return too_high or (result.proven and result.welfare < self.best)
+        return too_high or (result.welfare if result.proven else result.bound) < self.best
 
     def gap(self, welfare: float) -> float:
         return 1 - welfare / self.best

@@ -5,6 +5,7 @@ not the building of the model, and both may use every core.
 """
 
 import contextlib
+import math
 import os
 import sys
 import time
@@ -26,6 +27,7 @@ class Result(NamedTuple):
     welfare: float
     proven: bool
     seconds: float
+    bound: float = math.inf
 
 
 def exact(market: fa.Market, limit: float) -> Result:
@@ -33,7 +35,7 @@ def exact(market: fa.Market, limit: float) -> Result:
     outcome = fa.clear(market, "exact", "none", time_limit=limit, threads=1)
     seconds = time.perf_counter() - start
     fa.verify(market, outcome)
-    return Result(outcome.welfare, outcome.optimal, seconds)
+    return Result(outcome.welfare, outcome.optimal, seconds, outcome.bound)
 
 
 def highs(market: fa.Market, limit: float) -> Result:

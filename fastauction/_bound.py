@@ -9,7 +9,7 @@ from ._batch import Batch
 from ._checks import Floats, Ints
 from ._market import Market
 from ._threads import run_tasks, thread_count
-from .kernels.bound import MAX_SPAN, TABLE_CELLS, Descent, Offers, bound_markets
+from .kernels.bound import MAX_SPAN, TABLE_CELLS, Descent, Offers, admit, begin, bound_markets
 
 _CHUNK_PAIRS = 2**16  # Buyers x sellers per call of the kernel, between which Ctrl-C is answered.
 
@@ -58,6 +58,13 @@ def _bound_chunk(offers: Offers, offsets: Ints, reserve: Floats, bounds: Floats)
     owner = np.repeat(np.arange(len(bounds)), sellers)
     by_width = np.lexsort((offers.width[offsets[0, 1] : offsets[-1, 1]], owner)) - first[owner]
     bound_markets(offers, offsets, reserve, by_width, new_descent(int(buyers.max())), bounds)
+
+
+def pooled_bound(market: Market) -> float:
+    """Return the bound of all bandwidth in one pool, which takes a few passes over the buyers."""
+    offers, descent = offers_of(market), new_descent(market.buyers)
+    unit = admit(offers, market.reserve, descent.value)
+    return unit * begin(offers, descent)
 
 
 def offers_of(market: Market) -> Offers:

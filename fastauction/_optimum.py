@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import time
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -46,15 +47,14 @@ def _clear_all(
     _warmup()
     stop, finished = np.zeros(1, np.int64), []
 
-    def clear_one(market: Market) -> Outcome | None:
+    def clear_one(market: Market) -> Outcome:
         outcome = _solve(market, rule, seconds, stop)
         finished.append(True)
         return outcome
 
     tasks = (functools.partial(clear_one, market) for market in markets)
     with progress_bar(progress, "Clearing with exact", len(markets)) as update:
-        results = run_tasks(tasks, threads, stop, lambda: update(len(finished)))
-    outcomes = [outcome for outcome in results if outcome is not None]
+        outcomes = run_tasks(tasks, threads, stop, lambda: update(len(finished)))
     unproven = sum(not outcome.truthful for outcome in outcomes)
     if unproven and rule in _VCG:
         where = f" in {unproven} of {len(markets)} markets" if len(markets) > 1 else ""
@@ -71,23 +71,27 @@ def _clear_all(
 def _warmup() -> None:
     """Compile before any clock starts."""
     exact.warmup()
-    _starts(Market([1], [1], [1]), np.zeros(1, np.int64))
+    list(_starts(Market([1], [1], [1]), np.zeros(1, np.int64)))
 
 
-def _starts(market: Market, stop: Ints) -> list[Ints]:
-    starts = []
+def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
+    """Yield the allocations that `exact` promises to match. No deadline cuts them short."""
+    refused = True
     for mechanism in _STARTS:
         with contextlib.suppress(LimitError):
-            starts.append(_engine.allocate(market, mechanism, stop))
-    return starts or [_engine.allocate(market, "greedy", stop)]
+            seller, refused = _engine.allocate(market, mechanism, stop), False
+            if stop[0]:
+                return
+            yield seller
+    if refused:
+        seller = _engine.allocate(market, "greedy", stop)
+        if not stop[0]:
+            yield seller
 
 
-def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome | None:
-    """Return the outcome, or None if `stop` was set."""
+def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
     deadline = time.monotonic() + seconds
     starts = _starts(market, stop)
-    if stop[0]:
-        return None
     solution = exact.solve(market, starts, prices=rule in _VCG, deadline=deadline, stop=stop)
     payment = None
     if rule != "none":

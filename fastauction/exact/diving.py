@@ -6,16 +6,11 @@ from .problem import Goal, Steps
 from .relaxation import Branch, Relaxation
 
 WHOLE = 1e-4  # A share this near to 0 or 1 counts as whole.
+_PATIENCE = 0.3  # See `Relaxation.solve`.
 
 
-def dive(
-    relaxation: Relaxation,
-    branch: Branch,
-    goal: Goal,
-    random: np.random.Generator,
-    floor: float = 0.0,
-) -> Steps:
-    """Dive from a branch that has just been solved, for as long as its bound stays above `floor`."""
+def dive(relaxation: Relaxation, branch: Branch, goal: Goal, random: np.random.Generator) -> Steps:
+    """Dive from a branch that has just been solved, for as long as it can beat the goal."""
     while True:
         bundles, share = relaxation.bundles()
         relaxation.round_off(goal, bundles)
@@ -28,9 +23,9 @@ def dive(
         snapshot = relaxation.snapshot()
         for attempt, (seller, buyers) in enumerate(choices):
             if attempt:
-                relaxation.restore(snapshot)
+                yield from relaxation.restore(snapshot)
             child = branch.with_fate(buyers, seller)
-            if (yield from relaxation.solve(child, goal, 0.1, floor)):
+            if (yield from relaxation.solve(child, goal, _PATIENCE)):
                 branch = child
                 break
         else:

@@ -12,7 +12,7 @@ _SETUP = 600_000
 def improve(goal: Goal) -> Steps:
     """Improve the goal's allocation without end."""
     problem, random = goal.problem, np.random.default_rng(0)
-    size = float(16)
+    size = 16.0
     while True:
         seller = goal.seller.copy()
         buyers, sellers = _choose(goal, random, int(size))
@@ -39,7 +39,7 @@ def _choose(goal: Goal, random: np.random.Generator, size: int) -> tuple[Ints, I
     problem, seller = goal.problem, goal.seller
     held = np.bincount(seller + 1, minlength=len(problem.sellers) + 1)[1:]
     idle = problem.free(seller) * problem.width
-    urge = (1 + 1 * idle / (idle.mean() or 1)) / random.exponential(size=len(idle))
+    urge = (1 + idle / (idle.mean() or 1)) / random.exponential(size=len(idle))
     order = np.argsort(-urge)
     sellers = order[: max(3, np.searchsorted(np.cumsum(np.maximum(held[order], 1)), size))]
     ranked = problem.by_rate[goal.present[problem.by_rate]]

@@ -67,18 +67,19 @@ class Pool:
         )
         return buyers[chosen], fixed + bound + slack, work
 
-    def bound(self, fate: NDArray[np.int16], goal: Goal) -> tuple[float, int]:
-        """Bound the allocations that agree with `fate`. Also return the work done."""
+    def bound(self, fate: NDArray[np.int16], goal: Goal) -> tuple[float, Bools, int]:
+        """Bound the allocations that agree with `fate`. Also return the winners, and the work."""
         won = (fate >= 0) | (fate == WINS)
         floor = goal.cutoff - goal.tolerance / 2
-        return self._solve(won, fate == OPEN, goal, floor)[1:]
+        chosen, bound, work = self._solve(won, fate == OPEN, goal, floor)
+        won[chosen] = True
+        return bound, won, work
 
     def steps(self, goal: Goal) -> Steps:
         """Bound the goal, and offer it as many of the pool's winners as subset sums can place."""
         problem = self._problem
         winners, bound, work = self._solve(np.zeros_like(goal.present), goal.present, goal, 0.0)
         goal.tighten(bound)
-        self.winners = winners
         yield work
         seller = np.full(len(problem.buyers), -1)
         # Large buyers go first, since small ones are what fills the last sellers exactly.
@@ -95,10 +96,10 @@ class Pool:
             waiting = waiting[seller[waiting] < 0]
             yield work + 20 * len(waiting)
         if len(waiting):
-            yield from self.refill(goal, seller, hosts[::-1])
+            yield from self._refill(goal, seller, hosts[::-1])
         goal.offer(seller)
 
-    def refill(self, goal: Goal, seller: Ints, hosts: list[int]) -> Steps:
+    def _refill(self, goal: Goal, seller: Ints, hosts: list[int]) -> Steps:
         """Let each of `hosts` choose afresh among its own buyers and the losers, in `seller`."""
         problem = self._problem
         for host in hosts:

@@ -11,7 +11,7 @@ import numpy as np
 from .._bound import new_descent, offers_of
 from .._checks import Bools, Floats, Ints, frozen
 from .._market import Market
-from ..kernels.bound import BEST, Descent, Offers, admit, begin
+from ..kernels.bound import Descent, Offers, admit, begin
 from ..kernels.need import channels_needed
 from ..kernels.node import BARRED, sum_dominating_demand
 
@@ -25,7 +25,7 @@ Steps = Generator[int, None, None]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem:
-    """Some of a market's buyers, by rising demand and then falling bid, and some of its channels."""
+    """Some of a market's buyers, by rising demand then falling bid, and some of its channels."""
 
     market: Market
     buyers: Ints  # Indices into the market, as are `sellers`.
@@ -99,8 +99,7 @@ class Problem:
         descent.value[:] = self.value
         if absent is not None:
             descent.value[absent] = 0
-        begin(self.offers(masked=False), descent)
-        return descent.progress[BEST] * (1 + len(self.value) * 2.0**-51), descent
+        return begin(self.offers(masked=False), descent), descent
 
     @functools.cached_property
     def by_rate(self) -> Ints:

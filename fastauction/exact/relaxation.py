@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
@@ -10,14 +11,15 @@ from numpy.typing import NDArray
 
 from .._checks import Floats, Ints
 from ..kernels import master, simplex
-from ..kernels.basis import COLUMNS, NONBASIC, PADDED, WORK, Basis, Columns, invert
+from ..kernels.basis import COLUMNS, NONBASIC, PADDED, UPDATES, WORK, Basis, Columns, invert
 from ..kernels.bound import MAX_SPAN, TABLE_CELLS
 from ..kernels.bundles import Pricing
 from ..kernels.node import ABSENT, BARRED, LOSES, OPEN, WINS, Node, find_dominance
-from .problem import Goal, Problem
+from .problem import Goal, Problem, Steps
 
 MAX_ROWS = 1200  # Buyers plus sellers. The inverse of the basis is dense.
 _SLICE = 4_000_000
+_PRICING_CELLS = 2**25  # In one round, which cannot pause. Beyond that, tables get coarser.
 _CALL = 40_000  # The work that Python spends around one solve.
 
 
@@ -59,6 +61,14 @@ def root_branch(goal: Goal, centre: Floats) -> Branch:
     return Branch(fate, (0, len(fate)), (), centre, goal.bound)
 
 
+def _aligned_rows(count: int, length: int) -> Floats:
+    """Return rows of zeros, each padded to fill whole cache lines."""
+    length += -length % 8
+    memory = np.zeros(count * length + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + count * length].reshape(count, length)
+
+
 class Relaxation:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -84,13 +94,14 @@ class Relaxation:
         self._bars: tuple[tuple[Ints, Ints], ...] = ()
         self._columns, self._basis = self._new_columns(), self._new_basis()
         span = min(2 * MAX_SPAN, int(problem.channels.max()) + 1)
+        self._table = np.empty(min(TABLE_CELLS, (buyers + 1) * span))
         self._pricing = Pricing(
             np.empty(buyers + 1),
-            np.empty(min(TABLE_CELLS, (buyers + 1) * span)),
+            self._table[: _PRICING_CELLS // len(kinds)],
             *np.empty((2, buyers), np.int64),
             *np.empty((2, sellers), np.int64),
         )
-        self._aim = np.array([0, 0, 0.7 if span > 64 else 0.3, 0])
+        self._aim = np.array([0, 0, 0.85 if span > 64 else 0.5, 0])
         self._seller = np.empty(buyers, np.int64)
         self._reset()
 
@@ -98,18 +109,24 @@ class Relaxation:
         (buyers, _), size, first = self._shape, self._size, self._first
         loads = np.cumsum(np.sort(self._need, axis=1), axis=1)
         longest = int((loads <= self.problem.channels[:, None]).sum(axis=1).max())
-        count = first + int(4 * size) + 20
+        count = first + 3 * size + 20
         columns = Columns(
-            np.full((count, max(PADDED, longest + 1)), size, np.uint16),
-            np.ones(count, np.uint16),
-            *np.zeros((7, count)),
-            np.full(count, NONBASIC),
+            rows=np.full((count, max(PADDED, longest + 1)), size, np.uint16),
+            length=np.ones(count, np.uint16),
+            cost=np.zeros(count),
+            lower=np.zeros(count),
+            upper=np.full(count, np.inf),
+            level=np.zeros(count),
+            reduced=np.zeros(count),
+            weight=np.zeros(count),
+            entry=np.zeros(count),
+            place=np.full(count, NONBASIC),
         )
         lost = slice(size, size + buyers)
         columns.rows[:first, 0] = np.concatenate([np.arange(size), *[np.arange(buyers)] * 2])
         columns.rows[lost, 1], columns.length[lost] = size - 1, 2
         columns.cost[lost] = -self.problem.value
-        columns.lower[:buyers], columns.upper[:] = -np.inf, np.inf
+        columns.lower[:buyers] = -np.inf
         return columns
 
     def _new_basis(self) -> Basis:
@@ -118,13 +135,17 @@ class Relaxation:
         trifle = 1e-7 * (1 + np.arange(size) * 0.6180339887 % 1)
         target = 1 + np.where(np.arange(size) < buyers, -trifle, trifle)
         target[-1] = 0
+        vectors = _aligned_rows(size + 3, size)
         return Basis(
-            target,
-            np.empty(size, np.int64),
-            np.empty((size, size)),
-            *np.zeros((2, size + 1)),
-            *np.zeros((3, size)),
-            np.zeros(3, np.int64),
+            target=target,
+            column=np.empty(size, np.int64),
+            inverse=vectors[:size],
+            dual=np.zeros(size + 1),
+            pivot_row=np.zeros(size + 1),
+            pivot_column=vectors[size],
+            norm=vectors[size + 1],
+            overlap=vectors[size + 2],
+            counters=np.zeros(3, np.int64),
         )
 
     def _reset(self) -> None:
@@ -133,7 +154,12 @@ class Relaxation:
         columns.place[:], columns.level[:] = NONBASIC, 0
         columns.place[buyers : self._size + buyers] = 0
         self._basis.counters[COLUMNS] = self._first
-        invert(columns, self._basis)
+        invert(columns, self._basis, 0, sys.maxsize)  # So sparse a basis needs no pause.
+
+    def _invert(self) -> Steps:
+        start = 0
+        while start := invert(self._columns, self._basis, start, _SLICE):
+            yield self._take_work()
 
     def snapshot(self) -> Snapshot:
         columns, count = self._columns, self._basis.counters[COLUMNS]
@@ -144,7 +170,7 @@ class Relaxation:
             self.lost.astype(np.float32),
         )
 
-    def restore(self, snapshot: Snapshot) -> None:
+    def restore(self, snapshot: Snapshot) -> Steps:
         columns, count = self._columns, len(snapshot.place)
         columns.rows[self._first : count] = snapshot.rows
         columns.length[self._first : count] = snapshot.length
@@ -152,15 +178,12 @@ class Relaxation:
         columns.level[:count] = 0
         self.lost[:] = snapshot.lost
         self._basis.counters[COLUMNS] = count
-        invert(columns, self._basis)
+        yield from self._invert()
 
-    def solve(
-        self, branch: Branch, goal: Goal, patience: float = 0.0, floor: float = 0.0
-    ) -> Generator[int, None, bool]:
+    def solve(self, branch: Branch, goal: Goal, patience: float) -> Generator[int, None, bool]:
         """Lower the branch's bound, and decide what that implies. Return whether it survives.
 
-        It dies at the goal's cutoff, or at `floor` if that is higher. The solve may end early by
-        `patience` times its height above them.
+        It dies at the goal's cutoff. The solve may end early by `patience` times its height above.
         """
         node, aim, counters = self.node, self._aim, self._basis.counters
         self._load(branch)
@@ -169,7 +192,9 @@ class Relaxation:
         # A program that will not settle is branched on as it stands: its bound is valid anyway.
         slices = 50 + self._size**3 // 2000 if alive else 0
         for _ in range(slices):
-            aim[master.CUTOFF] = max(goal.cutoff, floor)
+            if counters[UPDATES] > 200 + 3 * self._size:
+                yield from self._invert()
+            aim[master.CUTOFF] = goal.cutoff
             limit = counters[WORK] + _SLICE
             status = master.generate(node, self._columns, self._basis, self._pricing, aim, limit)
             branch.bound = min(branch.bound, aim.item(master.BOUND))
@@ -182,9 +207,9 @@ class Relaxation:
         if alive:
             branch.fate, branch.centre = node.fate.copy(), node.centre.copy()
         else:
-            branch.bound = min(branch.bound, max(goal.cutoff, floor))
+            branch.bound = min(branch.bound, goal.cutoff)
         yield self._take_work() + _CALL
-        return alive and branch.bound > max(goal.cutoff, floor)
+        return alive and branch.bound > goal.cutoff
 
     def _load(self, branch: Branch) -> None:
         node = self.node
@@ -194,6 +219,8 @@ class Relaxation:
             for index, (sellers, buyers) in enumerate(branch.bars):
                 node.need[sellers[:, None], buyers] = BARRED
                 node.kind[sellers] = -1 - index  # They were of one kind, and still are.
+            cells = _PRICING_CELLS // len(set(node.kind.tolist()))
+            self._pricing = self._pricing._replace(table=self._table[:cells])
 
     def _take_work(self) -> int:
         work, self._basis.counters[WORK] = self._basis.counters.item(WORK), 0
@@ -222,10 +249,11 @@ class Relaxation:
         fate = self.node.fate[rows[1:]]
         return rows.item(0) - self._shape[0], rows[1:][(fate < LOSES) & (fate > ABSENT)]
 
-    def round_off(self, goal: Goal, bundles: Ints) -> None:
-        """Offer the goal an allocation near the last solution."""
+    def round_off(self, goal: Goal, bundles: Ints) -> Ints:
+        """Offer the goal an allocation near the last solution, and return it."""
         order = self.problem.by_rate
         if goal.absent is not None:
             order = order[order != goal.absent]
         if master.round_off(self.node, self._columns, bundles, order, self._seller) > goal.welfare:
             goal.offer(self._seller)
+        return self._seller

@@ -5,22 +5,26 @@ import dataclasses
 import functools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from .._bound import offers_of
+from .._bound import offers_of, pooled_bound
 from .._checks import Floats, Ints
 from .._market import Market
 from ..kernels.subsets import solve_by_subsets
 from .pooling import Pool
 from .prices import Prices
 from .problem import ROUNDING, Goal, Problem, Steps
-from .search import _descend, search
+from .relaxation import Relaxation
+from .repacking import Repacker
+from .search import descent_steps, search
 from .tree import Experience, Tree
 
 _SUBSET_STEPS = 2**20
 _ALLOCATION_SHARE = 0.7  # Of the time, if prices are still to come.
+# Seconds per buyer for the steps that cannot pause: before the search, and after it.
+_SET_UP, _WRAP_UP = 1e-6, 3e-7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,11 +37,12 @@ class Solution:
 
 
 def solve(
-    market: Market, starts: Sequence[Ints], *, prices: bool, deadline: float, stop: Ints
+    market: Market, starts: Iterable[Ints], *, prices: bool, deadline: float, stop: Ints
 ) -> Solution:
     """Return an allocation at least as good as each of the feasible `starts`.
 
-    Gives up at `deadline`, by `time.monotonic`, or as soon as `stop[0]` is set.
+    Gives up at `deadline`, by `time.monotonic`, or as soon as `stop[0]` is set. A market of a few
+    buyers is solved at once, without drawing on `starts`.
     """
     bidders = np.flatnonzero((market.bid > 0) & (market.bid >= market.reserve * market.demand))
     if len(bidders) < 20 and (market.sellers + 4) * len(bidders) << len(bidders) <= _SUBSET_STEPS:
@@ -54,9 +59,14 @@ def _solve_by_subsets(market: Market, bidders: Ints, prices: bool) -> Solution:
 
 
 def _solve_by_search(
-    market: Market, starts: Sequence[Ints], prices: bool, deadline: float, stop: Ints
+    market: Market, starts: Iterable[Ints], prices: bool, deadline: float, stop: Ints
 ) -> Solution:
-    start = max(starts, key=functools.partial(_welfare, market))
+    nobody = np.full(market.buyers, -1)
+    start = max(starts, key=lambda seller: market.bid[seller >= 0].sum(), default=nobody)
+    deadline -= _WRAP_UP * market.buyers
+    if stop[0] or time.monotonic() + _SET_UP * market.buyers > deadline:
+        nothing = np.zeros(market.buyers) if prices else None
+        return Solution(start, nothing, pooled_bound(market), False, False)
     problem = Problem.of(market, start)
     hosts = np.full(market.sellers + 1, -1)
     hosts[problem.sellers] = np.arange(len(problem.sellers))
@@ -98,6 +108,7 @@ def warmup() -> None:
     nobody = nobody[: len(problem.buyers)]
     tree = Tree(Goal(problem, nobody), Experience(problem))
     goal = Goal(problem, nobody)
-    for steps in (tree.steps(), Pool(problem).steps(goal), _descend(goal)):
+    for steps in (tree.steps(), Pool(problem).steps(goal), descent_steps(goal, 1)):
         _run(steps, math.inf, np.zeros(1, np.int64))
-    tree._relaxation.flows()
+    Relaxation(problem).flows()
+    Repacker(goal).place(nobody >= 0, nobody)

@@ -6,8 +6,10 @@ them at once.
 """
 
 import dataclasses
+import functools
 import heapq
 import itertools
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +20,11 @@ from .diving import WHOLE, dive
 from .pooling import Pool
 from .problem import Goal, Problem, Steps
 from .relaxation import Branch, Relaxation, Snapshot, root_branch
+from .repacking import Repacker
 
 _MEMORY = 2**27  # Bytes for the waiting branches, beyond which the search goes depth first.
+_PATIENCE = 0.15  # See `Relaxation.solve`.
+_REPACKING = 0.3  # Its greatest share of the work, relative to the solving of branches.
 
 
 class Experience:
@@ -51,47 +56,66 @@ class Tree:
         self._heap: list[tuple[float, int, _Child]] = []
         self._stack: list[_Child] = []
         self._ticket = itertools.count(0, -1)  # Among equal bounds, the newest goes first.
-        self._work = self._diving = 0
+        self._work = self._diving = self._repacking = 0
+
+    @functools.cached_property
+    def _repacker(self) -> Repacker:
+        return Repacker(self._goal)
 
     def steps(self) -> Steps:
         goal, experience, relaxation = self._goal, self._experience, self._relaxation
         root = root_branch(goal, experience.centre)
+        if self._pool is not None:
+            _, wins, work = self._pool.bound(root.fate, goal)
+            yield work
+            yield self._repacker.place(wins, goal.seller)
         child: _Child | None = _Child(root, experience.snapshot)
         while child is not None:
-            branch, before = child.branch, child.branch.bound
-            if child.snapshot is not None:
-                relaxation.restore(child.snapshot)
-            patience = 0.0 if branch is root else 0.05
-            for work in relaxation.solve(branch, goal, patience):
-                self._work += work
-                goal.tighten(max(branch.bound, self._highest_waiting()))
-                yield work
-            if child.lesson is not None:
-                loses, buyer, change = child.lesson
-                experience.fall[loses, buyer] += (before - max(branch.bound, goal.cutoff)) / change
-                experience.trials[loses, buyer] += 1
-            if branch is root and experience.snapshot is None:
+            branch = child.branch
+            yield from self._solve(child, 0.0 if branch is root else _PATIENCE)
+            if experience.snapshot is None:
                 experience.centre, experience.snapshot = root.centre, relaxation.snapshot()
-            children: list[_Child] = []
             if branch.bound > goal.cutoff and self._pool is not None:
-                bound, work = self._pool.bound(branch.fate, goal)
-                yield work
-                if bound <= goal.cutoff:
-                    branch.bound = bound
-            if branch.bound > goal.cutoff:
-                children = self._split(branch)
-                snapshot = relaxation.snapshot()
-                dived = yield from self._look_for_allocation(branch)
-                children = [
-                    child._replace(snapshot=snapshot) if dived or index else child
-                    for index, child in enumerate(children)
-                ]
-                child = self._next(children, snapshot)
-            else:
-                child = self._next([], None)
+                yield from self._consult(self._pool, branch)
+            if branch.bound <= goal.cutoff:
+                child = self._next_waiting()
+                continue
+            children, snapshot = self._split(branch), relaxation.snapshot()
+            dived = yield from self._look_for_allocation(branch)
+            child = self._file(children, snapshot)
+            if child is None:
+                child = self._next_waiting()
+            elif dived:
+                child = child._replace(snapshot=snapshot)
         goal.tighten(goal.welfare)
 
-    def _look_for_allocation(self, branch: Branch):
+    def _solve(self, child: _Child, patience: float) -> Steps:
+        goal, branch, before = self._goal, child.branch, child.branch.bound
+        if child.snapshot is not None:
+            yield from self._relaxation.restore(child.snapshot)
+        for work in self._relaxation.solve(branch, goal, patience):
+            self._work += work
+            goal.tighten(max(branch.bound, self._highest_waiting()))
+            yield work
+        if child.lesson is not None:
+            loses, buyer, change = child.lesson
+            fall = before - max(branch.bound, goal.cutoff)
+            self._experience.fall[loses, buyer] += fall / change
+            self._experience.trials[loses, buyer] += 1
+
+    def _consult(self, pool: Pool, branch: Branch) -> Steps:
+        """Prune by the pooled knapsack, or try its winners if the relaxation allows their worth."""
+        goal, relaxation = self._goal, self._relaxation
+        bound, wins, work = pool.bound(branch.fate, goal)
+        yield work
+        if bound <= goal.cutoff:
+            branch.bound = bound
+        elif bound <= branch.bound + goal.tolerance and self._repacking <= _REPACKING * self._work:
+            work = self._repacker.place(wins, relaxation.round_off(goal, relaxation.bundles()[0]))
+            self._repacking += work
+            yield work
+
+    def _look_for_allocation(self, branch: Branch) -> Generator[int, None, bool]:
         goal, relaxation = self._goal, self._relaxation
         lost = relaxation.lost
         whole = np.minimum(lost, 1 - lost).max() < WHOLE
@@ -108,28 +132,30 @@ class Tree:
         best = -self._heap[0][0] if self._heap else 0.0
         return max([best, self._goal.welfare, *(child.branch.bound for child in self._stack)])
 
-    def _next(self, children: list[_Child], snapshot: Snapshot | None) -> _Child | None:
-        """File the children, and return the branch to solve next."""
+    def _file(self, children: list[_Child], snapshot: Snapshot) -> _Child | None:
+        """Put the children to wait, except for the first if it is to be solved at once."""
         goal = self._goal
-        if children and snapshot is not None and children[0].branch.bound > goal.cutoff:
-            branch = children[0].branch
-            size = snapshot.size + branch.fate.nbytes + branch.centre.nbytes + 1500
-            full = len(self._heap) * size > _MEMORY
-            best = -self._heap[0][0] if self._heap else 0.0
-            # Going on down saves a factorisation, and reaches allocations sooner.
-            plunge = full or branch.bound - goal.cutoff >= 0.5 * (best - goal.cutoff)
-            for child in children[int(plunge) :]:
-                child = child._replace(snapshot=snapshot)
-                if full:
-                    self._stack.append(child)
-                else:
-                    rank = -goal.round_down(branch.bound)
-                    heapq.heappush(self._heap, (rank, next(self._ticket), child))
-            if plunge:
-                return children[0]
+        if not children or children[0].branch.bound <= goal.cutoff:
+            return None
+        branch = children[0].branch
+        size = snapshot.size + branch.fate.nbytes + branch.centre.nbytes + 1500
+        full = len(self._heap) * size > _MEMORY
+        best = -self._heap[0][0] if self._heap else 0.0
+        # Going on down saves a factorisation, and reaches allocations sooner.
+        plunge = full or branch.bound - goal.cutoff >= 0.5 * (best - goal.cutoff)
+        for child in children[int(plunge) :]:
+            child = child._replace(snapshot=snapshot)
+            if full:
+                self._stack.append(child)
+            else:
+                rank = -goal.round_down(branch.bound)
+                heapq.heappush(self._heap, (rank, next(self._ticket), child))
+        return children[0] if plunge else None
+
+    def _next_waiting(self) -> _Child | None:
         while self._stack or self._heap:
             child = self._stack.pop() if self._stack else heapq.heappop(self._heap)[2]
-            if child.branch.bound > goal.cutoff:
+            if child.branch.bound > self._goal.cutoff:
                 return child
         return None
 
@@ -138,16 +164,15 @@ class Tree:
         lost = self._relaxation.lost
         count, (least, most) = float(lost.sum()), branch.losers
         fewer = int(count) if 0 <= count <= most else -1
-        if 1 and least <= fewer < most and 0.05 < count - fewer < 1 - 0.05:
+        if least <= fewer < most and 0.1 < count - fewer < 0.9:
             parts = [(least, fewer), (fewer + 1, most)][:: 1 if count - fewer < 0.5 else -1]
             return [_Child(dataclasses.replace(branch, losers=losers)) for losers in parts]
         split = (lost > WHOLE) & (lost < 1 - WHOLE)
         undecided = split & (branch.fate == OPEN)
         if undecided.any():
             if_won, if_lost = self._experience.expected_fall() * (lost, 1 - lost) + 1e-12
-            buyer = int(
-                np.where(undecided, if_won * if_lost * self._goal.problem.demand**1, -1).argmax()
-            )
+            score = if_won * if_lost * self._goal.problem.demand**2
+            buyer = int(np.where(undecided, score, -1).argmax())
             share = lost.item(buyer)
             children = [
                 _Child(branch.with_fate(buyer, WINS), None, (0, buyer, share)),
@@ -161,12 +186,12 @@ class Tree:
     def _split_placement(self, branch: Branch) -> list[_Child]:
         """Either a winner goes to a seller, or no winner like it goes to any seller like that."""
         node, problem = self._relaxation.node, self._goal.problem
-        free = problem.free(branch.fate)
+        free = problem.free(branch.fate.astype(np.int64))
         possible = branch.unplaced & (node.need <= free[:, None])
         if not possible.any():
             return []
         flow = np.nan_to_num(self._relaxation.flows()).clip(0, 1)
-        score = np.where(flow < 1 - WHOLE, flow, WHOLE) * problem.demand**1
+        score = np.where(flow < 1 - WHOLE, flow, WHOLE) * problem.demand
         seller, buyer = divmod(int(np.where(possible, score, -1).argmax()), len(branch.fate))
         if branch.fate[buyer] == OPEN:
             return [_Child(branch.with_fate(buyer, fate)) for fate in (WINS, LOSES)]

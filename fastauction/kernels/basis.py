@@ -35,7 +35,7 @@ class Columns(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """Vectors over rows have one more element, the spare row, which stays 0."""
+    """Vectors over rows end with the spare row, and those over places with padding. Both stay 0."""
 
     target: Floats
     column: Ints  # Per place.
@@ -96,16 +96,22 @@ def exchange(basis: Basis, place_of: Ints, place: int, entering: int) -> None:
 
 
 @entry
-def invert(columns: Columns, basis: Basis) -> None:
-    """Rebuild the inverse for the columns that `place` marks as basic. Slacks fill any gaps."""
+def invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
+    """Rebuild the inverse for the columns that `place` marks as basic. Slacks fill any gaps.
+
+    Begin with a `start` of 0. Returns 0 when done, or else, once the work counter has reached
+    `limit`, the `start` with which to go on.
+    """
     size = len(basis.column)
-    for row in range(size):
+    for row in range(size if start == 0 else 0):
         basis.inverse[row, :] = 0.0
         basis.inverse[row, row] = 1.0
         basis.column[row] = row
         basis.norm[row] = columns.place[row] == NONBASIC  # Borrowed: is this place to be filled?
         columns.place[row] = row
-    for column in range(size, basis.counters[COLUMNS]):
+    for column in range(max(start, size), basis.counters[COLUMNS]):
+        if basis.counters[WORK] >= limit:
+            return column
         if columns.place[column] == NONBASIC:
             continue
         columns.place[column] = NONBASIC
@@ -119,6 +125,7 @@ def invert(columns: Columns, basis: Basis) -> None:
             exchange(basis, columns.place, chosen, column)
             basis.norm[chosen] = 0.0
     basis.counters[UPDATES] = 0
+    return 0
 
 
 @kernel

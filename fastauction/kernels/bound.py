@@ -110,8 +110,8 @@ def _clearing_price(demand: Floats, value: Floats, supply: float) -> float:
 
 
 @entry
-def begin(market: Offers, descent: Descent) -> None:
-    """Start a descent on `descent.value` from the bound of the pooled bandwidth."""
+def begin(market: Offers, descent: Descent) -> float:
+    """Start a descent on `descent.value` from the bound of the pooled bandwidth, and return it."""
     supply = 0.0
     for seller in range(len(market.channels)):
         supply += market.channels[seller] * market.width[seller]
@@ -125,6 +125,12 @@ def begin(market: Offers, descent: Descent) -> None:
     descent.progress[BEST] = bound
     descent.progress[MARGIN] = 0.02
     descent.progress[STALLED] = 0
+    return _rounded_up(market, bound)
+
+
+@inline
+def _rounded_up(market: Offers, bound: float) -> float:
+    return bound * (1 + 2.0**-51 * (len(market.demand) + len(market.channels) + 4))
 
 
 @inline
@@ -252,7 +258,7 @@ def descend(market: Offers, order: Ints, descent: Descent, steps: int) -> float:
             progress[MARGIN] *= 0.5
             progress[STALLED] = 0
         _move(descent, len(market.demand), bound - progress[BEST] * (1 - progress[MARGIN]))
-    return progress[BEST] * (1 + 2.0**-51 * (len(market.demand) + len(order) + 4))
+    return _rounded_up(market, progress[BEST])
 
 
 @entry

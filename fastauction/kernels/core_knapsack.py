@@ -34,7 +34,7 @@ class States(NamedTuple):
 def _branch(
     states: States, side: int, count: int, item: int, weight: float, value: float, changes: int
 ) -> tuple[int, int]:
-    """Merge a list with its copy shifted by an item. Return the new counts of states and changes."""
+    """Merge a list with its copy shifted by an item. Return the counts of states and changes."""
     weights, values, change = states.weight[side], states.value[side], states.change[side]
     kept = shifted = merged = 0
     highest = -np.inf
@@ -98,7 +98,7 @@ def best_subset(
         items.chosen[item] = item < after
     states.weight[0, 0], states.value[0, 0], states.change[0, 0] = weight, best, -1
     before, best_change = after - 1, -1
-    side, count, changes, work = np.int64(0), np.int64(1), np.int64(0), total
+    side, count, changes, work = 0, 1, 0, total
     while True:
         adding = items.value[after] / items.weight[after] if after < total else 0.0
         removing = items.value[before] / items.weight[before] if before >= 0 else np.inf

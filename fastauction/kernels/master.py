@@ -170,8 +170,12 @@ def round_off(node: Node, columns: Columns, bundles: Ints, order: Ints, seller: 
     Returns the welfare of the allocation written to `seller`. Overwrites `node.free`.
     """
     buyers, free = len(node.fate), node.free
+    for host in range(len(free)):
+        free[host] = node.channels[host]
     for buyer in range(buyers):
         seller[buyer] = max(node.fate[buyer], -1)
+        if seller[buyer] >= 0:
+            free[seller[buyer]] -= node.need[seller[buyer], buyer]
     for column in bundles:
         host, load = columns.rows[column, 0] - buyers, 0
         members = columns.rows[column, 1 : columns.length[column]]

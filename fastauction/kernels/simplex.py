@@ -10,7 +10,6 @@ import numpy as np
 from .basis import (
     COLUMNS,
     NONBASIC,
-    UPDATES,
     WORK,
     Basis,
     Columns,
@@ -19,7 +18,6 @@ from .basis import (
     compute_duals,
     compute_levels,
     exchange,
-    invert,
     load_pivot_column,
     load_pivot_row,
 )
@@ -29,6 +27,7 @@ OPTIMAL, PAUSED, FAILED = range(3)
 PROFITABLE = 2e-11
 _FEASIBLE = 1e-9
 _PIVOT = 1e-7
+_COLUMN_BITS = 2**16 - 1
 
 
 @kernel
@@ -57,9 +56,8 @@ def _pivot(columns: Columns, basis: Basis, place: int, entering: int) -> None:
 @inline
 def _can_move(columns: Columns, column: int, direction: float) -> bool:
     level = columns.level[column]
-    return ((direction > 0) & (level < columns.upper[column])) | (
-        (direction < 0) & (level > columns.lower[column])
-    )
+    rises, falls = level < columns.upper[column], level > columns.lower[column]
+    return ((direction > 0) & rises) | ((direction < 0) & falls)
 
 
 @kernel
@@ -95,23 +93,38 @@ def _prepare_dual(columns: Columns, basis: Basis) -> None:
     basis.counters[WORK] += size * size // 5
 
 
+@inline
+def _ordinal(number: float) -> int:
+    """Return an integer that orders like a number >= 0. Only an integer's `max` vectorises."""
+    return np.float64(number).view(np.int64)  # type: ignore[return-value]
+
+
+@inline
+def _ranked(score: float, column: int) -> int:
+    """Return a key that orders by a positive score, with the column in its low bits."""
+    return _ordinal(score) & ~_COLUMN_BITS | column
+
+
+@inline
+def _may_enter(columns: Columns, column: int, direction: float, least: float) -> bool:
+    idle = columns.place[column] == NONBASIC
+    return idle & (abs(direction) > least) & _can_move(columns, column, direction)
+
+
 @kernel
 def _dual_ratio_test(columns: Columns, count: int, sign: float) -> int:
-    longest = np.inf
+    longest = never = _ordinal(np.inf)
     for column in range(count):
         entry = sign * columns.entry[column]
-        slack = abs(columns.reduced[column]) + _FEASIBLE
-        usable = (abs(entry) > _PIVOT) & (columns.place[column] == NONBASIC)
-        if usable & _can_move(columns, column, entry) & (slack < longest * abs(entry)):
-            longest = slack / abs(entry)
-    chosen, largest = -1, _PIVOT
+        reach = _ordinal((abs(columns.reduced[column]) + _FEASIBLE) / abs(entry))
+        longest = min(longest, reach if _may_enter(columns, column, entry, _PIVOT) else never)
+    step, best = np.int64(longest).view(np.float64), 0
     for column in range(count):
         entry = sign * columns.entry[column]
-        usable = (abs(entry) > largest) & (columns.place[column] == NONBASIC)
-        near = abs(columns.reduced[column]) <= longest * abs(entry)
-        if usable & near & _can_move(columns, column, entry):
-            chosen, largest = column, abs(entry)
-    return chosen
+        near = abs(columns.reduced[column]) <= step * abs(entry)
+        key = _ranked(abs(entry), column)
+        best = max(best, key if near & _may_enter(columns, column, entry, _PIVOT) else 0)
+    return best & _COLUMN_BITS if best else -1
 
 
 @kernel
@@ -155,13 +168,12 @@ def _restore_bounds(columns: Columns, basis: Basis, limit: int) -> int:
 
 @kernel
 def _most_profitable(columns: Columns, count: int) -> int:
-    chosen, highest = -1, 0.0
+    best = 0
     for column in range(count):
         reduced = columns.reduced[column]
-        better = (abs(reduced) > PROFITABLE) & (reduced**2 > highest * columns.weight[column])
-        if better & _can_move(columns, column, reduced) & (columns.place[column] == NONBASIC):
-            chosen, highest = column, reduced**2 / columns.weight[column]
-    return chosen
+        key = _ranked(reduced * reduced / columns.weight[column], column)
+        best = max(best, key if _may_enter(columns, column, reduced, PROFITABLE) else 0)
+    return best & _COLUMN_BITS if best else -1
 
 
 @inline
@@ -211,7 +223,7 @@ def _improve(columns: Columns, basis: Basis, limit: int) -> int:
             scale = min(columns.weight[entering], 1e6) / basis.pivot_column[place] ** 2
             columns.weight[stopped] = 1.0
             for column in range(count):
-                edge = columns.entry[column] ** 2 * scale
+                edge = columns.entry[column] * columns.entry[column] * scale
                 columns.weight[column] = max(columns.weight[column], edge)
             _pivot(columns, basis, place, entering)
     return PAUSED
@@ -220,8 +232,6 @@ def _improve(columns: Columns, basis: Basis, limit: int) -> int:
 @kernel
 def reoptimise(columns: Columns, basis: Basis, limit: int) -> int:
     """Pivot until the basis is optimal, or the work counter reaches `limit`."""
-    if basis.counters[UPDATES] > 200 + 3 * len(basis.column):
-        invert(columns, basis)
     compute_levels(columns, basis)
     compute_duals(columns, basis)
     if _most_violated(columns, basis) >= 0:

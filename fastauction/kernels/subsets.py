@@ -76,7 +76,7 @@ def solve_by_subsets(
     table[OPENED, :] = _NEVER
     for opening in range(len(market.channels)):
         _open(market, buyers, opening, table)
-    winners = rest = _best_set(market.bid, buyers, table[OPENED], np.int64(0))
+    winners = rest = _best_set(market.bid, buyers, table[OPENED], 0)
     while rest:
         member = table[LAST, rest]
         seller[buyers[member]] = table[OPENED, rest]

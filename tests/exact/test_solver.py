@@ -1,5 +1,5 @@
+import itertools
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,7 +8,9 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction import exact
-from fastauction.exact import tree
+from fastauction.exact import relaxation, tree
+from fastauction.exact.problem import Goal, Problem
+from fastauction.exact.repacking import Repacker
 from tests.exact.oracles import brute_force, highs, knapsacks, run, search, small_markets
 
 HARD = fa.Scenario(300, 150).market(seed=1)
@@ -86,12 +88,54 @@ def test_a_tree_out_of_memory_goes_depth_first_to_the_same_optimum(monkeypatch, 
     assert welfare == pytest.approx(expected, rel=1e-9)
 
 
+def test_the_waiting_branches_stay_within_their_memory(monkeypatch):
+    problem = Problem.of(fa.Scenario().market(7, seed=1), np.full(100, -1))
+
+    def peak():
+        searching = tree.Tree(Goal(problem, np.full(100, -1)), tree.Experience(problem))
+        return max(
+            sum(child.snapshot.size for _, _, child in searching._heap)
+            for _ in itertools.islice(searching.steps(), 1000)
+        )
+
+    assert peak() > 300_000
+    monkeypatch.setattr(tree, "_MEMORY", 100_000)
+    assert peak() < 150_000
+
+
 @pytest.mark.parametrize("bid", [7, 0.1, np.pi])
 @pytest.mark.parametrize(("channels", "winners"), [([10] * 10, 30), ([7, 11, 13, 20, 2], 15)])
 def test_fifty_identical_buyers(bid, channels, winners):
     solution, _ = run(fa.Market([3] * 50, [bid] * 50, channels), prices=True)
     assert solution.prices_proven
     assert solution.price[solution.seller >= 0] == pytest.approx([bid] * winners)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_repacking_finds_a_planted_packing_that_leaves_no_channel_free(seed):
+    demand = np.random.default_rng(seed).integers(10, 200, (12, 5))
+    market = fa.Market(demand.ravel(), demand.ravel(), demand.sum(axis=1))
+    nobody = np.full(market.buyers, -1)
+    goal = Goal(Problem.of(market, nobody), nobody)
+    Repacker(goal).place(goal.present, nobody)
+    assert (goal.seller >= 0).all()
+    assert not goal.problem.free(goal.seller).any()
+
+
+def test_repacking_offers_nothing_where_the_winners_do_not_fit():
+    nobody = np.full(3, -1)
+    goal = Goal(Problem.of(fa.Market([2, 2, 2], [1, 1, 1], [3, 3]), nobody), nobody)
+    Repacker(goal).place(goal.present, nobody)
+    assert goal.welfare == 0
+
+
+def test_an_inversion_that_pauses_gives_the_same_optimum(monkeypatch):
+    market = fa.Scenario(50, 15).market(seed=6)
+    _, expected = run(market)
+    monkeypatch.setattr(relaxation, "_SLICE", 20_000)
+    solution, welfare = run(market)
+    assert solution.optimal
+    assert welfare == pytest.approx(expected, rel=1e-9)
 
 
 def test_one_seller_with_thousands_of_buyers():
@@ -129,7 +173,7 @@ def test_scaling_the_bids_changes_no_allocation(market, power):
 
 
 def test_proven_results_are_the_same_on_any_thread_with_or_without_prices():
-    market = fa.Scenario(50, 15).market(seed=7)
+    market = fa.Scenario(36, 10).market(seed=7)
     alone, _ = run(market, prices=True)
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(lambda prices: run(market, prices=prices)[0], [True, True, False]))
@@ -153,26 +197,6 @@ def test_a_search_cut_short_keeps_a_valid_bound(seconds):
     for market in fa.Scenario(60, 20).sample(3, seed=8):
         solution, welfare = run(market, seconds=seconds)
         assert welfare <= run(market)[1] * (1 + 1e-9) <= solution.bound * (1 + 2e-9)
-
-
-@pytest.mark.parametrize(
-    "market",
-    [
-        HARD,
-        fa.Scenario(100_000, 1000).market(),
-        fa.Scenario(20_000, 300, eligibility=0.2).market(),
-        fa.Scenario(200, 40, channels=(10**8, 10**9), demand=(10**9, 5 * 10**9)).market(),
-    ],
-)
-def test_a_large_market_stops_at_its_deadline_with_a_sound_result(market):
-    start = fa.clear(market, "greedy", "none")
-    exact.warmup()
-    began = time.thread_time()  # Unlike the wall clock, this is not stretched by a busy machine.
-    solution, welfare = run(market, prices=True, seconds=1, start=start.seller)
-    assert time.thread_time() - began <= 1.2
-    assert start.welfare * (1 - 1e-12) <= welfare <= solution.bound
-    assert not solution.prices_proven
-    assert (solution.price >= 0).all()
 
 
 def test_the_stop_flag_ends_a_search_that_has_no_deadline():

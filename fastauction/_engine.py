@@ -153,7 +153,7 @@ class _Job:
         self.outputs = _outputs(len(markets[0]), len(markets[5]))
         self.scratch = _Scratch()
         self.finished: list[int] = []
-        # An empty chunk, so that any compiling is done on this thread, where Ctrl-C can break in.
+        # An empty chunk, so that any compiling comes before the workers, which Ctrl-C waits for.
         self.run(0, 0, (NONE, 0, 1, True))
 
     def run(

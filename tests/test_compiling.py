@@ -86,6 +86,23 @@ def test_bounds_checks_are_not_served_from_an_unchecked_cache(install):
     assert run_in(install[0], source) == ["7"]
 
 
+def test_ctrl_c_while_compiling_is_raised_and_spoils_nothing(tmp_path):
+    source = """
+        import os, signal
+        import fastauction as fa
+        from fastauction._compiling import on_compile
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        market = fa.Market([2.1], [1], [9], 0.3)
+        try:
+            with on_compile(lambda: os.kill(os.getpid(), signal.SIGINT)):
+                fa.clear(market, "greedy")
+        except KeyboardInterrupt:
+            print("interrupted", fa.clear(market, "greedy").channels[0])
+    """
+    assert run_in(ROOT, source, NUMBA_CACHE_DIR=str(tmp_path)) == ["interrupted 7"]
+
+
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # Files stand where the folders would go, because permissions do not stop a superuser.
     folder = copy_package(ROOT, tmp_path, "__pycache__")

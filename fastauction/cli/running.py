@@ -5,6 +5,7 @@ import functools
 import io
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -40,6 +41,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             sys.stdout.flush()
         except KeyboardInterrupt:
             note("Interrupted.")
+            if any(thread.name == "fastauction-compiler" for thread in threading.enumerate()):
+                _discard_output()
+                os._exit(INTERRUPTED)  # A normal exit would wait for the compiler to finish.
             raise typer.Exit(INTERRUPTED) from None
         except BrokenPipeError:  # The reader, such as `head`, has seen enough.
             _discard_output()

@@ -2,7 +2,9 @@
 
 import contextlib
 import hashlib
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from importlib import resources
 from typing import Any, TypeVar
 
@@ -82,4 +84,32 @@ def entry(function: Function, variant: str = "") -> Function:
     if not numba.config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError):  # No cache folder is writable: do without.
             compiled.enable_caching()
+        compiled._compile_for_args = _off_the_main_thread(compiled._compile_for_args)
     return compiled
+
+
+def _off_the_main_thread(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let the main thread only wait for the compiler, so that it answers Ctrl-C at once.
+
+    Raised inside the compiler, the interrupt can be swallowed by a callback from LLVM, or leave a
+    function half built. This way the compiler runs to its end, and the next call finds the code.
+    """
+
+    def run(*args: Any, **keywords: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread():
+            return function(*args, **keywords)
+        future: Future[Any] = Future()
+
+        def work() -> None:
+            try:
+                future.set_result(function(*args, **keywords))
+            except BaseException as error:
+                future.set_exception(error)
+
+        worker = threading.Thread(target=work, name="fastauction-compiler")
+        worker.start()
+        future.exception()  # Unlike `join`, this wait leaves the thread sound if it is interrupted.
+        worker.join()
+        return future.result()
+
+    return run

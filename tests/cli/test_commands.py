@@ -275,6 +275,20 @@ def test_ctrl_c_exits_with_130_and_keeps_the_old_output(run):
     assert Path("out.csv").read_text() == "old"
 
 
+def test_ctrl_c_while_compiling_does_not_wait_for_the_compiler(run, tmp_path):
+    with subprocess.Popen(
+        [*COMMAND, "clear", *FILES],
+        stderr=subprocess.PIPE,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert process.stderr.readline().startswith(b"Compiling")
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == b"Interrupted.\n"
+    assert process.returncode == 130
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
 def test_a_closed_pipe_is_no_error(run):
     run("warmup", "knapsack")
     reader, writer = os.pipe()

@@ -17,7 +17,7 @@ from .auction import NEVER, Allocation, Market, has_room, need_of, refuse, takes
 from .compiler import inline, kernel
 from .lanes import padded
 from .limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
-from .packing import Packing, best_within, carve_packing, choose, tabulate
+from .packing import Packing, best_within, carve_packing, choose, exact_loss, tabulate
 from .pruning import WIDE, prune
 from .shortlist import ROOMY, Shortlist, carve_shortlist, list_items, prepare_shortlist
 from .span import Span, is_set, take
@@ -28,6 +28,7 @@ LIMIT = (
     f"or have over {MAX_KNAPSACK_CELLS:,} cells (buyers x channels)"
 )
 _SMALL = 255  # A table for so few channels is not worth shrinking.
+_SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
 
 
 class Knapsack(NamedTuple):
@@ -118,8 +119,10 @@ def run(
             large = tabulate(packing, items, capacity, market.stop)
             total, leader = best_within(packing, large, capacity)
             if fits:
-                rest, _ = best_within(packing, large, capacity - need)
-                critical = min(critical, total - rest)
+                loss = total - best_within(packing, large, capacity - need)[0]
+                if loss < total * _SWAMPED:
+                    loss = exact_loss(packing, items, large, capacity, capacity - need)
+                critical = min(critical, loss)
                 if critical <= market.reserve * market.demand[absent]:
                     break
             winners = choose(packing, items, large, leader, capacity)

@@ -78,16 +78,40 @@ def best_within(packing: Packing, large: int, channels: int) -> tuple[float, int
 
 
 @inline
+def _takes(packing: Packing, item: int, capacity: int, room: int) -> bool:
+    """Say whether the best set in `room` channels, from this item of the table on, holds it."""
+    choices = packing.taken[item * (capacity // LANES + 1) + (room >> 3)]
+    return packing.need[item] <= room and choices >> (room & 7) & 1 == 1
+
+
+@inline
 def choose(packing: Packing, items: int, large: int, leader: int, capacity: int) -> int:
     """List the best set in `packing.chosen`, and return its size."""
-    blocks = capacity // LANES + 1
     count, room = 0, capacity
     if leader != NOBODY:
         packing.chosen[0] = leader
         count, room = 1, capacity - packing.need[leader]
     for item in range(large, items):
-        need = packing.need[item]
-        if need <= room and packing.taken[item * blocks + (room >> 3)] >> (room & 7) & 1:
+        if _takes(packing, item, capacity, room):
             packing.chosen[count] = item
-            count, room = count + 1, room - need
+            count, room = count + 1, room - packing.need[item]
     return count
+
+
+@kernel
+def exact_loss(packing: Packing, items: int, large: int, capacity: int, less: int) -> float:
+    """Return best(capacity) - best(less) from the items that only one of the two sets holds.
+
+    In a difference of the two sums, a huge bid in both would swamp the rest.
+    """
+    leaders = best_within(packing, large, capacity)[1], best_within(packing, large, less)[1]
+    loss, room, other_room = 0.0, capacity, less
+    for item in range(items):
+        held, still_held = item == leaders[0], item == leaders[1]
+        if item >= large:
+            held = _takes(packing, item, capacity, room)
+            still_held = _takes(packing, item, capacity, other_room)
+        room -= packing.need[item] * held
+        other_room -= packing.need[item] * still_held
+        loss += packing.bid[item] * (held - still_held)
+    return loss

@@ -65,6 +65,15 @@ def test_a_tiny_bid_that_fits_wins_beside_a_huge_one():
     assert fa.clear(fa.Market([1, 1, 1], [1e-30, 1e30, 1e-30], [3]), "knapsack").won.all()
 
 
+@pytest.mark.parametrize("huge", [1e12, 1e17, 1e99])
+@given(market=markets(min_buyers=1, min_sellers=1, reserves=False))
+def test_a_huge_bid_does_not_swamp_the_prices_of_others(huge, market):
+    def clear(first):
+        return fa.clear(market.replace(bid=[first, *np.round(market.bid[1:])]), "knapsack")
+
+    assert clear(huge).payment.tolist() == clear(1000).payment.tolist()
+
+
 def test_many_identical_buyers():
     outcome = fa.clear(fa.Market(np.full(5000, 3), np.ones(5000), [10, 7]), "knapsack")
     assert outcome.seller[:6].tolist() == [1, 1, 0, 0, 0, -1]

@@ -123,14 +123,14 @@ def _check_row_lengths(table: Table) -> None:
     numbers_last = bool(last) and all(map(_NUMBER.fullmatch, last))
     may_be_short = not numbers_last or "elig" in table.headers[-1].lower()
     regular = [row[-1] for row in table.rows if len(row) == width]
-    usually_empty = bool(regular) and any(map(is_empty, regular))
+    number_is_odd = not all(map(_NUMBER.fullmatch, regular))
     for index, row in enumerate(table.rows):
         count = f"{len(row)} cell{'s' * (len(row) != 1)}, but the header has {width}"
         if len(row) < width and not may_be_short:
             raise table.error(f"the cell is missing: the line has {count}", index, len(row))
         if len(row) > width and (
             not all(map(is_empty, row[width:]))
-            or (usually_empty and _NUMBER.fullmatch(row[width - 1]))
+            or (number_is_odd and _NUMBER.fullmatch(row[width - 1]))
         ):
             raise table.error(
                 f"the line has {count}. Put quotes around a name, number or list that "

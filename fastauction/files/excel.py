@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from .text import escape, quoted
 
 _MAX_ROWS = 1_048_576
 _MAX_CELL_LENGTH = 32_767
+_SHOWN_UNIT = re.compile(r'" *([kgt]?hz) *"', re.IGNORECASE)  # In a number format. MHz goes unsaid.
 
 Sheet = list[tuple[int, list[Any]]]  # Rows, with their numbers.
 
@@ -120,6 +122,10 @@ def _value(cell: Any) -> Any:
         return Unsaved(getattr(value, "text", value))
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return f"{value:0{len(cell.number_format)}d}"  # Shown as 007, so that is the name.
+    if type(value) in (int, float) and (unit := _SHOWN_UNIT.search(cell.number_format or "")):
+        # Without a decimal mark, so that it reads the same under either.
+        sign, digits, exponent = Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent} {unit[1]}"
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date()
     return value

@@ -106,6 +106,7 @@ class Layout:
                 raise table.error(fault, None, first.position)
         columns = {field: candidates[0] for field, candidates in found.items()}
         self._warn_of_misspellings(table, columns)
+        _refuse_unit_columns(table)
         return columns
 
     def _candidates(self, headers: Sequence[str]) -> dict[str, list[Column]]:
@@ -173,6 +174,21 @@ class Layout:
                     f"column, {column_hint(close[0])}",
                     stacklevel=2,
                 )
+
+
+def _refuse_unit_columns(table: Table) -> None:
+    """Ignoring a column that says kHz would put every figure out by a factor of a thousand."""
+    for position, header in enumerate(table.headers):
+        if squeezed(header).removesuffix("s") in ("unit", "demandunit", "widthunit"):
+            units = table.coded(position)
+            for code, unit in enumerate(units.values):
+                if BANDWIDTH_UNITS.get(squeezed(str(unit))):
+                    raise table.error(
+                        "a column of units is not read; remove it, and write the unit in the "
+                        f"header of the figures, or after each as in '200 {str(unit).strip()}'",
+                        units.first_row(code),
+                        position,
+                    )
 
 
 def column_hint(field: str) -> str:

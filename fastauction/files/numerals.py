@@ -141,9 +141,10 @@ class NumberReader:
             infinite = text.strip().lstrip("+-").lower() in ("inf", "infinity")
             raise ValueError("must be finite" if infinite else "is not a number")
         delimiter = self._table.delimiter
-        if point == comma or (delimiter != ";" and "," not in text):
+        if point == comma or (delimiter in (",", None) and "," not in text):
             return point
-        if delimiter in (",", ";") and "," in text:
+        has_custom = delimiter in (",", ";") if "," in text else delimiter != ";"
+        if has_custom:
             # Spreadsheets turn to semicolons exactly where the comma is the decimal mark.
             usual = comma if delimiter == ";" else point
             self._assumed = self._assumed or (text, usual[0])

@@ -2,13 +2,14 @@
 
 import math
 import re
+import warnings
 from typing import SupportsInt
 
 import numpy as np
 
 from .._checks import RULES, Bools, Floats, Ints
 from .._errors import InputError
-from .headers import Column, Layout
+from .headers import Column, Layout, column_hint
 from .numerals import Convention, NumberReader, find_convention
 from .table import EMPTY, Coded, Table, first_repeat
 from .text import quoted
@@ -30,7 +31,8 @@ class Parties:
         self.table = table
         self.kind = layout.party[:-1]
         self.columns = layout.columns(table)
-        self.names = self._names(layout)
+        self._chosen = layout.chosen
+        self.names = self._names()
         self.markets = table.names(self.position("market")) if "market" in self.columns else None
         self._cells: dict[str, Coded | Floats] = {}
         for field, (position, _) in self.columns.items():
@@ -88,6 +90,8 @@ class Parties:
     def names_by_market(self, market: Ints, count: int) -> list[tuple[str, ...] | None]:
         """Return each market's names, or None if it has none. `market` is each row's."""
         if self.names is None:
+            if self.kind not in self._chosen:
+                self._warn_of_unused_names()
             return [None] * count
         codes, values = self.names
         named = self.real & (codes != EMPTY)
@@ -110,11 +114,11 @@ class Parties:
         spans = zip(absent.tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True)
         return [None if none else flat[start:end] for none, start, end in spans]
 
-    def _names(self, layout: Layout) -> Coded | None:
+    def _names(self) -> Coded | None:
         if self.kind in self.columns:
             return self.table.names(self.position(self.kind))
         # pandas writes its index under an empty header. Unless it only counts, it is the names.
-        if "" in self.table.headers and self.kind not in layout.chosen:
+        if "" in self.table.headers and self.kind not in self._chosen:
             position = self.table.headers.index("")
             if position == 0 or not self.table.rows:
                 index = self.table.names(position)
@@ -125,15 +129,29 @@ class Parties:
 
     def _refuse_total(self) -> None:
         """A spreadsheet's row of totals would otherwise join the auction as one more party."""
-        if self.names is None or len(self.table) < 3 or self.names.codes[-1] == EMPTY:
+        position = self.position(self.kind) if self.names is not None else 0
+        # JSON and Parquet come from programs.
+        if not self.table.escaped or (self.names is None and not self._ignores_first_column()):
             return
-        if not self.table.escaped:  # JSON and Parquet come from programs.
-            return
-        name = str(self.table.rows[-1][self.position(self.kind)]).strip()
-        amounts = self.numbers["demand" if self.kind == "buyer" else "channels"]
-        if TOTAL.fullmatch(name) and math.isclose(amounts[-1], np.nansum(amounts[:-1])):
-            raise self.error(
-                f"{quoted(name)} is the sum of the rows above, not a {self.kind}; remove the row",
-                len(self.table) - 1,
-                self.kind,
+        codes, labels = self.table.coded(position)
+        totals = [code for code, label in enumerate(labels) if TOTAL.fullmatch(str(label))]
+        amounts = np.nan_to_num(self.numbers["demand" if self.kind == "buyer" else "channels"])
+        above = np.append(0, amounts.cumsum())
+        for row in np.flatnonzero(np.isin(codes, totals)).tolist():
+            # A subtotal sums only some of the rows just above it.
+            start = above.searchsorted(above[row] - amounts[row] * (1 + 1e-9))
+            if start < row - 1 and math.isclose(above[row] - above[start], amounts[row]):
+                cause = f"is the sum of the rows above, not a {self.kind}; remove the row"
+                raise self.table.error(f"{quoted(labels[codes[row]])} {cause}", row, position)
+
+    def _ignores_first_column(self) -> bool:
+        return self.table.escaped and all(column.position for column in self.columns.values())
+
+    def _warn_of_unused_names(self) -> None:
+        cells = self.table.coded(0).values if self._ignores_first_column() else []
+        if any(str(cell)[:1].isalpha() for cell in cells):
+            warnings.warn(
+                f"{self.table.place(None, 0)} is ignored, so the {self.kind}s are numbered from 0. "
+                f"If it holds their names, {column_hint(self.kind)}",
+                stacklevel=2,
             )

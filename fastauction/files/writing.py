@@ -3,7 +3,8 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -135,19 +136,26 @@ def _cells(columns: Columns, *, text: bool) -> dict[str, list[Any]]:
             return as_cells(column, text=text)
         if not isinstance(column, Coded):
             return column.tolist()
-        names = column.cells()
-        if text and names and TOTAL.fullmatch(names[-1] or ""):
-            names[-1] = Spelled(names[-1])  # Or it would pass for a spreadsheet's row of totals.
-        return names
+        if text:  # Or a name could pass for a spreadsheet's row of totals.
+            names = [Spelled(name) if TOTAL.fullmatch(name) else name for name in column.values]
+            return Coded(column.codes, names).cells()
+        return column.cells()
 
     return {header: cells(column) for header, column in columns.items()}
 
 
 def _write_delimited(path: Path, tables: Mapping[str, Columns], delimiter: str) -> None:
     (columns,) = tables.values()
-    rows = zip(*_cells(columns, text=True).values(), strict=True)
+    rows: Iterator[tuple[Any, ...]] = zip(*_cells(columns, text=True).values(), strict=True)
+    if delimiter != ",":
+        rows = (tuple(map(_unambiguous, row)) for row in rows)
     with path.open("w", encoding="utf-8", newline="") as stream:
         delimited.write_rows(stream, itertools.chain([list(columns)], rows), delimiter)
+
+
+def _unambiguous(cell: Any) -> Any:
+    """Write 1.234 as 1.2340, which no reader takes for a thousand."""
+    return Decimal(f"{cell}0") if type(cell) is float and repr(cell)[-4:-3] == "." else cell
 
 
 _WRITERS: dict[str, Callable[[Path, Mapping[str, Columns]], None]] = {

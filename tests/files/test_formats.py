@@ -211,3 +211,14 @@ def test_parquet_runs_no_python_per_row():
 
     lines_run(10)  # Imports.
     assert lines_run(10_000) < lines_run(10) + 1000
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_unit_in_a_number_format_is_converted(tmp_path, decimal):
+    path = tmp_path / "market.xlsx"
+    fa.write_market(fa.Market([1], [1], [1, 1], [200, 1.125]), path)
+    book = openpyxl.load_workbook(path)
+    book["sellers"]["B2"].number_format = '0 "kHz"'
+    book["sellers"]["B3"].number_format = '0.000" GHz"'
+    book.save(path)
+    assert fa.read_market(path, decimal=decimal).width.tolist() == [0.2, 1125]

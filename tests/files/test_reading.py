@@ -106,6 +106,8 @@ def test_a_doubtful_decimal_mark(read):
         assert read("demand;bid\n5;1,200\n").bid[0] == 1.2
     with pytest.warns(UserWarning, match="'1,200' was read as 1200"):
         assert read('demand,bid\n5,"1,200"\n', "channels,width\n1,6\n").bid[0] == 1200
+    with pytest.warns(UserWarning, match=r"'1\.200' was read as 1\.200"):
+        assert read("demand\tbid\n5\t1.200\n").bid[0] == 1.2
     assert read('demand,bid\n5,"12,34,567"\n').bid[0] == 1234567
 
 
@@ -173,6 +175,18 @@ def test_a_misspelt_optional_column_is_pointed_out(read):
         read("demand,bid,eligable\n1,1,TV\n")
 
 
+def test_an_ignored_column_of_names_is_pointed_out(read):
+    buyers = BUYERS.replace("buyer", "Company")
+    with pytest.warns(UserWarning, match="column 'Company' is ignored, so the buyers are numbered"):
+        assert read(buyers).buyer_names is None
+    assert read(buyers, columns={"buyer": "Company"}) == CLEAN
+    assert read(buyers, columns={"buyer": None}).buyer_names is None
+
+
+def test_a_buyer_may_be_called_total(read):
+    assert read("buyer,demand,bid\na,1,2\nb,2,2\nTotal,4,4\n").buyer_names[2] == "Total"
+
+
 HEAD = "buyer,demand,bid\n"
 BAD_BUYERS = [
     ("", "b.csv: the file is empty"),
@@ -201,6 +215,11 @@ BAD_BUYERS = [
     ("demand;bid\n1,5;2.5\n", "'2.5' is not a number with a decimal comma, and b.csv, line 2"),
     ("demand\tbid\n1\t1,200\n", "'1,200' is ambiguous"),
     (HEAD + "a,1,2\nb,2,2\nTotal,3,4\n", "line 4, column 'buyer': 'Total' is the sum"),
+    (HEAD + "a,1,2\nb,2,2\nTotal,3,4\nMean,1.5,2\n", "line 4, column 'buyer': 'Total' is the sum"),
+    (HEAD + "c,5,1\na,.1,2\nb,.2,2\nSubtotal,.3,4\n", "line 5, column 'buyer': 'Subtotal' is the"),
+    ("Firm,demand,bid\na,1,2\nb,2,2\nTotal,3,4\n", "line 4, column 'Firm': 'Total' is the sum"),
+    ("demand,bid,note\n3,1,280,\n3,41,x\n", "line 2: the line has 4 cells"),
+    ("demand,unit,bid\n1,MHz,2\n200,kHz,2\n", "line 3, column 'unit': a column of units"),
     ("demand,bid,eligible\n1,1,TV;LTE\n", "line 2, column 'eligible': unknown seller 'LTE'"),
     ("market,demand,bid\nN,1,1\n,1,1\n", "line 3, column 'market': the market is empty"),
     ("market,demand,bid\nN,1,1\nN,,\n", "line 3, column 'demand': the cell is empty"),

@@ -78,6 +78,11 @@ class Store:
                 with contextlib.suppress(OSError):
                     (self.folder / name).unlink()
 
+    def withdraw(self) -> None:
+        """Free the folder for another sweep, if this one has stored nothing."""
+        if list(_names(self.folder)) == [MANIFEST]:
+            (self.folder / MANIFEST).unlink(missing_ok=True)
+
     def _survey(self) -> int:
         """Count the runs already stored, and note the chunks that a bad copy or disk has hurt."""
         arrow, plan = require("pyarrow", "data"), self.plan

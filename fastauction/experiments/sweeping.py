@@ -66,7 +66,11 @@ def sweep(
 
     with contextlib.nullcontext() if client is None else connected(client) as cluster:
         store = Store(Path(out), plan, chunk_size)
-        _fill(store, threads, cluster, progress)
+        try:
+            _fill(store, threads, cluster, progress)
+        except InputError:  # Such as a mechanism's limit: the same arguments can never succeed.
+            store.withdraw()
+            raise
     store.remove_drafts()
     return pandas.DataFrame(summarise(store))
 

@@ -185,3 +185,10 @@ def test_a_missing_extra_is_named_before_anything_is_written(tmp_path, monkeypat
     with pytest.raises(ModuleNotFoundError, match=r"\[data\]"):
         sweep(tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_refused_at_its_first_chunk_leaves_the_folder_free(tmp_path):
+    grid = {"runs": 1, "buyers": 17_000, "sellers": 17_000, "payment": "none"}
+    with pytest.raises(fa.LimitError, match="Use greedy"):
+        fa.sweep(tmp_path, mechanisms="hybrid", **grid)
+    assert len(fa.sweep(tmp_path, mechanisms="greedy", **grid)) == 1

@@ -3,6 +3,14 @@
 import importlib
 from typing import Any
 
+_PACKAGES = {
+    "plot": "matplotlib",
+    "data": "pandas pyarrow",
+    "excel": "openpyxl",
+    "dask": "distributed pandas pyarrow",
+    "testing": "hypothesis",
+}
+
 
 def require(module: str, extra: str) -> Any:
     """Import `module`, or say how to install the extra that brings it."""
@@ -12,6 +20,7 @@ def require(module: str, extra: str) -> Any:
         package = module.partition(".")[0]
         raise ModuleNotFoundError(
             f"this needs {package}, which comes with the '{extra}' extra. "
-            f'In a clone of fastauction, run: pip install ".[{extra}]"',
+            f"Run pip install {_PACKAGES[extra]}, "
+            f'or in a clone of fastauction: pip install ".[{extra}]"',
             name=package,
         ) from error

@@ -10,6 +10,7 @@ from ._checks import Bools
 from ._errors import VerificationError
 from ._market import Market, require_market
 from ._outcome import METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
+from .kernels.reserve import meets_reserve
 
 
 def verify(market: Market | Batch, outcome: Outcome | BatchOutcome) -> None:
@@ -60,7 +61,7 @@ def verify_allocation(market: Market, outcome: Outcome) -> None:
     _forbid("demand", ~won & (channels != 0), lambda j: f"buyer {j} lost, but holds channels")
     _forbid(
         "reserve",
-        won & ((market.bid == 0) | (market.bid < market.reserve * market.demand)),
+        won & ~meets_reserve(market.bid, market.demand, market.reserve),
         lambda j: f"buyer {j} won, but its bid of {market.bid[j]} is 0 or below the reserve",
     )
 
@@ -116,7 +117,7 @@ def verify_payments(market: Market, outcome: Outcome) -> None:
     )
     _forbid(
         "reserve",
-        won & (paid < floor),
+        won & (paid < np.minimum(floor, market.bid)),
         lambda j: f"the payment of buyer {j}, {paid[j]}, is below its reserve price of {floor[j]}",
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._bound import offers_of, pooled_bound
 from .._checks import Floats, Ints
 from .._market import Market
+from ..kernels.reserve import meets_reserve
 from ..kernels.subsets import solve_by_subsets
 from .pooling import Pool
 from .prices import Prices
@@ -44,7 +45,7 @@ def solve(
     Gives up at `deadline`, by `time.monotonic`, or as soon as `stop[0]` is set. A market of a few
     buyers is solved at once, without drawing on `starts`.
     """
-    bidders = np.flatnonzero((market.bid > 0) & (market.bid >= market.reserve * market.demand))
+    bidders = np.flatnonzero(meets_reserve(market.bid, market.demand, market.reserve))
     if len(bidders) < 20 and (market.sellers + 4) * len(bidders) << len(bidders) <= _SUBSET_STEPS:
         return _solve_by_subsets(market, bidders, prices)
     return _solve_by_search(market, starts, prices, deadline, stop)

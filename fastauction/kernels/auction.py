@@ -21,6 +21,7 @@ import numpy as np
 from .compiler import inline, kernel
 from .limits import MAX_CHANNELS
 from .need import channels_needed
+from .reserve import meets_reserve
 from .span import Span, take
 
 NOBODY = -1
@@ -77,8 +78,7 @@ def carve_allocation(market: Market, arena: Span) -> Allocation:
 
 @inline
 def takes_part(market: Market, buyer: int) -> bool:
-    bid = market.bid[buyer]
-    return (bid > 0) & (bid >= market.reserve * market.demand[buyer])
+    return meets_reserve(market.bid[buyer], market.demand[buyer], market.reserve)
 
 
 @inline

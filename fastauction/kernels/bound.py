@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from .compiler import entry, inline, kernel
 from .need import channels_needed
+from .reserve import meets_reserve
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -64,7 +65,7 @@ def admit(market: Offers, reserve: float, value: Floats) -> float:
     for buyer in range(buyers):
         demand, bid = market.demand[buyer], market.bid[buyer]
         value[buyer] = 0.0
-        if bid < reserve * demand or demand > widest * (1 + 1e-11):
+        if not meets_reserve(bid, demand, reserve) or demand > widest * (1 + 1e-11):
             continue
         for seller in range(sellers - 1, -1, -1):
             if _allowed(market, buyer, seller) and (

@@ -15,7 +15,7 @@ from fastauction.exact import solver
 def options(market, buyer):
     """List the (seller, need) pairs that a buyer may take."""
     bid, demand = market.bid[buyer], market.demand[buyer]
-    if bid == 0 or bid < market.reserve * demand:
+    if bid == 0 or bid < market.reserve * demand * (1 - 2**-50):
         return []
     return [
         (seller, need)

@@ -110,3 +110,16 @@ def test_a_loser_who_stays_a_loser_changes_no_allocation(mechanism, market):
         )
         seller = fa.clear_batch(batch, mechanism, "none", threads=1).seller.reshape(bid.shape)
         assert (seller[seller[:, loser] == fa.UNASSIGNED] == outcome.seller).all()
+
+
+@pytest.mark.parametrize("mechanism", fa.MECHANISMS)
+def test_a_bid_of_exactly_the_reserve_in_decimals_wins_and_a_lower_one_does_not(mechanism):
+    cents, demand = np.mgrid[1:100:7, 1:200:9].reshape(2, -1, 1)
+    for shortfall in (0, 1e-14):
+        bid = cents * demand / 100 * (1 - shortfall)
+        batch = fa.Batch.from_arrays(demand, bid, [200], reserve=cents[:, 0] / 100)
+        outcomes = fa.clear_batch(batch, mechanism)
+        fa.verify(batch, outcomes)
+        assert (outcomes.won == (shortfall == 0)).all()
+        assert outcomes.revenue == pytest.approx(outcomes.welfare, rel=1e-15)
+        assert (fa.upper_bound(batch) >= outcomes.welfare).all()

@@ -52,7 +52,7 @@ def check_rounds_against_scipy(market):
     seller, round_won = construct(market)
     need = market.need(np.arange(market.buyers)[:, None], np.arange(market.sellers))
     allowed = np.ones(need.shape, bool) if market.eligible is None else market.eligible
-    allowed = allowed & (market.bid >= market.reserve * market.demand)[:, None]
+    allowed = allowed & (market.bid >= market.reserve * market.demand * (1 - 2**-50))[:, None]
     free = market.channels.copy()
     for number in range(len(set(round_won[seller >= 0])) + 1):
         fits = allowed & (need <= free) & (round_won >= number)[:, None]

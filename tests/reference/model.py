@@ -34,12 +34,15 @@ class Auction:
     def floor(self, buyer):
         return self.reserve * self.demand[buyer]
 
+    def takes_part(self, buyer):
+        return self.bid[buyer] > 0 and self.bid[buyer] >= self.floor(buyer) * (1 - 2**-50)
+
     def per_mhz(self, buyer):
         return self.bid[buyer] / self.demand[buyer]
 
     def losers(self, key):
         """Return the unserved buyers who take part: greatest key first, then lowest index."""
-        active = [j for j in self.buyers if self.bid[j] > 0 and self.bid[j] >= self.floor(j)]
+        active = [j for j in self.buyers if self.takes_part(j)]
         return sorted((j for j in active if self.seller[j] < 0), key=lambda j: -key(j))
 
     def losers_by_bid(self):

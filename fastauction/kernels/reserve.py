@@ -1,0 +1,15 @@
+"""The reserve rule: which bids take part."""
+
+from typing import Any
+
+from numba.extending import register_jitable
+
+
+@register_jitable(fastmath=False, error_model="numpy", forceinline=True, _nrt=False)
+def meets_reserve(bid: Any, demand: Any, reserve: float) -> Any:
+    """Say whether a bid is above 0 and at least reserve x demand.
+
+    It forgives the rounding of the three decimals and their product: 1.1 x 3 is above 3.3 in
+    float64. Takes scalars in compiled code, and scalars or arrays in Python.
+    """
+    return (bid > 0) & (bid >= reserve * demand * (1 - 2.0**-50))

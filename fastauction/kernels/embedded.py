@@ -14,7 +14,7 @@ import numpy as np
 from . import limits, status
 from .auction import Market, open_arena
 from .compiler import entry, inline, kernel
-from .ladders import MOST_RUNGS, MOST_WORDS
+from .ladders import FEW_LADDERS, MOST_RUNGS, MOST_WORDS
 from .linking import as_array, check_types, clear_markets
 from .span import Span, part, span_of, take
 
@@ -27,7 +27,8 @@ def workspace_words(buyers: int, sellers: int, channels: int) -> int:
     matching = pairs // 2 + pairs // 64
     span = min(channels, limits.MAX_KNAPSACK_SPAN) + 16
     cells = min(buyers * span, limits.MAX_KNAPSACK_CELLS)
-    ladders = min(sellers * (buyers // 64 + 1), MOST_WORDS) * (MOST_RUNGS + 16)
+    words = buyers // 64 + 1
+    ladders = min(sellers * words, max(MOST_WORDS, FEW_LADDERS * words)) * (MOST_RUNGS + 16)
     return per_party + mask + max(matching, ladders + 2 * span + cells // 64)
 
 

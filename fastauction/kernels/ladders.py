@@ -16,7 +16,9 @@ from .sorting import Ranking
 from .span import Span, part, take
 
 MOST_RUNGS = 64  # A seller with more channels has no ladder.
-MOST_WORDS = 2**15  # Ladders x words of buyers. Once they are used up, sellers go without.
+# A market gets the greater of these two allowances. Once it is used up, sellers go without.
+MOST_WORDS = 2**14  # Ladders x words of buyers.
+FEW_LADDERS = 16
 _SLOTS = 64
 
 
@@ -36,7 +38,7 @@ def carve_ladders(market: Market, arena: Span) -> Ladders:
     for seller in range(market.sellers):
         if market.channels[seller] <= MOST_RUNGS:
             room, rungs = room + 1, max(rungs, padded(market.channels[seller]))
-    room = min(room, MOST_WORDS // max(words, 1))
+    room = min(room, max(MOST_WORDS // max(words, 1), FEW_LADDERS))
     return Ladders(
         room,
         rungs,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .auction import Market, need_of
+from .auction import Market, can_use, capped_need
 from .bitset import lowest_bit, without_lowest, words_for
 from .compiler import inline, kernel
 from .ladders import has_ladder, needs_on, pick_best
@@ -75,8 +75,8 @@ def _scan(market: Market, state: Shortlist, packing: Packing, seller: int, unit:
         waiting = state.unserved.waiting[word]
         while waiting:
             place, waiting = 64 * word + lowest_bit(waiting), without_lowest(waiting)
-            need = need_of(market, order[place], seller)
-            if need > channels:
+            need = capped_need(state.unserved.demand[place], market.width[seller])
+            if need > channels or not can_use(market, order[place], seller):
                 continue
             need = need // unit if unit > 1 else need
             _write_item(state, packing, items, place, need)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from . import growth, matching, quality, speed
+from . import growth, matching, quality, speed, sweeps
 
 SECTIONS = {
     "speed": speed.per_market,
@@ -19,6 +19,7 @@ SECTIONS = {
     "overhead": speed.overhead,
     "startup": speed.startup,
     "matching": matching.matching,
+    "sweeps": sweeps.sweeps,
 }
 
 

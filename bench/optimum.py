@@ -11,7 +11,7 @@ import csv
 import statistics
 import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,11 +19,11 @@ import numpy as np
 
 import fastauction as fa
 
+from .measure import COMPILED, table
 from .solvers import GAP, SOLVERS, Result, exact
 
 SEED = 2024
 SETS = ("SMALL", "FK_1", "FK_2", "FK_3", "FK_4")
-HEURISTICS = [name for name, row in fa.MECHANISMS.items() if row.compiled]
 DEFAULT_SECTIONS = ("standard", "proofs", "prices", "mkp-gaps", "mkp-proofs")
 
 
@@ -57,12 +57,6 @@ class Instance(NamedTuple):
 
     def gap(self, welfare: float) -> float:
         return 1 - welfare / self.best
-
-
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [header, ["---"] * len(header), *rows]
-    print(f"\n### {title}\n")
-    print(*(f"| {' | '.join(map(str, line))} |" for line in lines), sep="\n", flush=True)
 
 
 def share(flags: Iterable[bool]) -> str:
@@ -160,7 +154,7 @@ def mkp_gaps(size: Size, folder: Path) -> None:
     sample = [i for group in SETS for i in read_instances(folder, group, size.gaps_per_set)]
     markets = [instance.market() for instance in sample]
     results = {f"{name}, 1 s": [solve(m, 1) for m in markets] for name, solve in SOLVERS.items()}
-    for name in HEURISTICS:
+    for name in COMPILED:
         welfares = fa.clear_batch(fa.Batch(markets), name, "none").welfare
         results[f"`{name}`"] = [Result(welfare, False, 0) for welfare in welfares]
     rows = []

@@ -16,6 +16,8 @@ MARKETS, SMALL_MARKETS = 500, 100
 
 def mechanisms() -> None:
     batch = fa.Scenario().sample(MARKETS, seed=0)
+    masked = fa.Scenario(eligibility=0.05).sample(MARKETS, seed=0)
+    masked_bound = fa.upper_bound(masked).mean()
     bound, welfare, rows = fa.upper_bound(batch).mean(), {}, []
     for name in COMPILED:
         outcomes = fa.clear_batch(batch, name)
@@ -28,9 +30,10 @@ def mechanisms() -> None:
                 f"{welfare[name] / bound:.2%}",
                 f"{outcomes.revenue.mean():,.0f}",
                 duration(time),
+                f"{fa.clear_batch(masked, name, 'none').welfare.mean() / masked_bound:.2%}",
             ]
         )
-    header = ["Mechanism", "Welfare", "Of `upper_bound`", "Revenue", "Time"]
+    header = ["Mechanism", "Welfare", "Of the bound", "Revenue", "Time", "Of the bound, masked"]
     table(
         f"Means of {MARKETS} standard markets, each mechanism with its own payments", header, rows
     )

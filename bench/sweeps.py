@@ -1,12 +1,6 @@
-"""What a sweep costs: time per chunk, peak memory, and an estimate for a billion auctions.
+"""What a sweep costs: time per chunk, peak memory, and an estimate for a billion auctions."""
 
-python -m bench.sweeps [--runs N]
-"""
-
-import argparse
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -18,27 +12,17 @@ from fastauction.experiments.plan import Chunk, make_plan
 from fastauction.experiments.rows import Recipe, compute_chunk
 from fastauction.experiments.store import Store
 from fastauction.experiments.summary import summarise
-from fastauction.experiments.tables import markdown_table
+
+from .measure import in_new_process, table
 
 T = TypeVar("T")
 
 CHUNK = 1000
 CHUNKS = 2
+RUNS = 10_000
 BILLION = 10**9
 CORES = (1, 16, 256)
 WORKLOADS = (("hybrid", "vickrey"), ("knapsack", "critical"), ("knapsack", "none"))
-
-# Linux lets ru_maxrss inherit the parent's peak across exec, so VmHWM is read where it exists.
-_MEASURE_PEAK = """
-import pathlib, resource, sys
-import fastauction as fa
-fa.sweep(sys.argv[1], runs=int(sys.argv[2]), mechanisms="knapsack", payment="none", threads=1)
-status = pathlib.Path("/proc/self/status")
-if status.exists():
-    print(int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024)
-else:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
 
 
 class Cost(NamedTuple):
@@ -79,8 +63,8 @@ def chunk_cost(mechanism: str, payment: str) -> Cost:
 def peak_memory(runs: int) -> int:
     """Return the peak resident bytes of a fresh process that sweeps and summarises `runs`."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _MEASURE_PEAK, folder, str(runs)]
-        return int(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+        options = f"{runs=}, mechanisms='knapsack', payment='none', threads=1"
+        return in_new_process(f"import fastauction as fa; fa.sweep({folder!r}, {options})")[1]
 
 
 def _duration(seconds: float) -> str:
@@ -90,13 +74,8 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} minutes"
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.sweeps", description=__doc__)
-    parser.add_argument("--runs", type=int, default=10_000, help="N, for the memory at N and 10 N")
-    runs = parser.parse_args(argv).runs
-
+def sweeps() -> None:
     costs = {workload: chunk_cost(*workload) for workload in WORKLOADS}
-    print(f"Cost of a chunk of {CHUNK:,} standard markets on one core (mean of {CHUNKS})\n")
     header = ["Mechanism", "Payment", "Draw, clear, encode", "Write, summarise", "File"]
     rows = [
         [
@@ -107,16 +86,11 @@ def main(argv: list[str] | None = None) -> None:
         ]
         for workload, cost in costs.items()
     ]
-    print(markdown_table(header, rows))
+    table(f"A sweep's chunk of {CHUNK:,} standard markets, on one core", header, rows)
 
-    print("\nPeak memory of a whole sweep process, summary included (knapsack, no payments)\n")
-    rows = [[f"{count:,}", f"{peak_memory(count) / 2**20:.1f} MiB"] for count in (runs, 10 * runs)]
-    print(markdown_table(["Runs", "Peak resident memory"], rows))
+    rows = [[f"{count:,}", f"{peak_memory(count) / 2**20:.1f} MiB"] for count in (RUNS, 10 * RUNS)]
+    table("A whole sweep's process (`knapsack`, no payments)", ["Runs", "Peak memory"], rows)
 
-    print(
-        "\nAn estimate, not a measurement: a billion auctions, if computing divides evenly among "
-        "the cores, one process writes and summarises, and the scheduler and network cost nothing\n"
-    )
     header = ["Mechanism", "Payment", *(f"{n} core{'s' * (n > 1)}" for n in CORES), "Disk"]
     rows = [
         [
@@ -126,8 +100,4 @@ def main(argv: list[str] | None = None) -> None:
         ]
         for workload, cost in costs.items()
     ]
-    print(markdown_table(header, rows))
-
-
-if __name__ == "__main__":
-    main()
+    table("An estimate, not a measurement: a billion auctions", header, rows)

@@ -3,14 +3,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-plain test-checked lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/fastauction demo
 
 test: $(VENV)/.dev
+	$(MAKE) -j2 test-plain test-checked
+
+# Compiling comes first, or each worker would do it again.
+test-plain: $(VENV)/.dev
+	$(BIN)/fastauction warmup
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile tests/kernels
+
+test-checked: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels tests/exact/test_solver.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

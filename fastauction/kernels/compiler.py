@@ -1,6 +1,7 @@
 """The one place for JIT options and for the identity of cached machine code."""
 
 import contextlib
+import functools
 import hashlib
 import threading
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from importlib import resources
 from typing import Any, TypeVar
 
 import numba
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -84,8 +86,16 @@ def entry(function: Function, variant: str = "") -> Function:
     if not numba.config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError):  # No cache folder is writable: do without.
             compiled.enable_caching()
+            compiled._cache.load_overload = functools.partial(_load, compiled._cache)
         compiled._compile_for_args = _off_the_main_thread(compiled._compile_for_args)
     return compiled
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Load cached code as Numba does, but without first importing all that its compiler needs."""
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def _off_the_main_thread(function: Callable[..., Any]) -> Callable[..., Any]:

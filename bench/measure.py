@@ -1,11 +1,12 @@
 """What the benchmarks share: timing, new processes, and printing."""
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,20 @@ def seconds(work: Callable[[], object]) -> float:
 def alternate(works: Sequence[Callable[[], object]], rounds: int) -> NDArray[np.float64]:
     """Time rivals in turn, after a warm-up, so that each meets the same machine. A row each."""
     return np.array([[seconds(work) for work in works] for _ in range(rounds + 1)][1:]).T
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Where the system allows it, hold this thread and those that it starts to the same core."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def in_new_process(source: str, **environment: str) -> tuple[Any, int]:

@@ -6,13 +6,14 @@ from functools import partial
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 import fastauction as fa
 
 from .baseline import construction
-from .measure import COMPILED, alternate, duration, in_new_process, seconds, table
+from .measure import COMPILED, alternate, duration, in_new_process, one_core, seconds, table
 
-MARKETS = 400
+MARKETS = {"none": 2_000, "auto": 300}
 GOALS = {
     ("hybrid", "none"): "S / 10",
     ("hybrid", "vickrey"): "6 S",
@@ -23,23 +24,29 @@ GOALS = {
 }
 
 
-def per_market() -> None:
-    batch = fa.Scenario().sample(MARKETS, seed=0)
+def _against_baseline(name: str, payment: str) -> NDArray[np.float64]:
+    """Return the seconds per market of the baseline and of a mechanism, round by round."""
+    batch = fa.Scenario().sample(MARKETS[payment], seed=0)
     markets = [(m.demand, m.bid, m.channels, m.width) for m in batch]
+    ours = partial(fa.clear_batch, batch, name, payment, threads=1)
+    with one_core():
+        return alternate([lambda: [construction(*m) for m in markets], ours], 7) / len(batch)
+
+
+def per_market() -> None:
     rows, units = [], []
     for name in COMPILED:
-        for rule in ("none", fa.MECHANISMS[name].payment):
-            work = partial(fa.clear_batch, batch, name, rule, threads=1)
-            unit, ours = alternate([lambda: [construction(*m) for m in markets], work], 7) / MARKETS
+        for payment, rule in (("none", "none"), ("auto", fa.MECHANISMS[name].payment)):
+            unit, ours = _against_baseline(name, payment)
             ratio, time = np.median(ours / unit), np.median(ours)
             in_s = f"{ratio:.2f} S" if ratio > 0.5 else f"S / {1 / ratio:.1f}"
             goal = GOALS.get((name, rule), "")
             rows.append([f"`{name}`", f"`{rule}`", duration(time), in_s, goal, f"{1 / time:,.0f}"])
             units.extend(unit)
-    rows.append(["SciPy, construction only", "", duration(unit := np.median(units)), "1 S", ""])
-    rows[-1].append(f"{1 / unit:,.0f}")
+    unit = np.median(units)
+    rows.append(["SciPy, construction only", "", duration(unit), "1 S", "", f"{1 / unit:,.0f}"])
     header = ["Mechanism", "Payment", "Per market", "In S", "Goal", "Auctions a second"]
-    table(f"One core, {MARKETS} standard markets", header, rows)
+    table("Standard markets on one core", header, rows)
 
 
 @numba.njit(nogil=True)
@@ -82,7 +89,8 @@ def overhead() -> None:
 
     for name in ("hybrid", "knapsack"):
         rivals = [partial(one_by_one, name), partial(fa.clear_batch, batch, name, threads=1)]
-        whole, kernel = np.median(alternate(rivals, 15), axis=1) / count
+        with one_core():
+            whole, kernel = np.median(alternate(rivals, 15), axis=1) / count
         rows.append([f"`{name}`", *map(duration, (whole, kernel, whole - kernel))])
     header = ["Mechanism", "`clear(Market(...))`", "In a batch", "Python's share"]
     table("One market of 10 buyers and 4 sellers, with payments", header, rows)

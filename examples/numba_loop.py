@@ -63,7 +63,7 @@ def simulate(scenario: fa.Scenario, markets: int, rounds: int) -> np.ndarray:
     revenue, status = np.empty((markets, rounds)), np.empty(markets, np.int64)
     play_all(demand, value, channels, width, workspaces, revenue, status)
     if status.any():
-        raise ValueError(jit.describe(status.max()))
+        raise ValueError(jit.describe(int(status.max())))
     return revenue
 
 

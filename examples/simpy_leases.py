@@ -39,7 +39,7 @@ class Exchange:
     def arrivals(self) -> Process:
         while True:
             yield self.env.timeout(self.random.exponential(1 / ARRIVALS_PER_HOUR))
-            self.demands.append(self.random.choice([1, 2, 5, 10, 20]))
+            self.demands.append(float(self.random.choice([1, 2, 5, 10, 20])))
 
     def auctions(self) -> Process:
         while True:

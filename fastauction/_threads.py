@@ -61,7 +61,10 @@ def run_tasks(
     workers = [threading.Thread(target=work, name="fastauction") for _ in range(running)]
     try:
         for worker in workers:
-            worker.start()
+            try:
+                worker.start()
+            except RuntimeError:  # The system has no more, or Python 3.12's main thread has ended.
+                work()
         while running:
             try:
                 exits.get(timeout=0.1)

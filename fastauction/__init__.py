@@ -4,12 +4,13 @@ Public: the names in `__all__`, and the modules `fastauction.jit` and `fastaucti
 Every other module is private, whatever its name.
 """
 
-# SciPy imports this, which fails once the main thread has ended, so it cannot wait for a first use.
-import concurrent.futures.thread as _  # noqa: F401
 import importlib
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# SciPy imports this, which fails once the main thread has ended, so it cannot wait for a first use.
+importlib.import_module("concurrent.futures.thread")
 
 # Each name loads its module at first use, so that `fastauction --help` never waits for Numba.
 _HOMES = {

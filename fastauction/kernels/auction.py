@@ -8,10 +8,10 @@ carve(market, arena) -> state
 prepare(market, state)
     Do the work that all runs on this market share, such as sorting.
 run(market, state, allocation, absent, probing) -> float
-    Overwrite `allocation` with the result of clearing the market without the buyer `absent`. The
-    first run has NOBODY absent, and may leave checkpoints in `state`; later runs each leave out one
-    of its winners. With `probing`, return that winner's critical bid instead, and leave the
-    allocation in any condition.
+    Overwrite `allocation.seller` with the result of clearing the market without the buyer `absent`;
+    the rest of the allocation is the mechanism's to use. The first run has NOBODY absent, and may
+    leave checkpoints in `state`; later runs each leave out one of its winners. With `probing`,
+    return that winner's critical bid instead, and leave the allocation in any condition.
 """
 
 from typing import NamedTuple

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,6 +56,11 @@ def spliced(function: Function) -> Function:
     Every layer that is compiled on its own has LLVM work through all that lies beneath it again.
     """
     return _callee(function, inline="always")
+
+
+def shared(function: Function) -> Function:
+    """Like `inline`, for a rule that stays a plain function when Python calls it."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def _callee(function: Function, **options: Any) -> Function:

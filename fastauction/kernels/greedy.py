@@ -35,7 +35,6 @@ def prepare(market: Market, state: Unserved) -> None:
 def run(
     market: Market, state: Unserved, allocation: Allocation, absent: int, probing: bool
 ) -> float:
-    """Of the allocation, this writes only `seller`."""
     last_rival = NOBODY
     for turn in range(resume(market, state, allocation, absent, probing), market.sellers):
         if is_set(market.stop):

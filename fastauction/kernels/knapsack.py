@@ -95,7 +95,6 @@ def prepare(market: Market, state: Knapsack) -> None:
 def run(
     market: Market, state: Knapsack, allocation: Allocation, absent: int, probing: bool
 ) -> float:
-    """Of the allocation, this writes only `seller`."""
     shortlist, packing, critical = state.shortlist, state.packing, np.inf
     unserved = shortlist.unserved
     for turn in range(resume(market, unserved, allocation, absent, probing), market.sellers):

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
+
+from .compiler import shared
 
 
-@register_jitable(fastmath=False, error_model="numpy", forceinline=True, _nrt=False)
+@shared
 def channels_needed(demand: Any, width: Any) -> Any:
     """Return ceil(demand / width) as a float, forgiving a relative excess of 1e-12.
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from numba.extending import register_jitable
+from .compiler import shared
 
 
-@register_jitable(fastmath=False, error_model="numpy", forceinline=True, _nrt=False)
+@shared
 def meets_reserve(bid: Any, demand: Any, reserve: float) -> Any:
     """Say whether a bid is above 0 and at least reserve x demand.
 

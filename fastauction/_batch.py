@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks
 from ._checks import Bools, Floats, Ints, frozen
 from ._errors import InputError
-from ._market import Immutable, Market
+from ._market import Immutable, Market, flat_mask
 from .kernels.limits import MAX_BUYERS, MAX_SELLERS
 
 Names = tuple[str, ...] | None
@@ -38,7 +38,7 @@ class Batch(Immutable):
         for index, market in enumerate(markets):
             if not isinstance(market, Market):
                 raise TypeError(f"market {index} is a {type(market).__name__}, not a Market")
-        masks = [np.empty(0, bool) if m.eligible is None else m.eligible.ravel() for m in markets]
+        masks = [flat_mask(market) for market in markets]
         sizes = [[m.buyers for m in markets], [m.sellers for m in markets], list(map(len, masks))]
         check_size(len(markets), *map(sum, sizes))
         party_names = tuple((m.buyer_names, m.seller_names) for m in markets)

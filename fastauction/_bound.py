@@ -7,7 +7,7 @@ import numpy as np
 
 from ._batch import Batch
 from ._checks import Floats, Ints
-from ._market import Market
+from ._market import Market, flat_mask
 from ._threads import run_tasks, thread_count
 from .kernels.bound import MAX_SPAN, TABLE_CELLS, Descent, Offers, admit, begin, bound_markets
 
@@ -68,8 +68,7 @@ def pooled_bound(market: Market) -> float:
 
 
 def offers_of(market: Market) -> Offers:
-    eligible = _NO_MASK if market.eligible is None else market.eligible.reshape(-1)
-    return Offers(market.demand, market.bid, market.channels, market.width, eligible)
+    return Offers(market.demand, market.bid, market.channels, market.width, flat_mask(market))
 
 
 def new_descent(buyers: int) -> Descent:
@@ -84,7 +83,3 @@ def new_descent(buyers: int) -> Descent:
         taken=np.empty(min(TABLE_CELLS, buyers * MAX_SPAN), np.bool_),
         progress=np.empty(3),
     )
-
-
-_NO_MASK = np.empty(0, np.bool_)
-_NO_MASK.setflags(write=False)

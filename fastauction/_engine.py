@@ -12,7 +12,7 @@ import numpy as np
 from ._batch import Batch
 from ._checks import Bools, Floats, Ints, frozen
 from ._errors import LimitError
-from ._market import Market
+from ._market import Market, flat_mask
 from ._mechanisms import MECHANISMS
 from ._threads import progress_bar, run_tasks, thread_count
 from .kernels import limits
@@ -26,7 +26,6 @@ _BRIEF_WORK = 40_000  # buyers x (buyers + sellers)
 _BRIEF_WORDS = 12_288
 _MOST_PER_CHUNK = 2_048
 
-_NO_MASK = frozen(np.empty(0, np.bool_))
 _NO_RESERVE = frozen(np.zeros(1))
 _NEVER_STOP = np.zeros(1, np.int64)
 
@@ -65,7 +64,7 @@ def _offsets(buyers: int, sellers: int, cells: int) -> Ints:
 
 
 def _as_batch(market: Market) -> Markets:
-    mask = _NO_MASK if market.eligible is None else market.eligible.reshape(-1)
+    mask = flat_mask(market)
     reserve = frozen(np.array([market.reserve])) if market.reserve else _NO_RESERVE
     offsets = _offsets(len(market.demand), len(market.channels), len(mask))
     return market.demand, market.bid, market.channels, market.width, mask, reserve, offsets

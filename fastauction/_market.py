@@ -191,6 +191,14 @@ def _mask(eligible: ArrayLike | None, buyers: int, sellers: int) -> Bools | None
     return mask if mask.size else None  # A batch cannot tell an empty mask from none.
 
 
+_NO_MASK = _checks.frozen(np.empty(0, np.bool_))
+
+
+def flat_mask(market: Market) -> Bools:
+    """Return the mask as kernels take it: row by row, and empty if there is none."""
+    return _NO_MASK if market.eligible is None else market.eligible.reshape(-1)
+
+
 def require_market(market: object, hint: str = "") -> None:
     if not isinstance(market, Market):
         raise TypeError(f"expected a Market, not {type(market).__name__}{hint}")

@@ -30,6 +30,7 @@ class Parties:
     def __init__(self, table: Table, layout: Layout) -> None:
         self.table = table
         self.kind = layout.party[:-1]
+        self._amount = "demand" if self.kind == "buyer" else "channels"
         self.columns = layout.columns(table)
         self._chosen = layout.chosen
         self.names = self._names()
@@ -68,11 +69,7 @@ class Parties:
             self.refuse_bare_markets((codes != EMPTY) & np.isin(codes, codes[self.real]))
         for field, gap in gaps.items():
             if (gap & self.real).any():
-                raise self.error(
-                    f"the cell is empty, but every {self.kind} needs its {field}",
-                    (gap & self.real).argmax(),
-                    field,
-                )
+                raise self._empty_cell((gap & self.real).argmax(), field)
         if self.markets is not None and (gap := self.real & (self.markets.codes == EMPTY)).any():
             raise self.error("the market is empty; every row needs one", gap.argmax(), "market")
 
@@ -82,10 +79,10 @@ class Parties:
         if "reserve" in self.numbers:
             bare &= np.isnan(self.numbers["reserve"])
         if bare.any():
-            field = "demand" if self.kind == "buyer" else "channels"
-            raise self.error(
-                f"the cell is empty, but every {self.kind} needs its {field}", bare.argmax(), field
-            )
+            raise self._empty_cell(bare.argmax(), self._amount)
+
+    def _empty_cell(self, row: SupportsInt, field: str) -> InputError:
+        return self.error(f"the cell is empty, but every {self.kind} needs its {field}", row, field)
 
     def names_by_market(self, market: Ints, count: int) -> list[tuple[str, ...] | None]:
         """Return each market's names, or None if it has none. `market` is each row's."""
@@ -135,7 +132,7 @@ class Parties:
             return
         codes, labels = self.table.coded(position)
         totals = [code for code, label in enumerate(labels) if TOTAL.fullmatch(str(label))]
-        amounts = np.nan_to_num(self.numbers["demand" if self.kind == "buyer" else "channels"])
+        amounts = np.nan_to_num(self.numbers[self._amount])
         above = np.append(0, amounts.cumsum())
         for row in np.flatnonzero(np.isin(codes, totals)).tolist():
             # A subtotal sums only some of the rows just above it.

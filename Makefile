@@ -17,7 +17,8 @@ test-plain: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 test-checked: $(VENV)/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels tests/exact/test_solver.py
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels tests/optimum/test_solver.py \
+		--ignore tests/kernels/lang
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

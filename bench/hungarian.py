@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastauction.kernels import hungarian, tiebreak
-from fastauction.kernels.auction import NOBODY, open_arena
-from fastauction.kernels.compiler import entry
-from fastauction.kernels.lanes import padded
-from fastauction.kernels.span import span_of, take
+from fastauction.kernels.base.auction import NOBODY, open_arena
+from fastauction.kernels.lang.compiler import entry
+from fastauction.kernels.lang.lanes import padded
+from fastauction.kernels.lang.span import span_of, take
+from fastauction.kernels.paper import hungarian, tiebreak
 
 
 def assign(cost: NDArray[np.int32], break_ties: bool = False) -> NDArray[np.int64] | None:

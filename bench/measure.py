@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fastauction as fa
-from fastauction.experiments.tables import markdown_table
+from fastauction.comparison.tables import markdown_table
 
 COMPILED = [name for name, row in fa.MECHANISMS.items() if row.compiled]
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import fastauction as fa
-from fastauction.experiments.plan import Chunk, make_plan
-from fastauction.experiments.rows import Recipe, compute_chunk
-from fastauction.experiments.store import Store
-from fastauction.experiments.summary import summarise
+from fastauction.sweeps.plan import Chunk, make_plan
+from fastauction.sweeps.rows import Recipe, compute_chunk
+from fastauction.sweeps.store import Store
+from fastauction.sweeps.summary import summarise
 
 from .measure import in_new_process, table
 

@@ -7,38 +7,42 @@ Every other module is private, whatever its name.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _released
+
 __version__ = "0.1.0"
+
+_released.keep_old_pickles_readable()
 
 # SciPy imports this, which fails once the main thread has ended, so it cannot wait for a first use.
 importlib.import_module("concurrent.futures.thread")
 
 # Each name loads its module at first use, so that `fastauction --help` never waits for Numba.
 _HOMES = {
-    "AuditReport": "_audit",
-    "Batch": "_batch",
-    "BatchOutcome": "_outcome",
-    "InputError": "_errors",
-    "LimitError": "_errors",
-    "MECHANISMS": "_mechanisms",
-    "Market": "_market",
-    "Mechanism": "_mechanisms",
-    "Misreport": "_audit",
-    "Outcome": "_outcome",
-    "Scenario": "_scenario",
-    "UNASSIGNED": "_outcome",
-    "UnprovenWarning": "_errors",
-    "VerificationError": "_errors",
-    "audit": "_audit",
+    "AuditReport": "auditing.audit",
+    "Batch": "model.batch",
+    "BatchOutcome": "model.outcome",
+    "InputError": "model.errors",
+    "LimitError": "model.errors",
+    "MECHANISMS": "engine.mechanisms",
+    "Market": "model.market",
+    "Mechanism": "engine.mechanisms",
+    "Misreport": "auditing.audit",
+    "Outcome": "model.outcome",
+    "Scenario": "model.scenario",
+    "UNASSIGNED": "model.outcome",
+    "UnprovenWarning": "model.errors",
+    "VerificationError": "model.errors",
+    "audit": "auditing.audit",
     "clear": "_clearing",
     "clear_batch": "_clearing",
-    "plot_outcome": "experiments",
+    "plot_outcome": "plots.channels",
     "read_batch": "files",
     "read_market": "files",
-    "shannon_value": "_market",
-    "sweep": "experiments",
-    "sweep_market": "experiments",
-    "upper_bound": "_bound",
-    "verify": "_verify",
+    "shannon_value": "model.market",
+    "sweep": "sweeps.sweeping",
+    "sweep_market": "sweeps.rows",
+    "upper_bound": "optimum.bound",
+    "verify": "model.verify",
     "warmup": "_clearing",
     "write_market": "files",
 }
@@ -48,33 +52,33 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from . import jit as jit
     from . import testing as testing
-    from ._audit import AuditReport as AuditReport
-    from ._audit import Misreport as Misreport
-    from ._audit import audit as audit
-    from ._batch import Batch as Batch
-    from ._bound import upper_bound as upper_bound
     from ._clearing import clear as clear
     from ._clearing import clear_batch as clear_batch
     from ._clearing import warmup as warmup
-    from ._errors import InputError as InputError
-    from ._errors import LimitError as LimitError
-    from ._errors import UnprovenWarning as UnprovenWarning
-    from ._errors import VerificationError as VerificationError
-    from ._market import Market as Market
-    from ._market import shannon_value as shannon_value
-    from ._mechanisms import MECHANISMS as MECHANISMS
-    from ._mechanisms import Mechanism as Mechanism
-    from ._outcome import UNASSIGNED as UNASSIGNED
-    from ._outcome import BatchOutcome as BatchOutcome
-    from ._outcome import Outcome as Outcome
-    from ._scenario import Scenario as Scenario
-    from ._verify import verify as verify
-    from .experiments import plot_outcome as plot_outcome
-    from .experiments import sweep as sweep
-    from .experiments import sweep_market as sweep_market
+    from .auditing.audit import AuditReport as AuditReport
+    from .auditing.audit import Misreport as Misreport
+    from .auditing.audit import audit as audit
+    from .engine.mechanisms import MECHANISMS as MECHANISMS
+    from .engine.mechanisms import Mechanism as Mechanism
     from .files import read_batch as read_batch
     from .files import read_market as read_market
     from .files import write_market as write_market
+    from .model.batch import Batch as Batch
+    from .model.errors import InputError as InputError
+    from .model.errors import LimitError as LimitError
+    from .model.errors import UnprovenWarning as UnprovenWarning
+    from .model.errors import VerificationError as VerificationError
+    from .model.market import Market as Market
+    from .model.market import shannon_value as shannon_value
+    from .model.outcome import UNASSIGNED as UNASSIGNED
+    from .model.outcome import BatchOutcome as BatchOutcome
+    from .model.outcome import Outcome as Outcome
+    from .model.scenario import Scenario as Scenario
+    from .model.verify import verify as verify
+    from .optimum.bound import upper_bound as upper_bound
+    from .plots.channels import plot_outcome as plot_outcome
+    from .sweeps.rows import sweep_market as sweep_market
+    from .sweeps.sweeping import sweep as sweep
 else:
 
     def __getattr__(name: str) -> Any:

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from . import _engine
-from ._batch import Batch
-from ._checks import frozen
-from ._errors import InputError
-from ._market import Market, require_market
-from ._mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, resolve
-from ._outcome import METRICS, BatchOutcome, Outcome
-from ._threads import thread_count
+from .engine import running
+from .engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, resolve
+from .engine.threads import thread_count
+from .model.batch import Batch
+from .model.checks import frozen
+from .model.errors import InputError
+from .model.market import Market, require_market
+from .model.outcome import METRICS, BatchOutcome, Outcome
 
 
 def clear(
@@ -45,11 +45,11 @@ def clear(
     if threads is not None:
         thread_count(threads)
     if not row.compiled:
-        from ._optimum import clear_exact
+        from .optimum.mechanism import clear_exact
 
         return clear_exact(market, rule, seconds)
 
-    blocks, paid, metrics = _engine.run_market(market, mechanism, rule, threads, progress)
+    blocks, paid, metrics = running.run_market(market, mechanism, rule, threads, progress)
     blocks.setflags(write=False)
     paid.setflags(write=False)
     # A frozen dataclass sets its fields one call at a time, which outlasts a small auction.
@@ -91,11 +91,11 @@ def clear_batch(
     row, rule = resolve(mechanism, payment)
     seconds = _seconds(time_limit)
     if not row.compiled:
-        from ._optimum import clear_exact_batch
+        from .optimum.mechanism import clear_exact_batch
 
         return clear_exact_batch(batch, rule, seconds, thread_count(threads), progress)
 
-    outputs = _engine.run_batch(batch, mechanism, rule, threads, progress)
+    outputs = running.run_batch(batch, mechanism, rule, threads, progress)
     blocks, paid, metrics = map(frozen, outputs)
     return BatchOutcome(
         batch=batch,
@@ -121,7 +121,7 @@ def warmup(*mechanisms: str) -> None:
     for row in [resolve(name, "auto")[0] for name in mechanisms or MECHANISMS]:
         clear(market, row.name)
     if not mechanisms:
-        from ._bound import upper_bound
+        from .optimum.bound import upper_bound
 
         upper_bound(market)
 

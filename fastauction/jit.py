@@ -19,12 +19,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _checks, _engine, _mechanisms
-from ._errors import InputError
-from .kernels import embedded as _embedded
-from .kernels import limits as _limits
-from .kernels.payments import RULES as _RULES
-from .kernels.status import (
+from .engine import mechanisms as _mechanisms
+from .engine import running as _engine
+from .kernels.base import limits as _limits
+from .kernels.base.status import (
     BAD_BID,
     BAD_CHANNELS,
     BAD_DEMAND,
@@ -36,6 +34,10 @@ from .kernels.status import (
     TOO_LARGE,
     WORKSPACE_TOO_SMALL,
 )
+from .kernels.driver import embedded as _embedded
+from .kernels.driver.payments import RULES as _RULES
+from .model import checks as _checks
+from .model.errors import InputError
 
 __all__ = [
     "BAD_BID",

@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks, _extras, _misreports, _trials, _verify
-from ._audit import audit as _audit
-from ._batch import Batch
-from ._market import Market
-from ._outcome import Outcome
-from ._trials import CustomMechanism
+from .auditing import misreports as _misreports
+from .auditing import trials as _trials
+from .auditing.audit import audit as _audit
+from .auditing.trials import CustomMechanism
+from .model import checks as _checks
+from .model import extras as _extras
+from .model import verify as _verify
+from .model.batch import Batch
+from .model.market import Market
+from .model.outcome import Outcome
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy

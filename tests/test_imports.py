@@ -23,19 +23,58 @@ def imports(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
+# From the bottom up. A part may import from itself and from the layers beneath its own.
+LAYERS = [
+    ["kernels.lang"],
+    ["kernels.base"],
+    ["kernels.packing", "kernels.reuse"],
+    ["kernels.paper"],  # The paper's second baseline starts with greedy.
+    ["kernels.driver"],
+    ["kernels.custom", "optimum.kernels"],
+    ["model"],
+    ["engine", "files"],
+    ["optimum"],
+    ["_clearing", "jit"],
+    ["auditing", "comparison"],
+    ["testing", "sweeps"],
+    ["plots"],
+    ["study"],
+    ["cli"],
+    ["__main__"],
+]
+LEVELS = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+OUTSIDE_THE_LAYERS = {"__init__", "_released", "kernels.__init__"}
+
+
+def part_of(name):
+    return max((p for p in LEVELS if f"{name}.".startswith(f"{p}.")), key=len, default=None)
+
+
+def test_imports_run_downward():
+    crossings = set()
+    for path in PACKAGE.rglob("*.py"):
+        module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+        if module in OUTSIDE_THE_LAYERS:
+            continue
+        assert part_of(module), f"{module} belongs to no layer"
+        for name in imports(path):
+            top, _, inner = name.partition(".")
+            if top == "fastauction" and inner != "__version__":
+                # The bare package, and its public names, reach everything but the command line.
+                crossings.add((module, part_of(module), part_of(inner) or "study"))
+    assert len(crossings) > 100
+    upward = [c for c in crossings if c[1] != c[2] and LEVELS[c[2]] >= LEVELS[c[1]]]
+    assert upward == []
+
+
 @pytest.mark.parametrize(
     ("files", "forbidden"),
     [
-        ("fastauction/kernels/*.py", r"fastauction\.(?!kernels\.)"),
-        ("fastauction/exact/*.py", r"fastauction\.(files|experiments|cli|_clearing|_optimum)\b"),
-        ("fastauction/_[a-z]*.py", r"fastauction\.(files|experiments|cli|jit|testing)\b"),
-        ("fastauction/files/*.py", r"fastauction\.(experiments|cli)\b"),
-        ("fastauction/experiments/*.py", r"fastauction\.cli\b"),
         ("tests/reference/*.py", r"fastauction|tests\.(?!reference)"),
         ("examples/*.py", r"fastauction\.(?!(jit|testing)$)"),
     ],
 )
-def test_imports_run_one_way(files, forbidden):
+def test_twins_and_examples_keep_out_of_the_private_modules(files, forbidden):
     found = [(path.name, name) for path in ROOT.glob(files) for name in imports(path)]
     assert found
     assert [pair for pair in found if re.match(forbidden, pair[1])] == []
@@ -47,7 +86,7 @@ def test_importing_compiles_nothing_and_loads_no_extra():
         import fastauction as fa
 
         print("numba" in sys.modules)
-        from fastauction._compiling import on_compile
+        from fastauction.engine.compiling import on_compile
 
         with on_compile(lambda: print("compiled")):
             from fastauction import *
@@ -62,7 +101,11 @@ def test_importing_compiles_nothing_and_loads_no_extra():
 
 def test_type_checkers_see_every_public_name():
     names = {name.rpartition(".")[2] for name in imports(PACKAGE / "__init__.py")}
-    assert names - {"importlib", "TYPE_CHECKING", "Any"} == {*fa.__all__, "jit", "testing"}
+    assert names - {"importlib", "TYPE_CHECKING", "Any", "_released"} == {
+        *fa.__all__,
+        "jit",
+        "testing",
+    }
     assert set(fa.__all__) < set(dir(fa))
     with pytest.raises(AttributeError, match="no attribute 'solve'"):
         _ = fa.solve

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from .._errors import InputError
-from .._mechanisms import resolve
+from ..engine.mechanisms import resolve
+from ..model.errors import InputError
 from . import options
 from .options import Format
 from .printing import Row, destination, records, write_csv, write_json, write_table
 from .running import note
 
 if TYPE_CHECKING:
-    from .._audit import AuditReport
+    from ..auditing.audit import AuditReport
 
 _COLUMNS = ("buyer", "demand", "bid", "gain", "lie_demand", "lie_bid", "losing_bid")
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError
-from .._extras import require
-from .._mechanisms import resolve
+from ..engine.mechanisms import resolve
+from ..model.errors import InputError
+from ..model.extras import require
 from . import options
 from .printing import destination
 from .running import note

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
-from .._errors import InputError, LimitError
-from .._mechanisms import MECHANISMS, PAYMENTS, resolve
+from ..engine.mechanisms import MECHANISMS, PAYMENTS, resolve
+from ..model.errors import InputError, LimitError
 from . import options
 from .options import Format
 from .printing import Figure, destination, figure, percent, write_csv, write_json, write_table
 from .running import note
 
 if TYPE_CHECKING:
-    from .._batch import Batch
-    from .._market import Market
+    from ..model.batch import Batch
+    from ..model.market import Market
 
 _COLUMNS = (
     *("mechanism", "payment_rule", "welfare", "bound", "gap", "revenue"),
@@ -115,7 +115,7 @@ def _run(
 
     import fastauction as fa
 
-    from .._outcome import METRICS
+    from ..model.outcome import METRICS
 
     fa.warmup(mechanism)  # Compiling is no part of a mechanism's time.
     run: Any = fa.clear_batch if isinstance(content, fa.Batch) else fa.clear

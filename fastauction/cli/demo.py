@@ -24,7 +24,7 @@ def demo(
     """Clear a small bundled market, then a batch of random ones."""
     import fastauction as fa
 
-    from .._threads import thread_count
+    from ..engine.threads import thread_count
     from .results import write_outcome_table
 
     threads = thread_count(threads)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import InputError
-from .._mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
+from ..engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
+from ..model.errors import InputError
 
 if TYPE_CHECKING:
     from ..files.assembly import Reading
@@ -100,9 +100,9 @@ def load(
     market: str | None = None,
 ) -> "Reading":
     """Read the files. The result's `content` is a `Market`, or a `Batch` unless `market` picks."""
-    from .._batch import Batch
     from ..files.assembly import Reading
     from ..files.reading import read
+    from ..model.batch import Batch
 
     chosen: dict[str, str | None] = {}
     for choice in columns or ():

@@ -24,7 +24,8 @@ def reproduce(
     100 runs at 50 sellers, then 1,000 runs at each of 5 to 50 sellers. Prints the gains that the
     paper reports for its mechanism beside the gains found here.
     """
-    from ..experiments import claims, report, study
+    from ..study import claims, report
+    from ..study import experiments as study
 
     start = time.perf_counter()
     report.prepare(out)

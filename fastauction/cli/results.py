@@ -6,9 +6,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._checks import Ints
-from .._mechanisms import MECHANISMS
-from .._outcome import GUARANTEES, METRICS, BatchOutcome, Outcome
+from ..engine.mechanisms import MECHANISMS
+from ..model.checks import Ints
+from ..model.outcome import GUARANTEES, METRICS, BatchOutcome, Outcome
 from .options import Format
 from .printing import Row, figure, percent, records, write_csv, write_json, write_table
 

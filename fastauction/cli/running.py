@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 
 import typer
 
-from .._errors import InputError
 from ..files.text import visible
+from ..model.errors import InputError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -31,7 +31,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
-            from .._compiling import on_compile
+            from ..engine.compiling import on_compile
 
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(errors="backslashreplace")

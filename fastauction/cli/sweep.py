@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import InputError
-from .._mechanisms import MECHANISMS, PAYMENTS
+from ..engine.mechanisms import MECHANISMS, PAYMENTS
+from ..model.errors import InputError
 from .running import note
 
 Values = str | None
@@ -50,7 +50,7 @@ def sweep(
     A LIST is separated by commas, and a range is LOW:HIGH or one number, as in
     --sellers 20,50 --demand 50:200,100. After an interruption, the same command carries on.
     """
-    from ..experiments import sweep as run_sweep
+    from ..sweeps.sweeping import sweep as run_sweep
 
     given = {
         "buyers": buyers,
@@ -85,7 +85,7 @@ def sweep(
 
 
 def _parse(name: str, item: str) -> Any:
-    from ..experiments.plan import RANGES
+    from ..sweeps.plan import RANGES
 
     try:
         if name in ("buyers", "sellers"):
@@ -103,8 +103,8 @@ def _parse(name: str, item: str) -> Any:
 
 
 def _print_summary(rows: list[dict[str, Any]], parameters: list[str]) -> None:
-    from .._outcome import METRICS
-    from ..experiments.tables import markdown_table, with_margin
+    from ..comparison.tables import markdown_table, with_margin
+    from ..model.outcome import METRICS
 
     body = [
         [

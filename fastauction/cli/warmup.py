@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._mechanisms import MECHANISMS, resolve
+from ..engine.mechanisms import MECHANISMS, resolve
 from .running import note
 
 

@@ -7,11 +7,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._batch import Batch, _offsets_of
-from .._checks import Floats, Ints, frozen
-from .._errors import InputError
-from .._market import Market, shannon_value
-from ..kernels.limits import MAX_BUYERS, MAX_SELLERS
+from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
+from ..model.batch import Batch, _offsets_of
+from ..model.checks import Floats, Ints, frozen
+from ..model.errors import InputError
+from ..model.market import Market, shannon_value
 from .eligibility import Seats, read_masks
 from .headers import column_hint, squeezed
 from .parties import Parties

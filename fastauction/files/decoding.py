@@ -4,7 +4,7 @@ import codecs
 import re
 import warnings
 
-from .._errors import InputError
+from ..model.errors import InputError
 from .text import quoted
 
 _MARKS = (

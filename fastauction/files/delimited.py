@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
-from .._errors import InputError
+from ..model.errors import InputError
 from .headers import HEADER_SEARCH_ROWS, Layout
 from .table import Table, holds_data, is_empty
 from .text import escape

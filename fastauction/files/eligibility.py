@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Bools, Ints
+from ..model.checks import Bools, Ints
 from .parties import Parties
 from .table import EMPTY, Coded, Lists, Table
 from .text import look_up, quoted, to_json

@@ -9,8 +9,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._extras import require
+from ..model.errors import InputError
+from ..model.extras import require
 from .headers import HEADER_SEARCH_ROWS, Layout, squeezed
 from .table import Table, Unsaved, holds_data
 from .text import escape, quoted

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from .._errors import InputError
+from ..model.errors import InputError
 from .table import Table
 from .text import quoted
 

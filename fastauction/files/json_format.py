@@ -6,7 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from ..model.errors import InputError
 from .headers import Layout, squeezed
 from .table import Table
 from .text import quoted, to_json

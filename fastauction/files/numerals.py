@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import RULES, Floats, fault
+from ..model.checks import RULES, Floats, fault
 from .headers import BANDWIDTH_UNITS, Column
 from .table import Coded, Table
 from .text import quoted

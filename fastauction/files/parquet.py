@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
-from .._errors import InputError
-from .._extras import require
+from ..model.checks import Floats
+from ..model.errors import InputError
+from ..model.extras import require
 from .table import EMPTY, Coded, Lists, Table
 from .text import quoted
 

@@ -7,8 +7,8 @@ from typing import SupportsInt
 
 import numpy as np
 
-from .._checks import RULES, Bools, Floats, Ints
-from .._errors import InputError
+from ..model.checks import RULES, Bools, Floats, Ints
+from ..model.errors import InputError
 from .headers import Column, Layout, column_hint
 from .numerals import Convention, NumberReader, find_convention
 from .table import EMPTY, Coded, Table, first_repeat

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
 
-from .. import _checks
-from .._batch import Batch
-from .._errors import InputError
-from .._market import Market
+from ..model import checks
+from ..model.batch import Batch
+from ..model.errors import InputError
+from ..model.market import Market
 from . import delimited, excel, json_format
 from .assembly import Reading, assemble
 from .decoding import decode
@@ -90,7 +90,7 @@ def read(
             "columns",
         )
     if reserve is not None:
-        reserve, chosen["reserve"] = _checks.scalar("reserve", reserve), None
+        reserve, chosen["reserve"] = checks.scalar("reserve", reserve), None
 
     layouts = Layout("buyers", chosen), Layout("sellers", chosen)
     first = _open(buyers, encoding)
@@ -156,7 +156,7 @@ def _stated_reserve(parties: tuple[Parties, ...]) -> float:
     for table in stated:
         if type(table.reserve) not in (int, float, Decimal):
             raise table.error(f"the document's reserve is {table.reserve!r:.40}, not a number")
-        if fault := _checks.fault("reserve", float(Decimal(table.reserve))):
+        if fault := checks.fault("reserve", float(Decimal(table.reserve))):
             raise table.error(f"the document's reserve is {table.reserve}, but {fault}")
         if table.reserve != stated[0].reserve:
             raise table.error(f"the document's reserve differs from that of {stated[0].source}")

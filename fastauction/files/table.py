@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Bools, Floats, Ints
-from .._errors import InputError
+from ..model.checks import Bools, Floats, Ints
+from ..model.errors import InputError
 from .text import quoted, unescape
 
 EMPTY = -1

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Batch, Names
-from .._checks import Ints
-from .._errors import InputError
-from .._market import Market
+from ..model.batch import Batch, Names
+from ..model.checks import Ints
+from ..model.errors import InputError
+from ..model.market import Market
 from . import delimited, excel, json_format, parquet
 from .atomic import replacing
 from .eligibility import Seats, as_cells, seller_labels

@@ -7,7 +7,7 @@ import pytest
 
 import fastauction as fa
 from fastauction.cli import main
-from fastauction.experiments import study
+from fastauction.study import experiments as study
 
 TINY = study.Size(6, 4, range(5, 51, 15), 3, range(5, 51, 45))
 

@@ -6,8 +6,8 @@ import time
 import pandas as pd
 import pytest
 
+from fastauction import sweep
 from fastauction.cli import main
-from fastauction.experiments import sweep
 
 
 @pytest.fixture

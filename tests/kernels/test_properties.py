@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import fastauction as fa
 from fastauction import testing
-from fastauction.kernels import limits
+from fastauction.kernels.base import limits
 from tests.support import COMPILED, MONOTONE, PAIRS
 
 ORDINARY = {

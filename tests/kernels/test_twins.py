@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import fastauction as fa
-from fastauction.kernels.ladders import FEW_LADDERS, MOST_WORDS
+from fastauction.kernels.packing.ladders import FEW_LADDERS, MOST_WORDS
 from fastauction.testing import markets
 from tests.reference import mechanisms as twin
 from tests.reference.model import Auction

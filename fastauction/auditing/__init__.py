@@ -1,0 +1,1 @@
+"""The search for buyers who gain by lying."""

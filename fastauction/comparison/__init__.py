@@ -1,0 +1,1 @@
+"""Comparing mechanisms: means, confidence intervals and tables."""

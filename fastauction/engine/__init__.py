@@ -1,0 +1,1 @@
+"""The table of mechanisms, and running their kernels in chunks on threads."""

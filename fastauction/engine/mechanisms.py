@@ -1,0 +1,71 @@
+"""The table of mechanisms. Clearing, the command line, tests and benchmarks all read it."""
+
+import dataclasses
+from types import MappingProxyType
+
+from ..model.errors import InputError
+
+PAYMENTS = ("auto", "vickrey", "critical", "bid", "none")
+DEFAULT_TIME_LIMIT = 10.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Mechanism:
+    """One row of `MECHANISMS`.
+
+    `payment` is the rule that `"auto"` stands for. `monotone` says that a winner still wins with a
+    higher bid or a smaller demand, which `critical` payments require. `compiled` says that
+    `fastauction.jit` offers it.
+    """
+
+    name: str
+    summary: str
+    payment: str
+    monotone: bool
+    _kernel: str | None = dataclasses.field(repr=False)  # The name of its module.
+
+    @property
+    def compiled(self) -> bool:
+        return self._kernel is not None
+
+
+_ROWS = (
+    Mechanism("hybrid", "The paper: construction, swap, interchange", "vickrey", False, "hybrid"),
+    Mechanism("greedy", "By bid per MHz, first fit", "critical", True, "greedy"),
+    Mechanism("enhanced-greedy", "Greedy, swap, interchange", "vickrey", False, "enhanced_greedy"),
+    Mechanism("km-swap", "Construction and swap", "critical", True, "km_swap"),
+    Mechanism("knapsack", "One exact knapsack per seller", "critical", True, "knapsack"),
+    Mechanism("exact", "The optimum, or the best found in time", "vickrey", True, None),
+)
+MECHANISMS = MappingProxyType({row.name: row for row in _ROWS})
+
+_FAMILIES = {"paper": ("hybrid", "enhanced-greedy", "km-swap"), "packing": ("greedy", "knapsack")}
+# Each compiled mechanism's module under `kernels`.
+KERNELS = {
+    name: f"{family}.{MECHANISMS[name]._kernel}"
+    for family, names in _FAMILIES.items()
+    for name in names
+}
+
+
+def resolve(mechanism: str, payment: str) -> tuple[Mechanism, str]:
+    """Return the mechanism's row and the payment rule meant, or say why the pair is refused."""
+    row = MECHANISMS.get(mechanism) if isinstance(mechanism, str) else None
+    if row is None:
+        raise InputError(
+            f"unknown mechanism {mechanism!r}; choose from {', '.join(MECHANISMS)}", "mechanism"
+        )
+    if payment == "auto":
+        return row, row.payment
+    if payment not in PAYMENTS:
+        raise InputError(
+            f"unknown payment rule {payment!r}; choose from {', '.join(PAYMENTS)}", "payment"
+        )
+    if payment == "critical" and not row.monotone:
+        monotone = ", ".join(other.name for other in _ROWS if other.monotone)
+        raise InputError(
+            f"critical payments need a monotone allocation, and {mechanism} is not monotone: a "
+            f"winner can lose by bidding more, so it has no critical bid. Use one of {monotone}",
+            "payment",
+        )
+    return row, payment

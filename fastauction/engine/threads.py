@@ -1,0 +1,101 @@
+"""Long work runs on short-lived threads, so that the caller's thread can answer Ctrl-C.
+
+Kernels release the GIL and poll a stop flag. No thread outlives its call, and Numba's own threading
+layer is never started, so forking and calling from several threads are both safe.
+"""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from ..model import checks
+from ..model.checks import Ints
+
+T = TypeVar("T")
+
+_MOST_THREADS = 1024
+
+
+def thread_count(threads: int | None) -> int:
+    """Return the number of threads asked for, or else of the cores that this process may use."""
+    if threads is not None:
+        return min(checks.whole("threads", threads, low=1), _MOST_THREADS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_tasks(
+    tasks: Iterable[Callable[[], T]],
+    threads: int,
+    stop: Ints,
+    tick: Callable[[], None] | None = None,
+) -> list[T]:
+    """Run tasks on threads and return their results in order, calling `tick` ten times a second.
+
+    On Ctrl-C or a task's error, set `stop[0]`, wait for the running tasks to give up, and raise.
+    """
+    todo = list(tasks)
+    waiting, lock = enumerate(todo), threading.Lock()
+    results: dict[int, T] = {}
+    errors: dict[int, BaseException] = {}
+    exits: queue.SimpleQueue[None] = queue.SimpleQueue()
+
+    def work() -> None:
+        while not stop[0]:
+            with lock:
+                index, task = next(waiting, (0, None))
+            if task is None:
+                break
+            try:
+                results[index] = task()
+            except BaseException as error:
+                errors[index], stop[0] = error, 1
+        exits.put(None)
+
+    # Not a ThreadPoolExecutor, which refuses all work once the main thread has ended.
+    running = min(threads, len(todo))
+    workers = [threading.Thread(target=work, name="fastauction") for _ in range(running)]
+    try:
+        for worker in workers:
+            try:
+                worker.start()
+            except RuntimeError:  # The system has no more, or Python 3.12's main thread has ended.
+                work()
+        while running:
+            try:
+                exits.get(timeout=0.1)
+                running -= 1
+            except queue.Empty:
+                if tick:
+                    tick()
+    except BaseException:
+        stop[0] = 1
+        raise
+    finally:
+        for worker in filter(threading.Thread.is_alive, workers):
+            worker.join()
+    if errors:
+        raise errors[min(errors)]
+    if tick:
+        tick()
+    return [results[index] for index in sorted(results)]
+
+
+@contextlib.contextmanager
+def progress_bar(show: bool, description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the amount completed, and draws it on standard error."""
+    if not show:
+        yield lambda completed: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda completed: bar.update(task, completed=completed)

@@ -1,0 +1,1 @@
+"""The batch loop, payments, and what `fastauction.jit` links to."""

@@ -1,0 +1,89 @@
+"""What `embedded` does while it compiles: vet the caller's types, and link the batch kernel."""
+
+import math
+from types import ModuleType
+from typing import Any
+
+from numba import types
+from numba.core import cgutils, errors
+
+from ..lang.compiler import compiled_as
+from ..lang.span import Span
+from .batch import batch_kernel
+
+
+def _vet(typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any) -> Any:
+    def flat(array: Any, *dtypes: Any) -> bool:
+        return isinstance(array, types.Array) and array.ndim == 1 and array.dtype in dtypes
+
+    mask = eligible.type if isinstance(eligible, types.Optional) else eligible
+    if mask != types.none and getattr(mask, "ndim", 0) != 2:
+        raise errors.TypingError("eligible must be None, or of shape (buyers, sellers)")
+    if not all(flat(array, types.int32, types.int64) for array in blocks):
+        raise errors.TypingError("seller, granted and first_channel must be int32 or int64 arrays")
+    if not flat(payment, types.float32, types.float64):
+        raise errors.TypingError("payment must be an array of floats")
+    if not flat(workspace, types.int64) or workspace.layout != "C" or not workspace.mutable:
+        raise errors.TypingError("workspace must be a contiguous, writeable array of int64")
+    signature = types.none(eligible, blocks, payment, workspace)
+    return signature, lambda context, *_: context.get_dummy_value()
+
+
+@compiled_as(_vet)
+def check_types(eligible: Any, blocks: Any, payment: Any, workspace: Any) -> None:
+    """Refuse, while compiling, arrays into which a result would be silently wrapped or rounded."""
+
+
+def _wrap(typing: Any, span: Any, shape: Any) -> Any:
+    kind = types.Array(span.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        extents = cgutils.unpack_tuple(builder, args[1])
+        strides = [extents[0].type(context.get_abi_sizeof(context.get_data_type(span.dtype)))]
+        for extent in extents[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], extent))
+        array = context.make_array(kind)(context, builder)
+        data = builder.extract_value(args[0], 0)
+        context.populate_array(
+            array, data=data, shape=extents, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(span, types.UniTuple(types.intp, len(shape))), emit
+
+
+@compiled_as(_wrap)
+def as_array(span: Span, shape: tuple[int, ...]) -> Any:
+    """Return the start of a span as an array."""
+    return span[: math.prod(shape)].reshape(shape)
+
+
+def _link(
+    typing: Any,
+    mechanism: Any,
+    markets: Any,
+    task: Any,
+    outputs: Any,
+    stop: Any,
+    done: Any,
+    memory: Any,
+) -> Any:
+    # Exactly the types that `clear` passes, or the cache would be missed.
+    frozen = types.Tuple([array.copy(readonly=True) for array in markets])
+    plain = types.Tuple([types.unliteral(number) for number in task])
+    arguments = (frozen, plain, outputs, stop, done, memory)
+    dispatcher = batch_kernel(mechanism.pymod)
+    dispatcher.compile(arguments)
+    callee = dispatcher.overloads[arguments]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, callee.signature, args[1:])
+
+    return callee.signature.return_type(mechanism, *arguments), emit
+
+
+@compiled_as(_link)
+def clear_markets(mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
+    """Call the mechanism's batch kernel, which a closure could not hold and still be cached."""
+    return batch_kernel(mechanism)(*arguments)

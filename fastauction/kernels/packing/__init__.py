@@ -1,0 +1,1 @@
+"""Mechanisms in which the sellers take turns to fill their channels."""

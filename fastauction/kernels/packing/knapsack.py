@@ -1,0 +1,131 @@
+"""The `knapsack` mechanism.
+
+Visit the sellers by total bandwidth, smallest first. Each takes the set of unserved buyers with the
+greatest sum of bids that fits in its channels. Of two sets with equal sums it takes the one with
+the first buyer, in bid order, at which they differ.
+
+A winner's critical bid is the least, over the sellers of the run without it, of
+best(capacity) - best(capacity - need).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.auction import NEVER, Allocation, Market, has_room, need_of, refuse, takes_part
+from ..base.limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
+from ..lang.compiler import inline, kernel
+from ..lang.lanes import padded
+from ..lang.span import Span, is_set, take
+from .pruning import WIDE, prune
+from .shortlist import ROOMY, Shortlist, carve_shortlist, list_items, prepare_shortlist
+from .tables import Packing, best_within, carve_packing, choose, exact_loss, tabulate
+from .unserved import carve_unserved, line_up, resume, serve
+
+LIMIT = (
+    f"a seller's table would be over {MAX_KNAPSACK_SPAN:,} channels wide, "
+    f"or have over {MAX_KNAPSACK_CELLS:,} cells (buyers x channels)"
+)
+_SMALL = 255  # A table for so few channels is not worth shrinking.
+_SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
+
+
+class Knapsack(NamedTuple):
+    shortlist: Shortlist
+    packing: Packing
+    unit: Span  # Per seller: a common factor of its needs, in which its table counts channels.
+
+
+@kernel
+def carve(market: Market, arena: Span) -> Knapsack:
+    unit = take(arena, market.sellers, np.int64)
+    span, cells = _size_tables(market, unit) if has_room(arena) else (0, 0)
+    if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
+        refuse(arena)
+    return Knapsack(
+        carve_shortlist(market, arena, carve_unserved(market, arena), span),
+        carve_packing(arena, market.buyers, span, cells),
+        unit,
+    )
+
+
+@inline
+def _size_tables(market: Market, units: Span) -> tuple[int, int]:
+    """Choose each seller's unit. Return the longest row and the largest table of any run."""
+    span, cells = 0, 0
+    for seller in range(market.sellers):
+        unit, items = 1, market.buyers
+        if market.channels[seller] > _SMALL and not is_set(market.stop):
+            unit, items = _survey(market, seller)
+        units[seller] = unit
+        if unit != ROOMY:
+            capacity = market.channels[seller] // unit
+            # The shortlist holds at most capacity / need buyers of each need: a harmonic sum.
+            items = min(items, capacity * (7 if capacity <= _SMALL else 22))
+            span, cells = max(span, capacity), max(cells, items * padded(capacity + 1))
+            if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
+                break
+    return span, cells
+
+
+@inline
+def _survey(market: Market, seller: int) -> tuple[int, int]:
+    """Return a seller's unit, and how many buyers fit it."""
+    unit, fitting, total = 0, 0, 0
+    for buyer in range(market.buyers):
+        need = need_of(market, buyer, seller)
+        if need <= market.channels[seller] and takes_part(market, buyer):
+            unit = unit if unit == 1 else math.gcd(unit, need)
+            fitting += 1
+            total += need
+    return (unit if total > market.channels[seller] else ROOMY), fitting
+
+
+@kernel
+def prepare(market: Market, state: Knapsack) -> None:
+    unserved = state.shortlist.unserved
+    for seller in range(market.sellers):
+        unserved.sorter.key[seller] = -(market.channels[seller] * market.width[seller])
+    line_up(market, unserved, False)
+    prepare_shortlist(market, state.shortlist)
+
+
+@kernel
+def run(
+    market: Market, state: Knapsack, allocation: Allocation, absent: int, probing: bool
+) -> float:
+    shortlist, packing, critical = state.shortlist, state.packing, np.inf
+    unserved = shortlist.unserved
+    for turn in range(resume(market, unserved, allocation, absent, probing), market.sellers):
+        if is_set(market.stop):
+            break
+        seller = unserved.seller[turn]
+        unit, capacity = state.unit[seller], market.channels[seller]
+        need = need_of(market, absent, seller) if probing else NEVER
+        fits = need <= capacity
+        items = list_items(market, shortlist, packing, seller, unit)
+        if unit == ROOMY:
+            if fits:
+                return 0.0
+            winners = items
+        else:
+            if unit > 1:
+                capacity, need = capacity // unit, need // unit
+            if capacity >= WIDE:
+                less = capacity - need if fits else 0
+                items = prune(shortlist, packing, items, capacity, less, market.stop)
+            large = tabulate(packing, items, capacity, market.stop)
+            total, leader = best_within(packing, large, capacity)
+            if fits:
+                loss = total - best_within(packing, large, capacity - need)[0]
+                if loss < total * _SWAMPED:
+                    loss = exact_loss(packing, items, large, capacity, capacity - need)
+                critical = min(critical, loss)
+                if critical <= market.reserve * market.demand[absent]:
+                    break
+            winners = choose(packing, items, large, leader, capacity)
+        for winner in range(winners):
+            item = winner if unit == ROOMY else packing.chosen[winner]
+            serve(unserved, allocation, shortlist.place[item], turn, absent)
+    return critical

@@ -1,0 +1,1 @@
+"""The paper's mechanism, its steps, and the variants made of them."""

@@ -1,0 +1,54 @@
+"""The losers in a fixed order, searchable for the first who fits. Swap and interchange use it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.auction import NOBODY, Allocation, Market, need_of, reach
+from ..base.sorting import Ranking
+from ..lang.compiler import inline, kernel
+from ..lang.lanes import LANES, first_at_most, store
+from ..lang.span import Span, take
+
+
+class Waitlist(NamedTuple):
+    ranking: Ranking
+    demand: Span  # Per place in the ranking; infinite unless that buyer is waiting.
+
+
+@kernel
+def carve_waitlist(arena: Span, ranking: Ranking) -> Waitlist:
+    return Waitlist(ranking, take(arena, ranking.size + LANES, np.float32))
+
+
+@kernel
+def list_losers(market: Market, waitlist: Waitlist, allocation: Allocation, absent: int) -> float:
+    """Fill the list, and return the least demand on it."""
+    smallest = np.inf
+    for place in range(waitlist.ranking.size):
+        buyer = waitlist.ranking.order[place]
+        demand = market.demand[buyer]
+        demand = demand if (allocation.seller[buyer] == NOBODY) & (buyer != absent) else np.inf
+        waitlist.demand[place] = demand
+        smallest = min(smallest, demand)
+    store(waitlist.demand, waitlist.ranking.size, np.inf)
+    return smallest
+
+
+@inline
+def first_who_fits(
+    market: Market, waitlist: Waitlist, place: int, seller: int, channels: int
+) -> tuple[int, int]:
+    """From `place` on, find a loser who fits in a seller's channels.
+
+    Return its place, or NOBODY, and its need.
+    """
+    count, limit = waitlist.ranking.size, reach(channels, market.width[seller])
+    while True:
+        place = first_at_most(waitlist.demand, place, count, limit)
+        if place == count:
+            return NOBODY, 0
+        need = need_of(market, waitlist.ranking.order[place], seller)
+        if need <= channels:
+            return place, need
+        place += 1

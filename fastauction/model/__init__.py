@@ -1,0 +1,1 @@
+"""Markets, batches and outcomes, and the checks on them."""

@@ -1,0 +1,216 @@
+"""The boundary: whatever users pass becomes a checked, read-only, contiguous copy."""
+
+import operator
+from collections.abc import Iterable
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.base import limits
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# The most numbers and mask entries in one market or batch. Past it, a slip of the finger would
+# exhaust memory before it failed.
+MAX_VALUES = 10**10
+
+_FLOAT = np.dtype(np.float64)
+_INT = np.dtype(np.int64)
+
+
+class Rule(NamedTuple):
+    low: float
+    high: float
+    dtype: np.dtype[Any]
+
+
+RULES = {
+    "demand": Rule(limits.MIN_BANDWIDTH, limits.MAX_BANDWIDTH, _FLOAT),
+    "width": Rule(limits.MIN_BANDWIDTH, limits.MAX_BANDWIDTH, _FLOAT),
+    "channels": Rule(0, limits.MAX_CHANNELS, _INT),
+    "bid": Rule(0.0, limits.MAX_MONEY, _FLOAT),
+    "reserve": Rule(0.0, limits.MAX_MONEY, _FLOAT),
+    "snr": Rule(0.0, limits.MAX_MONEY, _FLOAT),
+}
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
+
+
+def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArray[Any]:
+    """Return `values` as an array of real numbers of any shape, not yet copied or range-checked."""
+    if type(values) is np.ndarray and values.dtype.kind in "fiu":
+        return values
+    if type(values) is range and values[limits.MAX_BUYERS :]:
+        raise InputError(f"{field} is {values}, which is too long", field)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{field} has rows of unequal length", field) from None
+    if array.dtype.kind in "fiub":
+        if type(values) is not list and hasattr(type(values), "filled"):  # A masked array.
+            return values.astype(np.float64).filled(np.nan)
+        return array.view(np.uint8) if array.dtype.kind == "b" else array
+    if array.dtype.kind in "mM":
+        raise InputError(f"{field} holds dates or durations, which are not numbers", field)
+    converted = np.empty(array.shape)
+    for place, value in np.ndenumerate(np.asarray(values, dtype=object)):
+        try:
+            if isinstance(value, str | bytes | complex | np.complexfloating):
+                raise TypeError
+            converted[place] = float(value)
+        except (TypeError, ValueError, OverflowError) as error:
+            name = f"{field}{list(place)}" if place else field
+            cause = "too large" if isinstance(error, OverflowError) else "not a number"
+            index = place[-1] if place else None
+            market = place[0] if rows_are_markets and len(place) == 2 else None
+            message = f"{name} is {value!r:.40}, which is {cause}"
+            raise InputError(message, field, index, market) from None
+    return converted
+
+
+def fault(field: str, value: float) -> str | None:
+    """Say what is wrong with one value of a field, as the end of a sentence, or return None."""
+    low, high, dtype = RULES[field]
+    if value != value or abs(value) == np.inf:
+        return "must be finite"
+    if value < low:
+        if value > 0:
+            return f"must be at least {low:g}"
+        return "must be greater than 0" if low else "must not be negative"
+    if value > high:
+        return f"must be at most {high:g}"
+    if dtype is _INT and value != int(value):
+        return "must be a whole number"
+    return None
+
+
+def checked(field: str, array: NDArray[Any], offsets: Ints | None = None) -> NDArray[Any]:
+    """Return a frozen flat copy of `array` in the field's dtype. `offsets` mark its markets."""
+    low, high, dtype = RULES[field]
+    # argmin and argmax find a NaN too, and cost far less than min and max on a small array.
+    if array.size and not (
+        array.item(array.argmin()) >= low
+        and array.item(array.argmax()) <= high
+        and (dtype is _FLOAT or array.dtype.kind != "f" or (array == np.floor(array)).all())
+    ):
+        _refuse(field, array, offsets)
+    copy = array.astype(dtype, order="C")
+    copy.setflags(write=False)
+    return copy if copy.ndim == 1 else copy.reshape(-1)
+
+
+def _refuse(field: str, array: NDArray[Any], offsets: Ints | None) -> NoReturn:
+    low, high, dtype = RULES[field]
+    flat = array.astype(np.float64).reshape(-1)
+    good = (flat >= low) & (flat <= high)
+    if dtype is _INT:
+        good &= flat == np.floor(flat)
+    index = int(good.argmin())
+    problem = f"is {array.item(index)}, but {fault(field, flat.item(index))}"
+    if array.ndim == 0:
+        raise InputError(f"{field} {problem}", field)
+    if offsets is None:
+        raise InputError(f"{field}[{index}] {problem}", field, index)
+    market = int(np.searchsorted(offsets, index, side="right")) - 1
+    index -= int(offsets[market])
+    name = field if field == "reserve" else f"{field}[{index}]"
+    raise InputError(f"market {market}: {name} {problem}", field, index, market)
+
+
+def column(field: str, values: Any, most: int) -> NDArray[Any]:
+    """Check one market's values of a field: a sequence of at most `most` numbers."""
+    array = numbers(field, values)
+    if array.ndim != 1:
+        raise InputError(f"{field} must be one-dimensional, but has shape {array.shape}", field)
+    if array.size > most:
+        raise InputError(f"{field} has {array.size:,} values; a market holds {most:,}", field)
+    return checked(field, array)
+
+
+def scalar(field: str, value: Any) -> float:
+    if type(value) is float and RULES[field].low <= value <= RULES[field].high:
+        return value
+    array = numbers(field, value)
+    if array.ndim:
+        raise InputError(f"{field} must be one number, but has shape {array.shape}", field)
+    return float(checked(field, array)[0])
+
+
+def within_capacity(subject: str, values: int, field: str | None = None) -> None:
+    if values > MAX_VALUES:
+        raise InputError(
+            f"{subject} would hold {values:,} values, but the most is {MAX_VALUES:,}", field
+        )
+
+
+def mask(values: Any, shape: tuple[int, ...], axes: str) -> Bools:
+    """Check an eligibility mask of the given shape, whose axes are described by `axes`."""
+    plain = type(values) is np.ndarray and values.dtype == np.bool_
+    array = values if plain else numbers("eligible", values)
+    if array.shape != shape and (array.size or 0 not in shape):
+        raise InputError(
+            f"eligible has shape {array.shape}, but must have shape {shape}: {axes}", "eligible"
+        )
+    within_capacity("eligible", array.size, "eligible")
+    if not plain:
+        bad = (array != 0) & (array != 1)
+        if bad.any():
+            place = [int(axis) for axis in np.unravel_index(bad.argmax(), shape)]
+            raise InputError(
+                f"eligible{place} is {array[tuple(place)]}, but must be true or false",
+                "eligible",
+                index=place[-2:][0],
+                market=place[0] if len(place) == 3 else None,
+            )
+    return frozen(array.astype(np.bool_, order="C")).reshape(shape)
+
+
+def names(field: str, values: Iterable[Any] | None, count: int) -> tuple[str, ...] | None:
+    """Check optional names: `count` of them, all different."""
+    if values is None:
+        return None
+    if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+        raise InputError(f"{field} must be a sequence of names, not {values!r:.40}", field)
+    result = tuple(map(str, values))
+    if len(result) != count:
+        raise InputError(f"{field} has length {len(result)}, but must have length {count}", field)
+    first: dict[str, int] = {}
+    for index, name in enumerate(result):
+        if first.setdefault(name, index) != index:
+            raise InputError(
+                f"{field}[{index}] is {name!r}, and so is {field}[{first[name]}]", field, index
+            )
+    return result
+
+
+def whole(field: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """Check a count, a seed or the like."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise InputError(f"{field} is {value!r}, but must be a whole number", field) from None
+    if number < low:
+        raise InputError(f"{field} is {number}, but must be at least {low}", field)
+    if high is not None and number > high:
+        raise InputError(f"{field} is {number:,}, but must be at most {high:,}", field)
+    return number
+
+
+def same_length(field: str, array: NDArray[Any], other: str, length: int) -> None:
+    if len(array) != length:
+        raise InputError(f"{field} has length {len(array)}, but {other} has length {length}", field)
+
+
+def position(index: Any, count: int) -> int:
+    """Resolve an index into a batch of `count` markets, as a list would."""
+    number = operator.index(index)
+    if not -count <= number < count:
+        raise IndexError(f"market {number} is out of range for a batch of {count}")
+    return number % count

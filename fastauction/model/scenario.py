@@ -1,0 +1,97 @@
+"""Random markets, each a function of the scenario, the seed and its own number alone."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
+from . import checks
+from .batch import Batch, check_size
+from .checks import Floats
+from .errors import InputError
+from .market import Market
+
+Range = tuple[float, float] | float
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """A distribution of markets. The defaults are the standard scenario.
+
+    Each range is `(low, high)`, uniform and inclusive, or one fixed value. `channels`, `width` and
+    `demand` draw whole numbers, and `snr` real ones. Buyers bid their `shannon_value`.
+    `eligibility` is the chance that a buyer can use a seller; at 1 the markets have no mask.
+    """
+
+    buyers: int = 100
+    sellers: int = 50
+    _: dataclasses.KW_ONLY
+    channels: Range = (10, 20)
+    width: Range = (10, 20)
+    demand: Range = (50, 200)
+    snr: Range = (100, 200)
+    reserve: float = 0.0
+    eligibility: float = 1.0
+
+    def __post_init__(self) -> None:
+        chance = checks.numbers("eligibility", self.eligibility)
+        if chance.ndim or not 0 <= chance <= 1:
+            raise InputError(
+                f"eligibility is {self.eligibility}, but must be from 0 to 1", "eligibility"
+            )
+        self.__dict__.update(
+            {name: _range(name, getattr(self, name)) for name in _RANGES},
+            buyers=checks.whole("buyers", self.buyers, high=MAX_BUYERS),
+            sellers=checks.whole("sellers", self.sellers, high=MAX_SELLERS),
+            reserve=checks.scalar("reserve", self.reserve),
+            eligibility=float(chance),
+        )
+
+    def sample(self, count: int, seed: int = 0, *, start: int = 0) -> Batch:
+        """Draw the markets numbered `start` to `start + count - 1` of `seed`."""
+        count, start = checks.whole("count", count), checks.whole("start", start)
+        buyers, sellers = self.buyers, self.sellers
+        cells = buyers * sellers if self.eligibility < 1 else 0
+        check_size(count, count * buyers, count * sellers, count * cells)
+        # Every market uses the same number of 64-bit draws, so the stream can jump to any of them.
+        # Stored sweeps redraw their markets from this order: it must never change.
+        ends = np.cumsum([buyers, buyers, sellers, sellers, cells])
+        stream = np.random.PCG64(checks.whole("seed", seed)).advance(start * int(ends[-1]))
+        uniform = np.random.Generator(stream).random((count, int(ends[-1])))
+        demand, snr, channels, width, luck = np.split(uniform, ends[:-1], axis=1)
+
+        for name, draws in zip(_RANGES, (demand, snr, channels, width), strict=True):
+            _stretch(draws, *getattr(self, name), whole=name != "snr")
+        snr += 1
+        bid = np.log2(snr)
+        bid *= demand
+        eligible = (luck < self.eligibility).reshape(count, buyers, sellers) if cells else None
+        return Batch.from_arrays(demand, bid, channels, width, eligible, self.reserve)
+
+    def market(self, run: int = 0, seed: int = 0) -> Market:
+        """Draw one market: the same as `sample(count, seed)[run]` for any greater count."""
+        return self.sample(1, seed, start=checks.whole("run", run))[0]
+
+
+_RANGES = ("demand", "snr", "channels", "width")
+
+
+def _range(field: str, given: Any) -> tuple[float, float]:
+    array = checks.numbers(field, given)
+    if array.shape not in ((), (2,)):
+        raise InputError(f"{field} is {given!r}, but must be (low, high) or one number", field)
+    low, high = checks.checked(field, array)[[0, -1]].tolist()
+    if low > high:
+        raise InputError(f"{field} is {given!r}, but low must not exceed high", field)
+    if field != "snr" and low < high and (low % 1 or high % 1):
+        raise InputError(f"{field} is {given!r}, but its range must have whole ends", field)
+    return (int(low), int(high)) if low % 1 == 0 == high % 1 and high < 2**53 else (low, high)
+
+
+def _stretch(uniform: Floats, low: float, high: float, *, whole: bool) -> None:
+    """Map draws from [0, 1) onto a range, in place."""
+    uniform *= float(high - low + whole)
+    if whole:
+        np.floor(uniform, out=uniform)
+    uniform += float(low)

@@ -1,0 +1,163 @@
+"""Pricing: each seller's best bundle of buyers at given multipliers, and the bound that follows.
+
+With a multiplier `u >= 0` per unplaced buyer and `m` for the number of losers, no allocation at
+the node is worth more than
+
+    sum over buyers of (bid - u if it wins, -m if it loses; the greater if that is open)
+    + max(m * fewest losers, m * most losers) + sum over sellers of knapsack(u).
+
+Sellers of one kind share one knapsack table.
+"""
+
+from typing import NamedTuple
+
+from ...kernels.lang.compiler import inline, kernel
+from .basis import COLUMNS, NONBASIC, PADDED, WORK, Basis, Columns, column_sum
+from .bound import MAX_SPAN, Floats, Ints, coarseness
+from .node import OPEN, Node, served, unplaced
+from .simplex import PROFITABLE
+
+
+class Pricing(NamedTuple):
+    trial: Floats  # The multipliers, laid out like `Node.centre`.
+    table: Floats  # Row k, column c: the best value in c cells among the first k listed buyers.
+    listed: Ints
+    size: Ints
+    group: Ints  # The sellers who share the table, and the cells that each has.
+    room: Ints
+
+
+@kernel
+def _fill_table(node: Node, pricing: Pricing, sellers: int) -> tuple[int, int]:
+    """Return the number of buyers listed, and the length of a row."""
+    most = 0
+    for seller in pricing.group[:sellers]:
+        most = max(most, node.free[seller])
+    shift = coarseness(most, min(2 * MAX_SPAN, len(pricing.table) // (len(node.fate) + 1)))
+    for member in range(sellers):
+        pricing.room[member] = node.free[pricing.group[member]] >> shift
+    span = (most >> shift) + 1
+    pricing.table[:span] = 0.0
+    count = 0
+    for buyer, need in enumerate(node.need[pricing.group[0]]):
+        gain = pricing.trial[buyer]
+        if gain <= 0 or need > most:
+            continue
+        size = need >> shift
+        before, after = pricing.table[count * span :], pricing.table[(count + 1) * span :]
+        for room in range(size):
+            after[room] = before[room]
+        without, best = before[size:], after[size:]
+        for room in range(span - size):
+            best[room] = max(before[room] + gain, without[room])
+        pricing.listed[count], pricing.size[count] = buyer, size
+        count += 1
+    return count, span
+
+
+@kernel
+def _offer(
+    columns: Columns, basis: Basis, pricing: Pricing, member: int, last: int, span: int
+) -> None:
+    """Add a seller's best bundle that ends with listed buyer `last`, if it is profitable."""
+    column = basis.counters[COLUMNS]
+    if column == len(columns.cost):
+        return
+    rows = columns.rows[column]
+    rows[:PADDED] = len(basis.column)
+    rows[0] = len(pricing.listed) + pricing.group[member]
+    length, room = 1, pricing.room[member]
+    for row in range(last, -1, -1):
+        cell = row * span + room
+        if (row == last or pricing.table[cell + span] > pricing.table[cell]) and length < len(rows):
+            rows[length] = pricing.listed[row]
+            length += 1
+            room -= pricing.size[row]
+    columns.length[column] = length
+    basis.counters[WORK] += 2 * last
+    columns.reduced[column] = -column_sum(columns, column, basis.dual)
+    if columns.reduced[column] > 2 * PROFITABLE:
+        columns.level[column], columns.upper[column] = 0.0, 2.0
+        columns.place[column] = NONBASIC
+        basis.counters[COLUMNS] += 1
+
+
+@inline
+def _last_of_best(pricing: Pricing, member: int, count: int, span: int) -> int:
+    room = pricing.room[member]
+    last = count - 1
+    while last >= 0 and pricing.table[last * span + room] == pricing.table[count * span + room]:
+        last -= 1
+    return last
+
+
+@kernel
+def _offer_variety(
+    columns: Columns, basis: Basis, pricing: Pricing, sellers: int, count: int, span: int
+) -> None:
+    """Offer, for each buyer, the best bundle that ends with it.
+
+    The best bundles of sellers who share a table mostly hold the same few buyers, and the master
+    needs all of them covered.
+    """
+    seller_dual = basis.dual[len(pricing.listed) :]
+    for last in range(count):
+        chosen, highest = -1, 0.0
+        for member in range(sellers):
+            room = pricing.room[member]
+            if pricing.size[last] <= room:
+                worth = pricing.table[last * span + room - pricing.size[last]]
+                worth += pricing.trial[pricing.listed[last]]
+                profit = worth - seller_dual[pricing.group[member]]
+                if profit > highest and worth < pricing.table[count * span + room]:
+                    chosen, highest = member, profit
+        if chosen >= 0:
+            _offer(columns, basis, pricing, chosen, last, span)
+    basis.counters[WORK] += 2 * count * sellers
+
+
+@inline
+def _gather(node: Node, first: int, group: Ints) -> int:
+    """List the sellers of the kind of `first`, unless an earlier seller has done so."""
+    sellers = 0
+    for seller in range(len(node.kind)):
+        if node.kind[seller] == node.kind[first]:
+            if seller < first:
+                return 0
+            group[sellers] = seller
+            sellers += 1
+    return sellers
+
+
+@kernel
+def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: Pricing) -> float:
+    """Add the bundles that are profitable at the basis's duals. Return the bound at `trial`."""
+    buyers = len(node.fate)
+    per_loser = pricing.trial[buyers]
+    bound = max(per_loser * node.losers[0], per_loser * node.losers[1])
+    magnitude = 2 * buyers * abs(per_loser)
+    for buyer, fate in enumerate(node.fate):
+        if not unplaced(fate):
+            pricing.trial[buyer] = 0.0
+        surplus = node.value[buyer] - pricing.trial[buyer]
+        if fate == OPEN:
+            bound += max(surplus, -per_loser)
+        else:
+            bound += surplus if served(fate) else -per_loser
+        magnitude += abs(surplus)
+
+    for first in range(len(node.kind)):
+        sellers = _gather(node, first, pricing.group)
+        if sellers == 0:
+            continue
+        count, span = _fill_table(node, pricing, sellers)
+        basis.counters[WORK] += count * (span // 4 + 20) + buyers
+        for member in range(sellers):
+            best = pricing.table[count * span + pricing.room[member]]
+            bound, magnitude = bound + best, magnitude + best
+            if best > 0:
+                last = _last_of_best(pricing, member, count, span)
+                _offer(columns, basis, pricing, member, last, span)
+        if 2 * sellers > len(node.kind):
+            _offer_variety(columns, basis, pricing, sellers, count, span)
+    return bound + magnitude * 2.0**-52 * len(basis.column)  # The most that rounding can hide.

@@ -1,0 +1,201 @@
+"""The linear relaxation of a node, by column generation.
+
+    maximise    - sum of bid[j] * lost[j]
+    buyer j:    bundles that hold j + lost[j] + excused[j] >= 1
+    seller i:   bundles of i <= 1
+    count:      fewest losers <= sum of lost[j] <= most losers
+
+Rows come in that order. The columns are a slack per row, `lost` and `excused` per buyer, and then
+the bundles, each led by its seller's row. `excused` keeps the program feasible at a penalty, which
+rises for as long as it is used. A placed buyer leaves the program and takes its channels with it.
+"""
+
+import numpy as np
+
+from ...kernels.lang.compiler import entry, inline, kernel
+from .basis import COLUMNS, NONBASIC, WORK, Basis, Columns
+from .bound import Floats, Ints
+from .bundles import Pricing, price_bundles
+from .node import BARRED, OPEN, Node, fix_by_margin, propagate, served, unplaced
+from .simplex import FAILED, OPTIMAL, reoptimise
+
+PRUNED = 3  # Follows the statuses of `simplex`.
+BOUND, CUTOFF, SMOOTHING, PATIENCE = range(4)  # The slots of `goal`.
+_HIGHEST_PENALTY = 1e5
+
+
+@inline
+def _first_bundle(node: Node) -> int:
+    return 3 * len(node.fate) + len(node.free) + 1
+
+
+@kernel
+def _drop_bundles(columns: Columns, basis: Basis, first: int, least: float) -> None:
+    """Drop the nonbasic bundles that are forbidden, or whose reduced cost is at most `least`."""
+    kept = first
+    for column in range(first, basis.counters[COLUMNS]):
+        place = columns.place[column]
+        if place == NONBASIC and (columns.upper[column] == 0 or columns.reduced[column] <= least):
+            continue
+        for index in range(columns.rows.shape[1]):
+            columns.rows[kept, index] = columns.rows[column, index]
+        columns.length[kept], columns.upper[kept] = columns.length[column], columns.upper[column]
+        columns.reduced[kept], columns.place[kept] = columns.reduced[column], place
+        columns.level[kept] = 0.0 if place == NONBASIC else columns.level[column]
+        if place != NONBASIC:
+            basis.column[place] = kept
+        kept += 1
+    basis.counters[COLUMNS] = kept
+
+
+@kernel
+def _make_room(columns: Columns, basis: Basis, first: int) -> None:
+    """Drop the worse half or so of the idle bundles, until another round of pricing fits."""
+    while basis.counters[COLUMNS] + len(basis.column) > len(columns.cost):
+        total, idle, lowest = 0.0, 0, np.inf
+        for column in range(first, basis.counters[COLUMNS]):
+            if columns.place[column] == NONBASIC:
+                total, idle = total + columns.reduced[column], idle + 1
+                lowest = min(lowest, columns.reduced[column])
+        _drop_bundles(columns, basis, first, max(lowest, total / idle))
+
+
+@entry
+def impose(node: Node, columns: Columns, basis: Basis) -> bool:
+    """Set the program's bounds and penalties for a node. Return False if the node is infeasible."""
+    if not propagate(node):
+        return False
+    buyers, size = len(node.fate), len(basis.column)
+    for buyer, fate in enumerate(node.fate):
+        columns.upper[buyer] = 0.0 if unplaced(fate) else 2.0
+        columns.lower[size + buyer] = 0.0 if fate == OPEN or served(fate) else 1.0
+        columns.upper[size + buyer] = 0.0 if served(fate) else 1.0
+        columns.cost[size + buyers + buyer] = -1.25 * max(node.value[buyer], node.centre[buyer])
+        columns.cost[size + buyers + buyer] -= 0.05
+    columns.lower[size - 1], columns.upper[size - 1] = -node.losers[1], -node.losers[0]
+    for column in range(_first_bundle(node), basis.counters[COLUMNS]):
+        seller = columns.rows[column, 0] - buyers
+        load = 0
+        for buyer in columns.rows[column, 1 : columns.length[column]]:
+            if unplaced(node.fate[buyer]):
+                load += node.need[seller, buyer]
+        columns.upper[column] = 2.0 if 0 < load <= node.free[seller] else 0.0
+        columns.reduced[column] = 0.0
+    _drop_bundles(columns, basis, _first_bundle(node), -np.inf)
+    basis.counters[WORK] += 20 * basis.counters[COLUMNS] + buyers * buyers // 2
+    return True
+
+
+@kernel
+def _raise_penalties(columns: Columns, first: int, buyers: int) -> bool:
+    raised = False
+    for column in range(first - buyers, first):
+        if columns.level[column] > 1e-6 and columns.cost[column] > -_HIGHEST_PENALTY:
+            columns.cost[column] *= 3
+            raised = True
+    return raised
+
+
+@kernel
+def _price(node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Floats) -> bool:
+    """Price near the centre, which damps the duals' swings, and at the duals if that finds nothing.
+
+    Returns whether any bundle was added.
+    """
+    buyers, count = len(node.fate), basis.counters[COLUMNS]
+    pull = goal[SMOOTHING]
+    while True:
+        for buyer in range(buyers):
+            dual = max(-basis.dual[buyer], 0.0)
+            pricing.trial[buyer] = pull * node.centre[buyer] + (1 - pull) * dual
+        dual = basis.dual[len(basis.column) - 1]
+        pricing.trial[buyers] = pull * node.centre[buyers] + (1 - pull) * dual
+        if goal[BOUND] == np.inf:
+            for index in range(buyers + 1):
+                pricing.trial[index] = node.centre[index]
+            pull = 1.0
+        bound = price_bundles(node, columns, basis, pricing)
+        if bound < goal[BOUND]:
+            goal[BOUND] = bound
+            for index in range(buyers + 1):
+                node.centre[index] = pricing.trial[index]
+        added = basis.counters[COLUMNS] > count
+        if added or pull == 0 or goal[BOUND] <= goal[CUTOFF] or bound != bound:
+            return added
+        pull = goal[SMOOTHING] if pull == 1 else max(0.0, 2.5 * pull - 1.5)
+
+
+@entry
+def generate(
+    node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Floats, limit: int
+) -> int:
+    """Lower `goal[BOUND]` until it reaches the cutoff or the program's value, or work runs out."""
+    buyers, first = len(node.fate), _first_bundle(node)
+    while True:
+        status = reoptimise(columns, basis, limit)
+        if status != OPTIMAL:
+            return status
+        worth = 0.0
+        for buyer in range(buyers):
+            worth += node.value[buyer] * (1 - columns.level[first - 2 * buyers + buyer])
+            worth += columns.cost[first - buyers + buyer] * columns.level[first - buyers + buyer]
+        if not np.isfinite(worth):
+            return FAILED
+        _make_room(columns, basis, first)
+        # Once the node is sure to survive, the last digits of its bound are not worth their cost.
+        close = goal[BOUND] - worth < goal[PATIENCE] * (worth - goal[CUTOFF])
+        added = not close and _price(node, columns, basis, pricing, goal)
+        if goal[BOUND] <= goal[CUTOFF]:
+            return PRUNED
+        if not added and not _raise_penalties(columns, first, buyers):
+            fix_by_margin(node, goal[BOUND] - goal[CUTOFF])
+            return OPTIMAL
+
+
+@entry
+def read_flows(node: Node, columns: Columns, basis: Basis, flow: Floats) -> None:
+    """Write the share of each unplaced buyer that each seller serves, indexed [seller, buyer]."""
+    flow[:] = 0.0
+    for column in basis.column:
+        if column >= _first_bundle(node):
+            for buyer in columns.rows[column, 1 : columns.length[column]]:
+                if unplaced(node.fate[buyer]):
+                    flow[columns.rows[column, 0] - len(node.fate), buyer] += columns.level[column]
+
+
+@entry
+def round_off(node: Node, columns: Columns, bundles: Ints, order: Ints, seller: Ints) -> float:
+    """Grant `bundles` in turn as far as they fit, then the other buyers in `order`, tightest first.
+
+    Returns the welfare of the allocation written to `seller`. Overwrites `node.free`.
+    """
+    buyers, free = len(node.fate), node.free
+    for host in range(len(free)):
+        free[host] = node.channels[host]
+    for buyer in range(buyers):
+        seller[buyer] = max(node.fate[buyer], -1)
+        if seller[buyer] >= 0:
+            free[seller[buyer]] -= node.need[seller[buyer], buyer]
+    for column in bundles:
+        host, load = columns.rows[column, 0] - buyers, 0
+        members = columns.rows[column, 1 : columns.length[column]]
+        for buyer in members:
+            if unplaced(node.fate[buyer]):
+                load += node.need[host, buyer] if seller[buyer] < 0 else 0
+        if load <= free[host]:
+            free[host] -= load
+            for buyer in members:
+                if unplaced(node.fate[buyer]) and seller[buyer] < 0:
+                    seller[buyer] = host
+    welfare = 0.0
+    for buyer in order:
+        if seller[buyer] < 0:
+            least = BARRED
+            for host in range(len(free)):
+                if 0 <= free[host] - node.need[host, buyer] < least:
+                    seller[buyer], least = host, free[host] - node.need[host, buyer]
+            if seller[buyer] >= 0:
+                free[seller[buyer]] = least
+        if seller[buyer] >= 0:
+            welfare += node.value[buyer]
+    return welfare

@@ -1,0 +1,133 @@
+"""Local search for a way to place given winners, through placements that overload sellers.
+
+Each move takes an overloaded seller and a random partner, and tries every way to divide a few of
+their buyers between the two. Where that does not help, the seller's overload counts for more from
+then on, which pushes the trouble elsewhere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.lang.compiler import entry, inline, kernel
+from .bound import Floats, Ints
+from .node import WINS
+
+MOVED = 10  # The most buyers in one move.
+_END = -1
+
+
+class Packing(NamedTuple):
+    need: Ints  # Indexed [seller, buyer].
+    channels: Ints
+    seller: Ints  # Per buyer. It may also be LOSES, or WINS for one who is yet to be placed.
+    excess: Ints  # Per seller: its load less its channels.
+    urgency: Floats
+    head: Ints  # Per seller: the first of its buyers, whom `link` chains together.
+    link: Ints
+    moved: Ints
+    random: Ints  # The state of a linear congruential generator.
+
+
+@inline
+def _draw(packing: Packing, count: int) -> int:
+    packing.random[0] = (packing.random[0] * 1664525 + 1013904223) & 0xFFFFFFFF
+    return packing.random[0] * count >> 32
+
+
+@inline
+def _put(packing: Packing, buyer: int, seller: int) -> None:
+    packing.seller[buyer] = seller
+    packing.excess[seller] += packing.need[seller, buyer]
+    packing.link[buyer], packing.head[seller] = packing.head[seller], buyer
+
+
+@kernel
+def _load(packing: Packing) -> None:
+    """Chain the buyers together, and put each who has no seller yet where it overloads least."""
+    sellers = len(packing.channels)
+    for seller in range(sellers):
+        packing.head[seller], packing.urgency[seller] = _END, 1.0
+        packing.excess[seller] = -packing.channels[seller]
+    for buyer, seller in enumerate(packing.seller):
+        if seller >= 0:
+            _put(packing, buyer, seller)
+    for buyer in range(len(packing.seller) - 1, -1, -1):
+        if packing.seller[buyer] == WINS:
+            chosen, least = 0, np.inf
+            for seller in range(sellers):
+                if packing.excess[seller] + packing.need[seller, buyer] < least:
+                    chosen, least = seller, packing.excess[seller] + packing.need[seller, buyer]
+            _put(packing, buyer, chosen)
+
+
+@kernel
+def _lift(packing: Packing, seller: int, count: int, most: int) -> int:
+    """Unchain up to `most` random buyers of a seller, and list them in `moved` after `count`."""
+    left, buyer = 0, packing.head[seller]
+    while buyer != _END:
+        left, buyer = left + 1, packing.link[buyer]
+    before, buyer = _END, packing.head[seller]
+    while buyer != _END and most:
+        if _draw(packing, left) < most:
+            packing.moved[count] = buyer
+            count, most = count + 1, most - 1
+            if before == _END:
+                packing.head[seller] = packing.link[buyer]
+            else:
+                packing.link[before] = packing.link[buyer]
+        else:
+            before = buyer
+        left, buyer = left - 1, packing.link[buyer]
+    return count
+
+
+@kernel
+def _divide(packing: Packing, first: int, second: int, count: int) -> None:
+    """Give the lifted buyers back in the way that overloads the two sellers least."""
+    moved, need = packing.moved, packing.need
+    excess, other_excess = packing.excess[first], packing.excess[second]
+    urgency, other_urgency = packing.urgency[first], packing.urgency[second]
+    before = least = urgency * excess + other_urgency * max(other_excess, 0)
+    division = 0  # A bit per buyer, set if it is with the first seller.
+    for index in range(count):
+        host = packing.seller[moved[index]]
+        packing.excess[host] -= need[host, moved[index]]
+        division |= (host == first) << index
+    best = division
+    for step in range(1, 1 << count):  # A Gray code: each step moves one buyer.
+        index = 0
+        while not step >> index & 1:
+            index += 1
+        division ^= 1 << index
+        sign = 2 * (division >> index & 1) - 1
+        excess += sign * need[first, moved[index]]
+        other_excess -= sign * need[second, moved[index]]
+        cost = urgency * max(excess, 0) + other_urgency * max(other_excess, 0)
+        if cost < least or (cost == least and _draw(packing, 2)):
+            least, best = cost, division
+    for index in range(count):
+        _put(packing, moved[index], first if best >> index & 1 else second)
+    if least == before:
+        packing.urgency[first] += 1 / len(packing.channels)
+
+
+@entry
+def repack(packing: Packing, budget: int) -> tuple[bool, int]:
+    """Move winners until no seller is overloaded. Return whether that was reached, and the work."""
+    _load(packing)
+    sellers, first, work = len(packing.channels), 0, 0
+    while True:
+        looked = 0
+        while looked == 0 or packing.excess[first] <= 0:
+            first, looked = first + 1 if first + 1 < sellers else 0, looked + 1
+            if looked > sellers:
+                return True, work
+        if work >= budget or sellers == 1:
+            return False, work
+        second = _draw(packing, sellers - 1)
+        second += second >= first
+        count = _lift(packing, first, 0, MOVED // 2)
+        count = _lift(packing, second, count, MOVED - count)
+        _divide(packing, first, second, count)
+        work += 130 + looked + (3 << count)

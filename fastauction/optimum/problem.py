@@ -1,0 +1,179 @@
+"""A market as the search sees it, and the best that is known about its optimum."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Generator
+from fractions import Fraction
+
+import numpy as np
+
+from ..kernels.base.need import channels_needed
+from ..model.checks import Bools, Floats, Ints, frozen
+from ..model.market import Market
+from .bound import new_descent, offers_of
+from .kernels.bound import Descent, Offers, admit, begin
+from .kernels.node import BARRED, sum_dominating_demand
+
+TOLERANCE = 1e-9  # A proof shows that no allocation is better by more than this share.
+ROUNDING = 1e-11  # Covers the rounding of a sum of bids.
+
+# Every search is a generator that yields the work done since it last yielded, in units of about a
+# nanosecond. Work decides whose turn is next; the clock decides only when to stop asking.
+Steps = Generator[int, None, None]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """Some of a market's buyers, by rising demand then falling bid, and some of its channels."""
+
+    market: Market
+    buyers: Ints  # Indices into the market, as are `sellers`.
+    sellers: Ints
+    value: Floats  # The bids, in units of `unit`.
+    demand: Floats
+    channels: Ints
+    width: Floats
+    unit: float
+    step: float  # Every value is a whole multiple of this, unless it is 0.
+
+    @classmethod
+    def of(cls, market: Market, start: Ints) -> "Problem":
+        """Keep the buyers who can matter to the optimum or to a price, and those of `start`."""
+        value = np.empty(market.buyers)
+        unit = admit(offers_of(market), market.reserve, value)
+        buyers = np.flatnonzero(value)
+        buyers = buyers[np.lexsort((-value[buyers], market.demand[buyers]))]
+        smallest = market.demand[buyers].min(initial=np.inf)
+        sellers = np.flatnonzero(channels_needed(smallest, market.width) <= market.channels)
+        channels, width = market.channels[sellers], market.width[sellers]
+        if market.eligible is None:
+            crowded = _crowded_out(market.demand[buyers], value[buyers], np.sum(channels * width))
+            buyers = buyers[~crowded | (start[buyers] >= 0)]
+        value, demand = value[buyers], market.demand[buyers]
+        return cls(market, buyers, sellers, value, demand, channels, width, unit, _step(value))
+
+    def part(self, buyers: Ints, sellers: Ints, channels: Ints) -> "Problem":
+        """Return the problem of giving `channels` of `sellers` to `buyers`, who must be sorted."""
+        return dataclasses.replace(
+            self,
+            buyers=self.buyers[buyers],
+            sellers=self.sellers[sellers],
+            value=self.value[buyers],
+            demand=self.demand[buyers],
+            channels=channels,
+            width=self.width[sellers],
+        )
+
+    def allowed(self, buyers: Ints, sellers: Ints | int) -> Bools:
+        """Look up the mask. Indices broadcast."""
+        if self.market.eligible is None:
+            return np.ones(np.broadcast(buyers, sellers).shape, np.bool_)
+        return self.market.eligible[self.buyers[buyers], self.sellers[sellers]]
+
+    def need(self, buyers: Ints, sellers: Ints | int) -> Ints:
+        """Return the channels needed, or `BARRED` where the mask forbids. Indices broadcast."""
+        need = np.minimum(channels_needed(self.demand[buyers], self.width[sellers]), BARRED)
+        if self.market.eligible is not None:
+            need[~self.allowed(buyers, sellers)] = BARRED
+        return need.astype(np.int64)
+
+    def free(self, seller: Ints) -> Ints:
+        """Return the channels that an allocation leaves unsold."""
+        winners = np.flatnonzero(seller >= 0)
+        hosts = seller[winners]
+        need = channels_needed(self.demand[winners], self.width[hosts])
+        return self.channels - np.bincount(hosts, need, len(self.sellers)).astype(np.int64)
+
+    def offers(self, *, masked: bool) -> Offers:
+        """Return the problem in the form that the bound's kernels take."""
+        eligible = np.empty(0, np.bool_)
+        if masked and self.market.eligible is not None:
+            eligible = self.market.eligible[self.buyers][:, self.sellers].ravel()
+        arrays = self.demand, self.value, self.channels, self.width, eligible
+        return Offers._make(frozen(array.copy()) for array in arrays)
+
+    def pooled_descent(self, absent: int | None) -> tuple[float, Descent]:
+        """Return the bound of the pooled bandwidth, and a descent that starts from it."""
+        descent = new_descent(len(self.value))
+        descent.value[:] = self.value
+        if absent is not None:
+            descent.value[absent] = 0
+        return begin(self.offers(masked=False), descent), descent
+
+    @functools.cached_property
+    def by_rate(self) -> Ints:
+        """The buyers by falling bid per MHz, and the larger first among equals."""
+        return np.lexsort((-self.demand, -self.value / self.demand))
+
+
+class Goal:
+    """The best allocation so far, and the least bound, optionally with one buyer absent.
+
+    The tolerance is a share of its welfare, or of `scale` if that is greater.
+    """
+
+    def __init__(
+        self, problem: Problem, seller: Ints, absent: int | None = None, scale: float = 0.0
+    ) -> None:
+        self.problem, self.absent, self._scale = problem, absent, scale
+        self.present = np.ones(len(seller), np.bool_)
+        if absent is not None:
+            self.present[absent] = False
+        self.bound = math.inf
+        self.welfare = -math.inf
+        self.offer(seller)
+        self.tighten(float(problem.value[self.present].sum()))
+
+    def offer(self, seller: Ints) -> bool:
+        """Keep a copy of a feasible allocation if it is the best so far, and say whether it is."""
+        won = (seller >= 0) & self.present
+        welfare = float(self.problem.value[won].sum())
+        if welfare <= self.welfare * (1 + 1e-14):
+            return False
+        self.seller, self.welfare = np.where(won, seller, -1), welfare
+        # A bound at or below the cutoff leaves no room for an allocation that counts as better.
+        next_step = (welfare + self.problem.step) * (1 - 10 * ROUNDING)
+        self.tolerance = (TOLERANCE - ROUNDING) * max(welfare, self._scale)
+        self.cutoff = max(welfare + self.tolerance, next_step)
+        return True
+
+    def tighten(self, bound: float) -> None:
+        self.bound = min(self.bound, self.round_down(bound))
+
+    def round_down(self, bound: float) -> float:
+        step = self.problem.step
+        if step and 0 < bound < math.inf:
+            return math.floor(bound * (1 + ROUNDING) / step) * step
+        return bound
+
+    @property
+    def proven(self) -> bool:
+        return self.bound <= self.cutoff
+
+
+def _crowded_out(demand: Floats, value: Floats, supply: float) -> Bools:
+    """Find the buyers who cannot win beside all who dominate them, even if one of those leaves."""
+    rank = np.empty(len(value), np.int64)
+    rank[np.argsort(-value, kind="stable")] = np.arange(1, len(value) + 1)
+    total = np.empty(len(value))
+    sum_dominating_demand(demand, rank, np.zeros(len(value) + 1), total)
+    return total > supply * (1 + 1e-7)
+
+
+def _step(value: Floats) -> float:
+    """Return the values' greatest common divisor, or 0 if it is too small to be of use.
+
+    It is found from their ratios, so it serves for whole numbers, for cents and for any scale.
+    """
+    highest, parts = float(value.max(initial=0)), 1
+    while highest and parts <= 10**7:
+        multiples = value / highest * parts
+        broken = np.abs(multiples - np.rint(multiples)) > 2e-15 * multiples
+        if not broken.any():
+            return highest / parts
+        ratio = Fraction(value[broken.argmax()] / highest).limit_denominator(10**7)
+        if parts % ratio.denominator == 0:
+            break
+        parts = math.lcm(parts, ratio.denominator)
+    return 0.0

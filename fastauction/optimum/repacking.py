@@ -1,0 +1,37 @@
+"""Placing the winners of the pooled knapsack by local search."""
+
+import numpy as np
+
+from ..model.checks import Bools, Ints
+from .kernels.node import LOSES, WINS
+from .kernels.repack import MOVED, Packing, repack
+from .problem import Goal
+
+_CALL = 50_000
+_SLICE = 15_000_000
+
+
+class Repacker:
+    def __init__(self, goal: Goal) -> None:
+        self._goal, problem = goal, goal.problem
+        buyers, sellers = len(problem.buyers), len(problem.sellers)
+        self._budget = min(_SLICE, 300 * (buyers + sellers) ** 2)
+        self._packing = Packing(
+            need=problem.need(np.arange(buyers), np.arange(sellers)[:, None]),
+            channels=problem.channels,
+            seller=np.empty(buyers, np.int64),
+            excess=np.empty(sellers, np.int64),
+            urgency=np.empty(sellers),
+            head=np.empty(sellers, np.int64),
+            link=np.empty(buyers, np.int64),
+            moved=np.empty(MOVED, np.int64),
+            random=np.zeros(1, np.int64),
+        )
+
+    def place(self, wins: Bools, seller: Ints) -> int:
+        """Offer the goal these winners, if moves from `seller` place them all. Return the work."""
+        self._packing.seller[:] = np.where(wins, np.where(seller < 0, WINS, seller), LOSES)
+        placed, work = repack(self._packing, self._budget)
+        if placed:
+            self._goal.offer(self._packing.seller)
+        return _CALL + work

@@ -1,0 +1,1 @@
+"""Resumable experiments over a grid of parameters, on threads or on Dask."""

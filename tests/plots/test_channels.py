@@ -1,0 +1,92 @@
+import errno
+import sys
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import fastauction as fa
+from fastauction import plot_outcome
+
+MARKET = fa.Market(demand=[12, 50, 5.5, 2], bid=[80, 9, 41, 5], channels=[4, 40], width=[6, 0.2])
+OUTCOME = fa.Outcome.from_assignment(MARKET, [0, -1, 0, 1])
+
+
+def blocks(figure):
+    """Return each drawn block as its row, and where it starts and ends in percent."""
+    (held,) = (each for each in figure.axes[0].collections if each.get_label() == "held")
+    boxes = (path.get_extents() for path in held.get_paths())
+    return [(round((box.y0 + box.y1) / 2), box.x0, box.x1) for box in boxes]
+
+
+def test_each_winner_is_drawn_on_its_own_channels():
+    figure = plot_outcome(OUTCOME)
+    assert blocks(figure) == [(0, 0, 50), (0, 50, 75), (1, 0, 25)]
+    labels = {text.get_text(): text.get_position() for text in figure.axes[0].texts}
+    assert labels == {
+        "0 (0\N{EN DASH}1)": (25, 0),
+        "2 (2)": (62.5, 0),
+        "3 (0\N{EN DASH}9)": (12.5, 1),
+    }
+
+
+def test_names_are_never_read_as_mathtext(tmp_path):
+    buyers = [r"$\frac{$", "loser", "$5 & $6", "<_\x00\n>"]
+    market = MARKET.replace(buyer_names=buyers, seller_names=[r"$\nosuch$", "$x^2$"])
+    outcome = fa.Outcome.from_assignment(market, OUTCOME.seller, mechanism="$_$")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        plot_outcome(outcome, tmp_path / "plot.svg")
+    written = "".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
+    for name in [r"$\frac{$", "$5 & $6", "<_  >", r"$\nosuch$", "$x^2$", "$_$"]:
+        assert name in written
+
+
+def test_a_long_name_stays_inside_its_block():
+    market = MARKET.replace(buyer_names=[letter * 300 for letter in "WXYZ"])
+    figure = plot_outcome(fa.Outcome.from_assignment(market, OUTCOME.seller))
+    axes = figure.axes[0]
+    figure.draw_without_rendering()
+    for text, (_, left, right) in zip(axes.texts, blocks(figure), strict=True):
+        box = text.get_window_extent().transformed(axes.transData.inverted())
+        assert left <= box.x0 < box.x1 <= right
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("buyers", "channels"), [(0, []), (0, [3]), (2, [0, 0]), (300, [10**9]), (3000, [1] * 3000)]
+)
+def test_empty_and_huge_markets_are_drawn(tmp_path, buyers, channels):
+    market = fa.Market(demand=np.ones(buyers), bid=np.ones(buyers), channels=channels)
+    outcome = fa.clear(market, "greedy", "none")
+    assert len(blocks(plot_outcome(outcome, tmp_path / "plot.png"))) == outcome.won.sum()
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")])
+def test_the_suffix_picks_the_format(tmp_path, name, start):
+    plot_outcome(OUTCOME, tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def full(figure, path, **options):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "plot.png").write_text("old")
+    monkeypatch.setattr(Figure, "savefig", full)
+    with pytest.raises(OSError, match="No space"):
+        plot_outcome(OUTCOME, tmp_path / "plot.png")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_bad_arguments_are_explained(tmp_path, monkeypatch):
+    with pytest.raises(fa.InputError, match=r"\.csv is no picture format"):
+        plot_outcome(OUTCOME, tmp_path / "buyers.csv")
+    with pytest.raises(TypeError, match="not Market"):
+        plot_outcome(MARKET)
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(ModuleNotFoundError, match=r"\[plot\]"):
+        plot_outcome(OUTCOME)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,72 @@
+"""Promises to folders already on users' disks. Never regenerate these values or `format_1`."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import fastauction as fa
+from fastauction import sweep, sweep_market
+
+# Written by release 0.1.0 with chunk_size=2, and then the last of its four chunks was removed.
+FORMAT_1 = Path(__file__).with_name("format_1")
+ARGUMENTS = {
+    "buyers": 8,
+    "sellers": [2, 3],
+    "demand": (40, 160),
+    "reserve": 0.5,
+    "eligibility": 0.75,
+    "runs": 3,
+    "mechanisms": ["greedy", "knapsack"],
+    "seed": 7,
+}
+
+
+def test_a_version_1_folder_resumes_to_the_rows_of_a_new_sweep(tmp_path, snapshot):
+    old = shutil.copytree(FORMAT_1, tmp_path / "old")
+    before = snapshot(old)[1]
+    assert len(pd.read_parquet(old)) == 10
+    sweep(old, **ARGUMENTS)
+    sweep(tmp_path / "new", **ARGUMENTS)
+    assert before.items() < snapshot(old)[1].items()
+    # NumPy's logarithm, and so a bid, may differ in the last bit between processors.
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(old), pd.read_parquet(tmp_path / "new"), rtol=1e-12, atol=0
+    )
+
+
+def test_version_1_rows_still_name_their_markets():
+    for row in pd.read_parquet(FORMAT_1).itertuples():
+        outcome = fa.clear(sweep_market(row), row.mechanism, row.payment_rule)
+        assert outcome.welfare == pytest.approx(row.welfare, rel=1e-12)
+
+
+def test_what_is_written_as_version_1_is_version_1(tmp_path):
+    sweep(tmp_path, chunk_size=2, **ARGUMENTS)
+    old, new = (json.loads((f / "_sweep.json").read_text()) for f in (FORMAT_1, tmp_path))
+    assert new == old | {"fastauction": fa.__version__}
+    for path in FORMAT_1.glob("part-*"):
+        assert pq.read_schema(tmp_path / path.name).equals(pq.read_schema(path))
+
+
+def test_the_markets_of_a_seed_never_change():
+    masked = fa.Scenario(3, 2, eligibility=0.5).market(4, seed=7)
+    assert masked.demand.tolist() == [116, 86, 110]
+    assert masked.channels.tolist() == [17, 13]
+    assert masked.width.tolist() == [19, 17]
+    assert masked.eligible.tolist() == [[True, False], [False, False], [False, True]]
+    bids = [787.6545836921682, 655.9884948483519, 763.0306963213096]
+    assert masked.bid == pytest.approx(bids, rel=1e-14)
+
+    distant = fa.Scenario().market(10**9, seed=2**63 - 1)
+    assert distant.demand[:4].tolist() == [80, 172, 121, 96]
+    assert distant.channels[-3:].tolist() == [16, 17, 11]
+    assert distant.width[-3:].tolist() == [17, 11, 16]
+    assert distant.bid[:2] == pytest.approx([564.8862093980352, 1197.8809046568122], rel=1e-14)
+
+    batch = fa.Scenario().sample(100, seed=0)
+    assert (batch.demand.sum(), batch.channels.sum(), batch.width.sum()) == (1247614, 75315, 74688)
+    assert batch.bid.sum() == pytest.approx(9000882.748102717, rel=1e-13)

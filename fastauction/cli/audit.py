@@ -7,6 +7,7 @@ import typer
 from ..engine.mechanisms import resolve
 from ..model.errors import InputError
 from . import options
+from .inputs import Inputs, with_inputs
 from .options import Format
 from .printing import Row, destination, records, write_csv, write_json, write_table
 from .running import note
@@ -17,21 +18,16 @@ if TYPE_CHECKING:
 _COLUMNS = ("buyer", "demand", "bid", "gain", "lie_demand", "lie_bid", "losing_bid")
 
 
+@with_inputs
 def audit(
-    buyers: options.Buyers,
-    sellers: options.Sellers = None,
     *,
     mechanism: options.Mechanism = "hybrid",
     payment: options.Payment = "auto",
     steps: Annotated[int, typer.Option(metavar="N", help="How fine the search is.")] = 12,
-    reserve: options.Reserve = None,
     time_limit: options.TimeLimit = None,
     style: options.OutputFormat = None,
     output: options.Output = None,
-    market: options.MarketName = None,
-    columns: options.Columns = None,
-    encoding: options.Encoding = None,
-    decimal: options.DecimalMark = None,
+    inputs: Inputs,
     threads: options.Threads = None,
     progress: options.Progress = None,
 ) -> None:
@@ -44,18 +40,10 @@ def audit(
 
     resolve(mechanism, payment)
     style = options.output_format(style, output)
-    options.check_outputs([output], [buyers, sellers])
-    content = options.load(
-        buyers,
-        sellers,
-        reserve=reserve,
-        encoding=encoding,
-        decimal=decimal,
-        columns=columns,
-        market=market,
-    ).content
+    options.check_outputs([output], inputs.paths)
+    content = inputs.load().content
     if not isinstance(content, fa.Market):
-        raise InputError(f"{buyers} holds a batch; pick one market to audit with --market")
+        raise InputError(f"{inputs.buyers} holds a batch; pick one market to audit with --market")
     report = fa.audit(
         content,
         mechanism,

@@ -9,17 +9,16 @@ from ..engine.mechanisms import resolve
 from ..model.errors import InputError
 from ..model.extras import require
 from . import options
+from .inputs import Inputs, with_inputs
 from .printing import destination
 from .running import note
 
 
+@with_inputs
 def clear(
-    buyers: options.Buyers,
-    sellers: options.Sellers = None,
     *,
     mechanism: options.Mechanism = "hybrid",
     payment: options.Payment = "auto",
-    reserve: options.Reserve = None,
     time_limit: options.TimeLimit = None,
     style: options.OutputFormat = None,
     output: options.Output = None,
@@ -27,10 +26,7 @@ def clear(
         Path | None,
         typer.Option(metavar="FILE", help="Draw who holds which channels: .png, .svg or .pdf."),
     ] = None,
-    market: options.MarketName = None,
-    columns: options.Columns = None,
-    encoding: options.Encoding = None,
-    decimal: options.DecimalMark = None,
+    inputs: Inputs,
     threads: options.Threads = None,
     progress: options.Progress = None,
 ) -> None:
@@ -44,18 +40,11 @@ def clear(
 
     resolve(mechanism, payment)
     style = options.output_format(style, output)
-    options.check_outputs([output, plot], [buyers, sellers])
+    options.check_outputs([output, plot], inputs.paths)
     if plot is not None:
         _check_plot(plot)
-    content, rows = options.load(
-        buyers,
-        sellers,
-        reserve=reserve,
-        encoding=encoding,
-        decimal=decimal,
-        columns=columns,
-        market=market,
-    )
+    reading = inputs.load()
+    content = reading.content
     if plot is not None and isinstance(content, fa.Batch) and len(content) != 1:
         raise InputError(
             f"--plot draws one market, but there are {len(content):,}; pick one with --market NAME"
@@ -72,7 +61,7 @@ def clear(
             content, mechanism, payment, time_limit=time_limit, threads=threads, progress=bar
         )
     with destination(output, style) as stream:
-        write_result(stream, result, style, rows)
+        write_result(stream, result, style, reading.rows)
     if plot is not None:
         fa.plot_outcome(result if isinstance(result, fa.Outcome) else result[0], plot)
     if caveat := missing_guarantee(result):

@@ -9,6 +9,7 @@ import typer
 from ..engine.mechanisms import MECHANISMS, PAYMENTS, resolve
 from ..model.errors import InputError, LimitError
 from . import options
+from .inputs import Inputs, with_inputs
 from .options import Format
 from .printing import Figure, destination, figure, percent, write_csv, write_json, write_table
 from .running import note
@@ -23,22 +24,17 @@ _COLUMNS = (
 )
 
 
+@with_inputs
 def compare(
-    buyers: options.Buyers,
-    sellers: options.Sellers = None,
     *,
     mechanisms: Annotated[
         str | None, typer.Option(metavar="LIST", help="Separated by commas. Default: all.")
     ] = None,
     payment: options.Payment = "auto",
-    reserve: options.Reserve = None,
     time_limit: options.TimeLimit = None,
     style: options.OutputFormat = None,
     output: options.Output = None,
-    market: options.MarketName = None,
-    columns: options.Columns = None,
-    encoding: options.Encoding = None,
-    decimal: options.DecimalMark = None,
+    inputs: Inputs,
     threads: options.Threads = None,
     progress: options.Progress = None,
 ) -> None:
@@ -52,19 +48,11 @@ def compare(
 
     names = _chosen(mechanisms, payment)
     style = options.output_format(style, output)
-    options.check_outputs([output], [buyers, sellers])
-    content = options.load(
-        buyers,
-        sellers,
-        reserve=reserve,
-        encoding=encoding,
-        decimal=decimal,
-        columns=columns,
-        market=market,
-    ).content
+    options.check_outputs([output], inputs.paths)
+    content = inputs.load().content
     count = len(content) if isinstance(content, fa.Batch) else 1
     if not count:
-        raise InputError(f"{buyers}: there are no markets to compare on")
+        raise InputError(f"{inputs.buyers}: there are no markets to compare on")
 
     settings = {
         "time_limit": time_limit,

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 from unicodedata import normalize
 
 import numpy as np
@@ -19,11 +19,28 @@ from .table import EMPTY, Coded, first_repeat
 from .text import look_up, quoted
 
 
-class Reading(NamedTuple):
-    """What two tables hold. `rows` gives the row of each buyer, since markets may interleave."""
+@dataclass(frozen=True)
+class Reading:
+    """What the files hold.
+
+    `rows` gives the row of each buyer, since markets may interleave. `positions` has a row per
+    buyer, in the same order, if the buyers have coordinates: x and y in metres or, if `geographic`,
+    latitude and longitude in degrees.
+    """
 
     content: Market | Batch
     rows: Ints
+    positions: Floats | None = None
+    geographic: bool = False
+
+    def pick(self, index: int) -> "Reading":
+        """Return one market of a batch."""
+        assert isinstance(self.content, Batch)
+        buyers = slice(*self.content.buyer_offsets[index : index + 2])
+        positions = None if self.positions is None else self.positions[buyers]
+        return replace(
+            self, content=self.content[index], rows=self.rows[buyers], positions=positions
+        )
 
 
 def assemble(buyers: Parties, sellers: Parties, reserve: float) -> Reading:

@@ -1,0 +1,179 @@
+"""Solving a mixed-integer program with HiGHS, before a deadline.
+
+HiGHS cannot be interrupted, may run far past its time limit, and prints stray lines to standard
+output. So it runs in a process of its own, whose output is discarded, and which is ended at the
+deadline or on Ctrl-C. A process that answers in time is kept for the next program.
+"""
+
+import atexit
+import contextlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from typing import IO, Any, NamedTuple, cast
+
+import numpy as np
+
+from ..model.checks import Bools, Floats, Ints
+from . import highs_worker
+
+_POLL = 0.01  # Seconds between looks at the deadline and the stop flag.
+_OWN_SHARE = 0.9  # HiGHS is told of this share of the time, since it stops late.
+# HiGHS's tolerances are absolute: 1e-7 per variable and 1e-6 on the objective. Scaling the largest
+# gain to about 2**19 makes them negligible beside it.
+_GAIN_BITS, _VARIABLE_TOLERANCE, _OBJECTIVE_TOLERANCE = 19, 1e-7, 1e-6
+_ROW_TOLERANCE = 1e-5
+_LARGEST_TRUSTED = 1e5  # With larger coefficients, those tolerances can hide a whole unit.
+
+
+class Program(NamedTuple):
+    """Maximise `gain @ x`, subject to `low <= matrix @ x <= high` and `0 <= x <= most`."""
+
+    gain: Floats
+    matrix: Any  # A SciPy sparse array.
+    low: Floats | float
+    high: Floats | float
+    most: Floats | float  # Finite.
+    whole: Bools | bool = True  # Which variables are integers.
+
+
+class Answer(NamedTuple):
+    x: Floats | None  # The best solution found. Its integers are rounded, and its rows checked.
+    bound: float  # No solution gains more. It is inf if unknown, and -inf if there is no solution.
+
+
+_NOTHING = Answer(None, math.inf)
+
+
+def maximise(program: Program, deadline: float, stop: Ints, nodes: int | None = None) -> Answer:
+    """Solve until `deadline`, by `time.monotonic`, or until `stop[0]` is set or `nodes` are spent.
+
+    The answer is the same in every run unless the deadline cut it short. It is optimal if its gain
+    comes close enough to `bound`, which is raised to cover HiGHS's tolerances. Where no process
+    can be started, nothing is found. Any number of threads may call this at once.
+    """
+    if stop[0] or time.monotonic() >= deadline or not len(program.gain):
+        return _NOTHING
+    exponent = _GAIN_BITS - math.frexp(np.abs(program.gain).max())[1]
+    scaled = program._replace(gain=np.ldexp(program.gain, exponent))
+    reply = _ask((tuple(scaled), nodes), deadline, stop)
+    if reply is None:
+        return _NOTHING
+    x, bound = reply
+    ranges = np.broadcast_to(program.most, len(program.gain)).sum()
+    bound += _OBJECTIVE_TOLERANCE + _VARIABLE_TOLERANCE * ranges
+    if np.abs(program.matrix.data).max(initial=0) > _LARGEST_TRUSTED:
+        bound = math.inf
+    return Answer(None if x is None else _checked(program, x), math.ldexp(bound, -exponent))
+
+
+def _checked(program: Program, x: Floats) -> Floats | None:
+    x = np.where(program.whole, np.rint(x), x).clip(0, program.most)
+    rows = program.matrix @ x
+    excess = np.maximum(program.low - rows, rows - program.high)
+    return x if (excess <= _ROW_TOLERANCE).all() else None
+
+
+def warmup() -> None:
+    """Have a process ready, so that the next program does not wait half a second for one."""
+    _ask(None, math.inf, np.zeros(1, np.int64))
+
+
+class _Worker:
+    """A process that runs `highs_worker`."""
+
+    def __init__(self) -> None:
+        if not sys.executable or getattr(sys, "frozen", False):
+            raise OSError("there is no Python interpreter to start")
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", highs_worker.__name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,  # Ctrl-C is for the caller to handle.
+        )
+        self._questions = cast(IO[bytes], self.process.stdin)
+        self._replies = cast(IO[bytes], self.process.stdout)
+        self._ready = False
+
+    def converse(self, question: Any, deadline: float, replies: list[Any]) -> None:
+        """Append the reply to `replies`, unless the process ends first."""
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            # Python's start-up may have printed something before the worker's first line.
+            self._ready = self._ready or highs_worker.READY in self._replies
+            seconds = max(0.0, _OWN_SHARE * (deadline - time.monotonic()) - _POLL)
+            pickle.dump((question, seconds), self._questions)
+            self._questions.flush()
+            replies.append(pickle.load(self._replies))
+
+    def close(self) -> None:
+        for pipe in (self._questions, self._replies):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+
+_idle: list[_Worker] = []
+
+
+def _hire() -> _Worker:
+    while True:
+        try:
+            worker = _idle.pop()
+        except IndexError:
+            return _Worker()
+        if worker.process.poll() is None:
+            return worker
+        worker.close()
+
+
+def _ask(question: Any, deadline: float, stop: Ints) -> Any:
+    """Return a worker's reply, or None if there is none in time."""
+    try:
+        worker = _hire()
+    except OSError:
+        return None
+    replies: list[Any] = []
+    talk = threading.Thread(target=worker.converse, args=(question, deadline, replies))
+    try:
+        with contextlib.suppress(RuntimeError):  # The system has no more threads.
+            talk.start()
+        while talk.is_alive() and not stop[0] and time.monotonic() < deadline:
+            talk.join(_POLL)
+    finally:
+        answered = bool(replies)
+        if not answered:
+            worker.process.kill()
+            worker.process.wait()
+        if talk.is_alive():
+            talk.join()
+        if answered:
+            _idle.append(worker)
+        else:
+            worker.close()
+    return replies[0] if answered else None
+
+
+@atexit.register
+def _dismiss_idle() -> None:
+    while _idle:
+        worker = _idle.pop()
+        worker.process.kill()
+        worker.process.wait()
+        worker.close()
+
+
+def _forget_idle() -> None:
+    """After a fork, leave the workers to the parent."""
+    while _idle:
+        worker = _idle.pop()
+        worker.process.poll()  # Finds that it is no child of this process.
+        worker.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_idle)

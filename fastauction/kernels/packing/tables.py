@@ -113,5 +113,5 @@ def exact_loss(packing: Packing, items: int, large: int, capacity: int, less: in
             still_held = _takes(packing, item, capacity, other_room)
         room -= packing.need[item] * held
         other_room -= packing.need[item] * still_held
-        loss += packing.bid[item] * (held - still_held)
+        loss += packing.bid[item] * (int(held) - int(still_held))
     return loss

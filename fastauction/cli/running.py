@@ -48,7 +48,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:  # The reader, such as `head`, has seen enough.
             _discard_output()
             raise typer.Exit(CLOSED_PIPE) from None
-        except (InputError, ModuleNotFoundError) as error:
+        except (InputError, ImportError) as error:
             _fail(str(error))
         except OSError as error:
             _discard_output()

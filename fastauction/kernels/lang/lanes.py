@@ -92,7 +92,7 @@ def _load(typing: Any, span: Any, start: Any) -> Any:
 
 @compiled_as(_load)
 def load(span: Span, start: int) -> Lanes:
-    return span[start : start + LANES].copy()
+    return np.array(span[start : start + LANES])
 
 
 def _store(typing: Any, span: Any, start: Any, value: Any) -> Any:
@@ -131,7 +131,7 @@ def _where(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
 @compiled_as(_where)
 def where(condition: Lanes, chosen: Lanes, other: Lanes) -> Lanes:
     """Choose lane by lane. `chosen` may be a scalar."""
-    return np.where(condition, chosen, other)
+    return np.asarray(np.where(condition, chosen, other), other.dtype)
 
 
 def _reduction(operation: str) -> Any:
@@ -157,7 +157,7 @@ def least(lanes: Lanes) -> int:
 @compiled_as(_reduction("add"))
 def total(lanes: Lanes) -> Any:
     """Return the sum of eight integers."""
-    return lanes.sum()
+    return np.int64(lanes.sum(dtype=lanes.dtype))
 
 
 def _lane(typing: Any, lanes: Any, index: Any) -> Any:

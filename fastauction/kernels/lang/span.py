@@ -5,12 +5,14 @@ array, but has no length and no negative indices, and reads integers as int64. A
 seven words, tests each index for wrap-around, and takes several times as long to compile.
 
 Under NUMBA_BOUNDSCHECK=1 a span carries its length and every access is checked. With the JIT off
-it is the array itself.
+it is a view of the array. Comparisons then give NumPy's booleans, which cannot be subtracted and
+whose sum is their `or`, so a kernel converts one with `int` before it adds or subtracts two.
 """
 
 import operator
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
@@ -85,6 +87,22 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
+class _Widening(np.ndarray[Any, Any]):
+    """With the JIT off, a span of narrow integers. NumPy would calculate in the narrow type."""
+
+    def __getitem__(self, index: Any) -> Any:
+        value = super().__getitem__(index)
+        return value if isinstance(index, slice) else np.int64(value)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        super().__setitem__(index, np.asarray(value).astype(self.dtype))
+
+
+def _view(array: Any) -> Span:
+    narrow = array.dtype.kind in "iu" and array.itemsize < 8
+    return array.view(_Widening) if narrow else array
+
+
 def _span_of(typing: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         view = context.make_array(array)(context, builder, args[0])
@@ -96,7 +114,7 @@ def _span_of(typing: Any, array: Any) -> Any:
 @compiled_as(_span_of)
 def span_of(array: Any) -> Span:
     """Return a flat span over a contiguous array."""
-    return array.reshape(-1)
+    return _view(array.reshape(-1))
 
 
 def _part(typing: Any, span: Any, start: Any, count: Any) -> Any:
@@ -137,7 +155,7 @@ def take(arena: Span, count: int, kind: Any) -> Span:
     """
     start = int(arena[0])
     arena[0] += (int(count) * kind(0).itemsize + 15) // 16 * 2
-    return arena[start : arena[0]].view(kind)[:count]
+    return _view(arena[start : arena[0]].view(kind)[:count])
 
 
 def _is_set(typing: Any, flag: Any) -> Any:

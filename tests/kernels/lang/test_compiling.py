@@ -67,9 +67,9 @@ def test_a_new_process_hits_the_cache_from_clear_and_from_jit(install):
 
 
 def test_using_one_mechanism_compiles_no_other(install):
-    indexes = sorted(path.name for path in install[0].rglob("*.nbi"))
-    assert len(indexes) == 2
-    assert all("greedy" in name and "enhanced" not in name for name in indexes)
+    entries = {path.name.partition(".")[0] for path in install[0].rglob("*.kernel")}
+    assert len(entries) == 2
+    assert all("greedy" in name and "enhanced" not in name for name in entries)
 
 
 def test_a_changed_callee_in_another_file_is_noticed(install, tmp_path):

@@ -8,7 +8,8 @@ from unicodedata import normalize
 import numpy as np
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from ..model.batch import Batch, _offsets_of
+from ..model.batch import Batch
+from ..model.buffers import offsets_of as _offsets_of
 from ..model.checks import Floats, Ints, frozen
 from ..model.errors import InputError
 from ..model.market import Market, shannon_value

@@ -1,16 +1,28 @@
 """Many markets in flat structure-of-arrays buffers."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from . import checks
+from . import checks, optional
+from .buffers import (
+    check_size,
+    check_sizes,
+    common_size,
+    joined,
+    offsets_of,
+    places,
+    ragged,
+    rectangular,
+    reserves,
+)
 from .checks import Bools, Floats, Ints, frozen
-from .errors import InputError
+from .conflicts import Rows
 from .market import Immutable, Market, flat_mask
+from .replacing import replaced
 
 Names = tuple[str, ...] | None
 
@@ -21,14 +33,25 @@ class Batch(Immutable):
     Market k owns `demand` and `bid` from `buyer_offsets[k]` up to `buyer_offsets[k + 1]`,
     `channels` and `width` likewise by `seller_offsets`, and `reserve[k]`. `batch[k]` is a `Market`
     that shares these buffers, and `batch[a:b]` is a `Batch`. `names` optionally names the markets.
+
+    `ask` and `start` are laid out like `width`, and `conflicts` has the rows of market k from
+    `conflict_offsets[k]`. Each is None if no market has it. If only some do, the others show asks
+    of 0, starts of NaN and no rows. A seller of -1 in a row of conflicts stands for every seller.
     """
+
+    _ADDED: ClassVar[dict[str, None]] = optional.ABSENT
 
     demand: Floats
     bid: Floats
     channels: Ints
     width: Floats
     reserve: Floats
+    ask: Floats | None
+    start: Floats | None
+    conflicts: Rows | None
+    conflict_offsets: Ints | None
     names: Names
+    _given: Bools | None  # Shape (3, markets): which have an ask, a start, and conflicts.
     _eligible: Bools  # The masks, row by row. A market without one owns none of it.
     _offsets: Ints  # Shape (3, markets + 1): into the buyers, the sellers and the masks.
     _party_names: tuple[tuple[Names, Names], ...] | None
@@ -43,15 +66,16 @@ class Batch(Immutable):
         check_size(len(markets), *map(sum, sizes))
         party_names = tuple((m.buyer_names, m.seller_names) for m in markets)
         self.__dict__.update(
-            demand=_joined([m.demand for m in markets], np.float64),
-            bid=_joined([m.bid for m in markets], np.float64),
-            channels=_joined([m.channels for m in markets], np.int64),
-            width=_joined([m.width for m in markets], np.float64),
+            demand=joined([m.demand for m in markets], np.float64),
+            bid=joined([m.bid for m in markets], np.float64),
+            channels=joined([m.channels for m in markets], np.int64),
+            width=joined([m.width for m in markets], np.float64),
             reserve=frozen(np.array([m.reserve for m in markets], np.float64)),
             names=checks.names("names", names, len(markets)),
-            _eligible=_joined(masks, np.bool_),
-            _offsets=_offsets_of(sizes),
+            _eligible=joined(masks, np.bool_),
+            _offsets=offsets_of(sizes),
             _party_names=party_names if set(party_names) - {(None, None)} else None,
+            **optional.of_markets(markets),
         )
 
     @classmethod
@@ -64,8 +88,12 @@ class Batch(Immutable):
         eligible: ArrayLike | None = None,
         reserve: ArrayLike = 0.0,
         *,
+        ask: ArrayLike | None = None,
+        start: ArrayLike | None = None,
+        conflicts: Any = None,
         buyer_offsets: ArrayLike | None = None,
         seller_offsets: ArrayLike | None = None,
+        conflict_offsets: ArrayLike | None = None,
         names: Iterable[str] | None = None,
     ) -> "Batch":
         """Build a batch with no loop over markets.
@@ -74,6 +102,9 @@ class Batch(Immutable):
         `eligible` has shape (markets, buyers, sellers) or (buyers, sellers). With both offsets
         (markets + 1 of each, from 0), the arrays are flat, and `eligible` is every market's mask,
         row by row. `width` may be one number. `reserve` is one number, or one per market.
+
+        `ask` and `start` take the forms that `width` does. With `conflict_offsets`, `conflicts`
+        holds every market's rows, each numbering its own buyers from 0; without, all share them.
         """
         given = {"demand": demand, "bid": bid, "channels": channels, "width": width}
         arrays = {
@@ -84,12 +115,12 @@ class Batch(Immutable):
             common = checks.scalar("width", arrays["width"])
             arrays["width"] = np.broadcast_to(common, arrays["channels"].shape)
         if buyer_offsets is None and seller_offsets is None:
-            buyers, sellers, masks = _rectangular(arrays, eligible)
+            buyers, sellers, masks = rectangular(arrays, eligible)
         else:
-            buyers, sellers, masks = _ragged(arrays, eligible, buyer_offsets, seller_offsets)
-        _check_sizes("buyers", buyers, MAX_BUYERS)
-        _check_sizes("sellers", sellers, MAX_SELLERS)
-        offsets = _offsets_of([buyers, sellers, buyers * sellers * (eligible is not None)])
+            buyers, sellers, masks = ragged(arrays, eligible, buyer_offsets, seller_offsets)
+        check_sizes("buyers", buyers, MAX_BUYERS)
+        check_sizes("sellers", sellers, MAX_SELLERS)
+        offsets = offsets_of([buyers, sellers, buyers * sellers * (eligible is not None)])
 
         batch = object.__new__(cls)
         batch.__dict__.update(
@@ -97,13 +128,45 @@ class Batch(Immutable):
                 field: checks.checked(field, array, offsets[int(field in ("channels", "width"))])
                 for field, array in arrays.items()
             },
-            reserve=_reserves(reserve, len(buyers)),
+            reserve=reserves(reserve, len(buyers)),
             names=checks.names("names", names, len(buyers)),
             _eligible=frozen(masks.reshape(-1)),
             _offsets=offsets,
             _party_names=None,
+            **optional.ABSENT,
         )
+        return batch.replace(
+            ask=ask, start=start, conflicts=conflicts, conflict_offsets=conflict_offsets
+        )
+
+    def replace(self, **changes: Any) -> "Batch":
+        """Return a batch with some arguments of `from_arrays` changed, sharing the other arrays.
+
+        The markets keep their sizes. An array may be flat, like the batch's own. If all markets
+        have one size, it may also have a row per market, or be one row that they share.
+        """
+        batch = object.__new__(type(self))
+        batch.__dict__.update(replaced(self, changes))
         return batch
+
+    @property
+    def eligible(self) -> Bools | None:
+        """The masks, or None if no market has one. A market without one shows as all true.
+
+        The shape is (markets, buyers, sellers) if all markets have one size. Otherwise the array is
+        flat: every market's mask, row by row.
+        """
+        if not self._eligible.size:
+            return None
+        buyers, sellers, stored = np.diff(self._offsets)
+        masks, cells = self._eligible, buyers * sellers
+        if (stored != cells).any():
+            masks = np.ones(cells.sum(), bool)
+            masks[(stored > 0).repeat(cells)] = self._eligible
+        rows, columns = common_size(buyers), common_size(sellers)
+        return frozen(
+            masks if rows is None or columns is None else masks.reshape(-1, rows, columns)
+        )
 
     @property
     def buyer_offsets(self) -> Ints:
@@ -142,6 +205,7 @@ class Batch(Immutable):
                 "reserve": self.reserve.item(k),
                 "buyer_names": buyer_names,
                 "seller_names": seller_names,
+                **optional.of_market(self, k, sellers),
             }
         )
 
@@ -157,20 +221,16 @@ class Batch(Immutable):
             reserve=frozen(self.reserve[markets].copy()),
             names=self.names and self.names[markets],
             _eligible=frozen(self._eligible[cells]),
-            _offsets=_offsets_of(np.diff(self._offsets)[:, markets]),
+            _offsets=offsets_of(np.diff(self._offsets)[:, markets]),
             _party_names=party_names if set(party_names) - {(None, None)} else None,
+            **optional.of_slice(self, markets, sellers),
         )
         return batch
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Batch):
             return NotImplemented
-        return all(
-            np.array_equal(value, other.__dict__[name])
-            if isinstance(value, np.ndarray)
-            else value == other.__dict__[name]
-            for name, value in self.__dict__.items()
-        )
+        return all(_same(value, other.__dict__[name]) for name, value in self.__dict__.items())
 
     def __repr__(self) -> str:
         return (
@@ -183,114 +243,16 @@ class Batch(Immutable):
         printer.text(f"Batch([{', '.join(m._source() for m in self)}])" if small else repr(self))
 
 
-def places(offsets: Ints, markets: slice) -> Ints | slice:
-    """Return an index of what some markets own in a flat buffer."""
-    chosen = range(len(offsets) - 1)[markets]
-    if chosen.step == 1:
-        return slice(offsets[chosen.start], offsets[chosen.stop])
-    starts, sizes = offsets[:-1][markets], np.diff(offsets)[markets]
-    return np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
+def with_checked_conflicts(batch: Batch, rows: Rows, offsets: Ints) -> Batch:
+    """Give every market of a batch conflicts that are already sorted, unique and in range."""
+    given = optional.given_of(batch) | [[False], [False], [True]]
+    fields = batch.__dict__ | {"conflicts": rows, "conflict_offsets": offsets}
+    result = object.__new__(Batch)
+    result.__dict__.update(fields | optional.tidied(fields, given))
+    return result
 
 
-def check_size(markets: int, buyers: int, sellers: int, cells: int) -> None:
-    """Refuse a batch that is too large, given its totals."""
-    checks.within_capacity("this batch", 4 * markets + 2 * (buyers + sellers) + cells)
-
-
-def _joined(arrays: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
-    return frozen(np.concatenate([np.empty(0, dtype), *arrays]))
-
-
-def _offsets_of(sizes: Any) -> Ints:
-    offsets = np.zeros((3, len(sizes[0]) + 1), np.int64)
-    np.cumsum(np.asarray(sizes, np.int64), axis=1, out=offsets[:, 1:])
-    return frozen(offsets)
-
-
-def _rectangular(arrays: dict[str, NDArray[Any]], eligible: Any) -> tuple[Ints, Ints, Bools]:
-    """Broadcast `arrays` in place to a row per market. Return the markets' sizes and masks."""
-    for field, array in arrays.items():
-        if array.ndim not in (1, 2):
-            raise InputError(f"{field} has shape {array.shape}, but needs a row per market", field)
-    counts = [len(array) for array in arrays.values() if array.ndim == 2]
-    if not counts:
-        raise InputError("flat arrays need buyer_offsets and seller_offsets; or pass 2-D arrays")
-    count, buyers, sellers = counts[0], arrays["demand"].shape[-1], arrays["channels"].shape[-1]
-    cells = 0 if eligible is None else buyers * sellers
-    check_size(count, count * buyers, count * sellers, count * cells)
-    for field, array in arrays.items():
-        party, size = ("buyers", buyers) if field in ("demand", "bid") else ("sellers", sellers)
-        if array.shape not in ((size,), (count, size)):
-            raise InputError(
-                f"{field} has shape {array.shape}, but there are {count} markets of {size} {party}",
-                field,
-            )
-        arrays[field] = np.broadcast_to(array, (count, size))
-    masks = np.empty(0, bool)
-    if eligible is not None:
-        shape = (count, buyers, sellers)
-        if not isinstance(eligible, np.ndarray):
-            eligible = checks.numbers("eligible", eligible)
-        given = shape[1:] if eligible.ndim == 2 else shape
-        masks = np.broadcast_to(checks.mask(eligible, given, "[markets,] buyers, sellers"), shape)
-    return np.full(count, buyers), np.full(count, sellers), np.ascontiguousarray(masks)
-
-
-def _ragged(
-    arrays: dict[str, NDArray[Any]], eligible: Any, buyer_offsets: Any, seller_offsets: Any
-) -> tuple[Ints, Ints, Bools]:
-    """Check flat `arrays` against their offsets. Return the markets' sizes and masks."""
-    for field, array in arrays.items():
-        if array.ndim != 1:
-            raise InputError(f"{field} has shape {array.shape}, but offsets need it flat", field)
-    checks.same_length("bid", arrays["bid"], "demand", len(arrays["demand"]))
-    checks.same_length("width", arrays["width"], "channels", len(arrays["channels"]))
-    buyers = _sizes("buyer_offsets", buyer_offsets, len(arrays["demand"]))
-    sellers = _sizes("seller_offsets", seller_offsets, len(arrays["channels"]))
-    if len(buyers) != len(sellers):
-        raise InputError(
-            f"buyer_offsets marks {len(buyers)} markets, but seller_offsets marks {len(sellers)}",
-            "seller_offsets",
-        )
-    cells = 0 if eligible is None else int(buyers.astype(np.float64) @ sellers)
-    check_size(len(buyers), len(arrays["demand"]), len(arrays["channels"]), cells)
-    if eligible is None:
-        return buyers, sellers, np.empty(0, bool)
-    return buyers, sellers, checks.mask(eligible, (cells,), "every market's mask, row by row")
-
-
-def _sizes(field: str, values: Any, total: int) -> Ints:
-    if values is None:
-        raise InputError(f"{field} is missing: give both offsets, or neither", field)
-    offsets = checks.numbers(field, values).astype(np.float64)
-    if offsets.ndim != 1 or not offsets.size or offsets[0] != 0 or offsets[-1] != total:
-        raise InputError(f"{field} must run from 0 to {total}, the length of its arrays", field)
-    sizes = np.diff(offsets)
-    good = (sizes >= 0) & (sizes == np.floor(sizes))
-    if not good.all():
-        index = int(good.argmin()) + 1
-        raise InputError(
-            f"{field}[{index}] is {offsets[index]:g}, but offsets must be whole and never fall",
-            field,
-            index,
-        )
-    return sizes.astype(np.int64)
-
-
-def _check_sizes(party: str, sizes: Ints, most: int) -> None:
-    if sizes.max(initial=0) > most:
-        market = int(sizes.argmax())
-        raise InputError(
-            f"market {market} has {sizes[market]:,} {party}; a market holds {most:,}", market=market
-        )
-
-
-def _reserves(reserve: ArrayLike, count: int) -> Floats:
-    array = checks.numbers("reserve", reserve)
-    if array.ndim == 0:
-        return frozen(np.full(count, checks.scalar("reserve", array)))
-    if array.shape != (count,):
-        raise InputError(
-            f"reserve has shape {array.shape}, but there are {count} markets", "reserve"
-        )
-    return checks.checked("reserve", array, np.arange(count + 1))
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return np.array_equal(first, second, equal_nan=True)
+    return type(first) is type(second) and first == second

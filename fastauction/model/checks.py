@@ -34,6 +34,9 @@ RULES = {
     "channels": Rule(0, limits.MAX_CHANNELS, _INT),
     "bid": Rule(0.0, limits.MAX_MONEY, _FLOAT),
     "reserve": Rule(0.0, limits.MAX_MONEY, _FLOAT),
+    "ask": Rule(0.0, limits.MAX_MONEY, _FLOAT),
+    "start": Rule(0.0, limits.MAX_BANDWIDTH, _FLOAT),
+    "distance": Rule(0.0, 1e150, _FLOAT),
     "snr": Rule(0.0, limits.MAX_MONEY, _FLOAT),
 }
 

@@ -32,5 +32,9 @@ class VerificationError(ValueError, AssertionError):
         self.constraint = constraint
 
 
+class NoReuseWarning(UserWarning):
+    """The market has conflicts, but the mechanism gives each channel to one buyer only."""
+
+
 class UnprovenWarning(UserWarning):
     """`exact` ran out of time before it proved every solve behind its payments."""

@@ -1,15 +1,17 @@
 """One market: who wants what, and who offers what."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
 from ..kernels.base.need import channels_needed
+from ..kernels.base.reserve import meets_reserve
 from . import checks
 from .checks import Bools, Floats, Ints
+from .conflicts import Parties, Rows, conflict_rows
 from .errors import InputError
 
 _FIELDS = (
@@ -19,6 +21,9 @@ _FIELDS = (
     "width",
     "eligible",
     "reserve",
+    "ask",
+    "start",
+    "conflicts",
     "buyer_names",
     "seller_names",
 )
@@ -26,6 +31,10 @@ _FIELDS = (
 
 class Immutable:
     """Base of the objects that are checked once: no attribute and no array can be written."""
+
+    _ADDED: ClassVar[
+        dict[str, None]
+    ] = {}  # The attributes that a pickle of an older release lacks.
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable, so {name} cannot be set")
@@ -38,7 +47,7 @@ class Immutable:
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
-        self.__dict__.update(state)
+        self.__dict__.update(self._ADDED | state)
 
 
 class Market(Immutable):
@@ -54,11 +63,21 @@ class Market(Immutable):
         Optional mask of shape (buyers, sellers): which sellers each buyer can use.
     reserve
         The least price per MHz.
+    ask
+        Optional, per seller: its own least price per MHz. The higher of it and `reserve` binds.
+    start
+        Optional, per seller: the frequency in MHz at which its first channel begins.
+    conflicts
+        Which buyers interfere, and so may not hold the same channel. By default all do; with an
+        empty list none do. Give rows of (buyer, buyer) or of (buyer, buyer, seller), by number or
+        by name, or a SciPy sparse matrix, or a NetworkX graph. See `conflicts_within`.
     buyer_names, seller_names
         Optional, all different.
 
     The input is copied and checked; an `InputError` names the field and index at fault.
     """
+
+    _ADDED: ClassVar[dict[str, None]] = dict.fromkeys(["ask", "start", "conflicts"])
 
     demand: Floats
     bid: Floats
@@ -66,6 +85,9 @@ class Market(Immutable):
     width: Floats
     eligible: Bools | None
     reserve: float
+    ask: Floats | None
+    start: Floats | None
+    conflicts: Rows | None
     buyer_names: tuple[str, ...] | None
     seller_names: tuple[str, ...] | None
 
@@ -78,21 +100,33 @@ class Market(Immutable):
         eligible: ArrayLike | None = None,
         reserve: float = 0.0,
         *,
+        ask: ArrayLike | None = None,
+        start: ArrayLike | None = None,
+        conflicts: Any = None,
         buyer_names: Iterable[str] | None = None,
         seller_names: Iterable[str] | None = None,
     ) -> None:
         demands = checks.column("demand", demand, MAX_BUYERS)
         counts = checks.column("channels", channels, MAX_SELLERS)
         buyers, sellers = len(demands), len(counts)
+        buyer_names = checks.names("buyer_names", buyer_names, buyers)
+        seller_names = checks.names("seller_names", seller_names, sellers)
+        if conflicts is not None:
+            conflicts = conflict_rows(
+                conflicts, Parties(buyers, sellers, buyer_names, seller_names)
+            )
         self.__dict__.update(
             demand=demands,
             bid=_bids(bid, buyers),
             channels=counts,
-            width=_widths(width, sellers),
+            width=_per_seller("width", width, sellers),
             eligible=_mask(eligible, buyers, sellers),
             reserve=checks.scalar("reserve", reserve),
-            buyer_names=checks.names("buyer_names", buyer_names, buyers),
-            seller_names=checks.names("seller_names", seller_names, sellers),
+            ask=None if ask is None else _per_seller("ask", ask, sellers),
+            start=None if start is None else _per_seller("start", start, sellers),
+            conflicts=conflicts,
+            buyer_names=buyer_names,
+            seller_names=seller_names,
         )
 
     @classmethod
@@ -132,7 +166,9 @@ class Market(Immutable):
             return Market(**(fields | changes))
         for field, values in changes.items():
             if field == "width":
-                fields[field] = _widths(values, sellers)
+                fields[field] = _per_seller(field, values, sellers)
+            elif field in ("ask", "start"):
+                fields[field] = None if values is None else _per_seller(field, values, sellers)
             elif field == "eligible":
                 fields[field] = _mask(values, buyers, sellers)
             elif field == "reserve":
@@ -140,6 +176,9 @@ class Market(Immutable):
             elif field.endswith("names"):
                 count = buyers if field == "buyer_names" else sellers
                 fields[field] = checks.names(field, values, count)
+        if "conflicts" in changes:
+            parties = Parties(buyers, sellers, fields["buyer_names"], fields["seller_names"])
+            fields["conflicts"] = conflict_rows(changes["conflicts"], parties)
         return self._trusted(fields)
 
     def __eq__(self, other: object) -> bool:
@@ -153,7 +192,10 @@ class Market(Immutable):
     def __repr__(self) -> str:
         masked = "" if self.eligible is None else ", masked"
         reserve = f", reserve={self.reserve:g}" if self.reserve else ""
-        return f"<Market: {self.buyers} buyers, {self.sellers} sellers{masked}{reserve}>"
+        asks = "" if self.ask is None else ", asks"
+        conflicts = "" if self.conflicts is None else f", {len(self.conflicts):,} conflicts"
+        sizes = f"{self.buyers} buyers, {self.sellers} sellers"
+        return f"<Market: {sizes}{masked}{reserve}{asks}{conflicts}>"
 
     def _source(self) -> str:
         """Return Python source that builds this market, names aside."""
@@ -162,6 +204,9 @@ class Market(Immutable):
             parts.append(f"eligible={self.eligible.astype(int).tolist()}")
         if self.reserve:
             parts.append(f"reserve={self.reserve}")
+        for name in ("ask", "start", "conflicts"):
+            if getattr(self, name) is not None:
+                parts.append(f"{name}={getattr(self, name).tolist()}")
         return f"Market({', '.join(parts)})"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
@@ -175,13 +220,13 @@ def _bids(bid: ArrayLike, buyers: int) -> Floats:
     return bids
 
 
-def _widths(width: ArrayLike, sellers: int) -> Floats:
-    array = checks.numbers("width", width)
+def _per_seller(field: str, values: ArrayLike, sellers: int) -> Floats:
+    array = checks.numbers(field, values)
     if array.ndim == 0:
-        return checks.frozen(checks.checked("width", array).repeat(sellers))
-    widths = checks.column("width", array, MAX_SELLERS)
-    checks.same_length("width", widths, "channels", sellers)
-    return widths
+        return checks.frozen(checks.checked(field, array).repeat(sellers))
+    column = checks.column(field, array, MAX_SELLERS)
+    checks.same_length(field, column, "channels", sellers)
+    return column
 
 
 def _mask(eligible: ArrayLike | None, buyers: int, sellers: int) -> Bools | None:
@@ -197,6 +242,32 @@ _NO_MASK = checks.frozen(np.empty(0, np.bool_))
 def flat_mask(market: Market) -> Bools:
     """Return the mask as kernels take it: row by row, and empty if there is none."""
     return _NO_MASK if market.eligible is None else market.eligible.reshape(-1)
+
+
+def price_floor(market: Market, seller: Ints) -> Floats:
+    """Return, per buyer, the least that it pays on the given seller: the reserve, or that ask."""
+    if market.ask is None or not market.sellers:
+        return market.reserve * market.demand
+    return np.maximum(market.reserve, market.ask[seller]) * market.demand
+
+
+def asks_differ(market: Market) -> bool:
+    """Say whether the sellers have different least prices, once the reserve is applied."""
+    if market.ask is None or not market.sellers:
+        return False
+    return bool(market.ask.max() > max(market.ask.min(), market.reserve))
+
+
+def asks_as_mask(market: Market) -> Market:
+    """Return a market without asks that has the same feasible allocations."""
+    if market.ask is None:
+        return market
+    if not asks_differ(market):
+        return market.replace(ask=None, reserve=float(market.ask.max(initial=market.reserve)))
+    mask = meets_reserve(market.bid[:, None], market.demand[:, None], market.ask)
+    return market.replace(
+        ask=None, eligible=mask if market.eligible is None else mask & market.eligible
+    )
 
 
 def require_market(market: object, hint: str = "") -> None:

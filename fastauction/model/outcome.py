@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .batch import Batch, places
+from .assignments import completed
+from .batch import Batch
+from .buffers import places
 from .checks import Bools, Floats, Ints, frozen
 from .errors import InputError
 from .extras import require
 from .market import Market, require_market
+from .statement import Statement
 
 UNASSIGNED = -1
 METRICS = ("welfare", "revenue", "satisfaction_ratio", "winning_ratio")
@@ -21,14 +24,7 @@ PER_BUYER = ("seller", "channels", "first_channel", "payment")
 GUARANTEES = ("truthful", "bound", "optimal")
 
 
-class _Result:
-    seller: Ints
-
-    @property
-    def won(self) -> Bools:
-        """Per buyer: whether it was served."""
-        return self.seller != UNASSIGNED
-
+class _Result(Statement):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(
             {key: frozen(v) if isinstance(v, np.ndarray) else v for key, v in state.items()}
@@ -77,49 +73,43 @@ class Outcome(_Result):
         seller: ArrayLike,
         payment: ArrayLike | None = None,
         *,
+        first_channel: ArrayLike | None = None,
         mechanism: str = "custom",
     ) -> "Outcome":
         """Complete the outcome of a mechanism of your own from each buyer's seller and payment.
 
-        Blocks are laid out in buyer order. Feasibility is left for `verify` to judge.
+        Without `first_channel`, each seller's blocks are laid side by side in buyer order. Give it
+        if winners reuse channels. Feasibility is left for `verify` to judge.
         """
         require_market(market)
-        sellers = _per_buyer("seller", seller, market)
-        known = (sellers >= UNASSIGNED) & (sellers < market.sellers) & (sellers == sellers.round())
-        if not known.all():
-            buyer = int(known.argmin())
-            raise InputError(
-                f"seller[{buyer}] is {sellers[buyer]:g}, but must be -1 "
-                f"or the index of one of the {market.sellers} sellers",
-                "seller",
-                buyer,
-            )
-        assigned = sellers.astype(np.int64)
-        winners = np.flatnonzero(assigned != UNASSIGNED)
-        channels = np.zeros(market.buyers, np.int64)
-        channels[winners] = market.need(winners, assigned[winners])
-        paid = np.full(market.buyers, np.nan)
-        if payment is not None:
-            paid = _per_buyer("payment", payment, market)
-        served, wanted = _total(market.demand[winners]), _total(market.demand)
+        arrays, metrics = completed(market, seller, payment, first_channel)
         return cls(
             market=market,
             mechanism=mechanism,
             payment_rule="none" if payment is None else "custom",
-            seller=frozen(assigned),
-            channels=frozen(channels),
-            first_channel=frozen(_first_channels(assigned, channels)),
-            payment=frozen(paid),
-            welfare=_total(market.bid[winners]),
-            revenue=math.nan if payment is None else _total(paid),
-            satisfaction_ratio=served / wanted if wanted else 0.0,
-            winning_ratio=len(winners) / max(market.buyers, 1),
+            **dict(zip(PER_BUYER, arrays, strict=True)),
+            **{name: values.item() for name, values in zip(METRICS, metrics, strict=True)},
         )
 
-    def to_frame(self) -> Any:
-        """Return a pandas data frame with a row per buyer, by name where the market has names."""
+    @property
+    def _subject(self) -> Market:
+        return self.market
+
+    @property
+    def utilisation(self) -> float:
+        """The MHz granted, in whole channels, over the MHz offered. Reuse can take it above 1."""
+        return self._utilisation(np.array([0, self.market.sellers])).item()
+
+    def to_frame(self, *, sellers: bool = False) -> Any:
+        """Return a pandas data frame with a row per buyer, or with `sellers` a row per seller.
+
+        Buyers and sellers go by name where the market has names.
+        """
         pandas = require("pandas", "data")
         market = self.market
+        if sellers:
+            names = market.seller_names or np.arange(market.sellers)
+            return pandas.DataFrame({"seller": names, **self._seller_columns()})
         seller: Any = self.seller
         if market.seller_names is not None:
             seller = [market.seller_names[i] if i >= 0 else None for i in self.seller]
@@ -131,6 +121,7 @@ class Outcome(_Result):
                 "won": self.won,
                 "seller": seller,
                 **{name: getattr(self, name) for name in PER_BUYER[1:]},
+                **self._block_columns(),
             }
         )
 
@@ -165,6 +156,43 @@ class BatchOutcome(_Result):
     bound: Floats
     optimal: Bools
 
+    @classmethod
+    def from_assignment(
+        cls,
+        batch: Batch,
+        seller: ArrayLike,
+        payment: ArrayLike | None = None,
+        *,
+        first_channel: ArrayLike | None = None,
+        mechanism: str = "custom",
+    ) -> "BatchOutcome":
+        """Do for a whole batch what `Outcome.from_assignment` does for one market.
+
+        The arrays are flat, like the batch's `demand`, or have a row per market.
+        """
+        if not isinstance(batch, Batch):
+            raise TypeError(f"expected a Batch, not {type(batch).__name__}")
+        arrays, metrics = completed(batch, seller, payment, first_channel)
+        fields: dict[str, Any] = dict(zip(PER_BUYER + METRICS, arrays + metrics, strict=True))
+        return cls(
+            batch=batch,
+            mechanism=mechanism,
+            payment_rule="none" if payment is None else "custom",
+            truthful=np.broadcast_to(False, len(batch)),
+            bound=np.broadcast_to(math.inf, len(batch)),
+            optimal=np.broadcast_to(False, len(batch)),
+            **fields,
+        )
+
+    @property
+    def _subject(self) -> Batch:
+        return self.batch
+
+    @property
+    def utilisation(self) -> Floats:
+        """Per market: the MHz granted, in whole channels, over the MHz offered."""
+        return self._utilisation(self.batch.seller_offsets)
+
     def __len__(self) -> int:
         return len(self.welfare)
 
@@ -193,23 +221,31 @@ class BatchOutcome(_Result):
             **{name: getattr(self, name).item(k) for name in METRICS + GUARANTEES},
         )
 
-    def to_frame(self, *, buyers: bool = False) -> Any:
-        """Return a pandas data frame with a row per market, or with `buyers` a row per buyer."""
+    def to_frame(self, *, buyers: bool = False, sellers: bool = False) -> Any:
+        """Return a pandas data frame with a row per market, per buyer, or per seller."""
         pandas = require("pandas", "data")
+        if buyers and sellers:
+            raise InputError("a frame has a row per buyer or a row per seller, not both")
         batch = self.batch
         markets = np.array(batch.names, object) if batch.names else np.arange(len(self))
-        if not buyers:
-            columns = {name: getattr(self, name) for name in METRICS + GUARANTEES}
+        if not buyers and not sellers:
+            names = METRICS + GUARANTEES + ("utilisation",) * (batch.conflicts is not None)
+            columns = {name: getattr(self, name) for name in names}
             return pandas.DataFrame({"market": markets, "mechanism": self.mechanism, **columns})
-        sizes = np.diff(batch.buyer_offsets)
+        offsets = batch.buyer_offsets if buyers else batch.seller_offsets
+        sizes = np.diff(offsets)
+        market, number = markets.repeat(sizes), np.arange(offsets[-1]) - offsets[:-1].repeat(sizes)
+        if sellers:
+            return pandas.DataFrame({"market": market, "seller": number, **self._seller_columns()})
         return pandas.DataFrame(
             {
-                "market": markets.repeat(sizes),
-                "buyer": np.arange(len(self.seller)) - batch.buyer_offsets[:-1].repeat(sizes),
+                "market": market,
+                "buyer": number,
                 "demand": batch.demand,
                 "bid": batch.bid,
                 "won": self.won,
                 **{name: getattr(self, name) for name in PER_BUYER},
+                **self._block_columns(),
             }
         )
 
@@ -219,26 +255,3 @@ class BatchOutcome(_Result):
             means = f", mean welfare={self.welfare.mean():.6g}, revenue={self.revenue.mean():.6g}"
         rule = f"{self.mechanism}/{self.payment_rule}"
         return f"<BatchOutcome of {rule}: {len(self):,} markets{means}>"
-
-
-def _per_buyer(field: str, values: ArrayLike, market: Market) -> Floats:
-    array = checks.numbers(field, values).astype(np.float64)
-    if array.shape != (market.buyers,):
-        raise InputError(
-            f"{field} has shape {array.shape}, but the market has {market.buyers} buyers", field
-        )
-    return array
-
-
-def _total(values: Floats) -> float:
-    """Add in index order, as the kernels do, so that equal allocations have equal metrics."""
-    return float(values.cumsum()[-1]) if len(values) else 0.0
-
-
-def _first_channels(seller: Ints, channels: Ints) -> Ints:
-    order = np.argsort(seller, kind="stable")
-    before = np.cumsum(channels[order]) - channels[order]
-    first = np.empty_like(channels)
-    first[order] = before - before[np.searchsorted(seller[order], seller[order])]
-    first[seller == UNASSIGNED] = -1
-    return first

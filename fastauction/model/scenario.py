@@ -7,9 +7,11 @@ import numpy as np
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
 from . import checks
-from .batch import Batch, check_size
+from .batch import Batch, with_checked_conflicts
+from .buffers import check_size
 from .checks import Floats
 from .errors import InputError
+from .geometry import conflicts_within
 from .market import Market
 
 Range = tuple[float, float] | float
@@ -22,6 +24,9 @@ class Scenario:
     Each range is `(low, high)`, uniform and inclusive, or one fixed value. `channels`, `width` and
     `demand` draw whole numbers, and `snr` real ones. Buyers bid their `shannon_value`.
     `eligibility` is the chance that a buyer can use a seller; at 1 the markets have no mask.
+
+    With a `distance` in metres, the markets are towns. Their buyers are spread evenly over a
+    square, `density` to the square kilometre, and those within `distance` of each other conflict.
     """
 
     buyers: int = 100
@@ -33,6 +38,8 @@ class Scenario:
     snr: Range = (100, 200)
     reserve: float = 0.0
     eligibility: float = 1.0
+    distance: float | None = None
+    density: float = 100.0
 
     def __post_init__(self) -> None:
         chance = checks.numbers("eligibility", self.eligibility)
@@ -40,12 +47,19 @@ class Scenario:
             raise InputError(
                 f"eligibility is {self.eligibility}, but must be from 0 to 1", "eligibility"
             )
+        density = checks.numbers("density", self.density)
+        if density.ndim or not 1e-12 <= density <= 1e12:
+            raise InputError(
+                f"density is {self.density}, but must be from 1e-12 to 1e12", "density"
+            )
         self.__dict__.update(
             {name: _range(name, getattr(self, name)) for name in _RANGES},
             buyers=checks.whole("buyers", self.buyers, high=MAX_BUYERS),
             sellers=checks.whole("sellers", self.sellers, high=MAX_SELLERS),
             reserve=checks.scalar("reserve", self.reserve),
             eligibility=float(chance),
+            distance=None if self.distance is None else checks.scalar("distance", self.distance),
+            density=float(density),
         )
 
     def sample(self, count: int, seed: int = 0, *, start: int = 0) -> Batch:
@@ -58,7 +72,7 @@ class Scenario:
         # Stored sweeps redraw their markets from this order: it must never change.
         ends = np.cumsum([buyers, buyers, sellers, sellers, cells])
         stream = np.random.PCG64(checks.whole("seed", seed)).advance(start * int(ends[-1]))
-        uniform = np.random.Generator(stream).random((count, int(ends[-1])))
+        uniform = _uniform(stream, (count, int(ends[-1])))
         demand, snr, channels, width, luck = np.split(uniform, ends[:-1], axis=1)
 
         for name, draws in zip(_RANGES, (demand, snr, channels, width), strict=True):
@@ -67,7 +81,21 @@ class Scenario:
         bid = np.log2(snr)
         bid *= demand
         eligible = (luck < self.eligibility).reshape(count, buyers, sellers) if cells else None
-        return Batch.from_arrays(demand, bid, channels, width, eligible, self.reserve)
+        batch = Batch.from_arrays(demand, bid, channels, width, eligible, self.reserve)
+        if self.distance is None or not count:
+            return batch
+        towns = [
+            conflicts_within(self.positions(start + k, seed), self.distance) for k in range(count)
+        ]
+        offsets = np.cumsum([0, *map(len, towns)])
+        return with_checked_conflicts(batch, np.concatenate(towns), offsets)
+
+    def positions(self, run: int = 0, seed: int = 0) -> Floats:
+        """Return x and y in metres for the buyers of one town, as `plot_map` takes them."""
+        # A stream of their own, so that a town has the same bids as the market without a distance.
+        stream = np.random.PCG64(checks.whole("seed", seed)).jumped()
+        stream.advance(checks.whole("run", run) * 2 * self.buyers)
+        return _uniform(stream, (self.buyers, 2)) * 1000 * np.sqrt(self.buyers / self.density)
 
     def market(self, run: int = 0, seed: int = 0) -> Market:
         """Draw one market: the same as `sample(count, seed)[run]` for any greater count."""
@@ -75,6 +103,13 @@ class Scenario:
 
 
 _RANGES = ("demand", "snr", "channels", "width")
+
+
+def _uniform(stream: np.random.PCG64, shape: tuple[int, int]) -> Floats:
+    """Draw from [0, 1). NumPy promises to keep the raw stream, but not `Generator.random`."""
+    raw = stream.random_raw(shape)
+    raw >>= np.uint64(11)
+    return raw.view(np.int64) * 2.0**-53
 
 
 def _range(field: str, given: Any) -> tuple[float, float]:

@@ -8,8 +8,9 @@ import numpy as np
 from ..kernels.base.reserve import meets_reserve
 from .batch import Batch
 from .checks import Bools
+from .conflicts import Rows
 from .errors import VerificationError
-from .market import Market, require_market
+from .market import Market, price_floor, require_market
 from .outcome import METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
 
 
@@ -74,27 +75,53 @@ def verify_allocation(market: Market, outcome: Outcome) -> None:
             ~market.eligible[winners, host],
             lambda k: f"buyer {winners[k]} is not eligible for seller {host[k]}",
         )
+    if market.ask is not None:
+        _forbid(
+            "ask",
+            ~meets_reserve(market.bid[winners], market.demand[winners], market.ask[host]),
+            lambda k: f"the bid of buyer {winners[k]} is below the ask of its seller, {host[k]}",
+        )
     need = market.need(winners, host)
     _forbid(
         "demand",
         held != need,
         lambda k: f"buyer {winners[k]} holds {held[k]} channels, but needs {need[k]}",
     )
-    sold = np.bincount(host, weights=held, minlength=market.sellers)
-    _forbid(
-        "capacity",
-        sold > market.channels,
-        lambda i: f"seller {i} sold {sold[i]:.0f} channels, but has {market.channels[i]}",
-    )
+    if market.conflicts is None:
+        sold = np.bincount(host, weights=held, minlength=market.sellers)
+        _forbid(
+            "capacity",
+            sold > market.channels,
+            lambda i: f"seller {i} sold {sold[i]:.0f} channels, but has {market.channels[i]}",
+        )
     _forbid(
         "block",
         (start < 0) | (start > market.channels[host] - held),
         lambda k: f"the block of buyer {winners[k]} lies outside the channels of seller {host[k]}",
     )
+    if market.conflicts is not None:
+        _verify_conflicts(market.conflicts, outcome)
+        return
     _forbid(
         "overlap",
         (host[1:] == host[:-1]) & (start[1:] < (start + held)[:-1]),
         lambda k: f"buyers {winners[k]} and {winners[k + 1]} share a channel of seller {host[k]}",
+    )
+
+
+def _verify_conflicts(conflicts: Rows, outcome: Outcome) -> None:
+    seller, low = outcome.seller, outcome.first_channel
+    high, host = low + outcome.channels, seller[conflicts[:, 0]]
+    together = (host != UNASSIGNED) & (host == seller[conflicts[:, 1]])
+    if conflicts.shape[1] == 3:
+        together &= host == conflicts[:, 2]
+    one, other = conflicts[together, :2].T
+    _forbid(
+        "overlap",
+        (low[one] < high[other]) & (low[other] < high[one]),
+        lambda k: (
+            f"buyers {one[k]} and {other[k]} conflict, but overlap on seller {seller[one[k]]}"
+        ),
     )
 
 
@@ -119,6 +146,14 @@ def verify_payments(market: Market, outcome: Outcome) -> None:
         "reserve",
         won & (paid < np.minimum(floor, market.bid)),
         lambda j: f"the payment of buyer {j}, {paid[j]}, is below its reserve price of {floor[j]}",
+    )
+    asked = price_floor(market, outcome.seller.clip(0, market.sellers - 1))
+    _forbid(
+        "ask",
+        won & (paid < np.minimum(asked, market.bid)),
+        lambda j: (
+            f"the payment of buyer {j}, {paid[j]}, is below the {asked[j]} that its seller asks"
+        ),
     )
 
 

@@ -3,6 +3,7 @@
 MAX_BUYERS = 100_000_000
 MAX_SELLERS = 1_000_000
 MAX_CHANNELS = 1_000_000_000  # Kernels count channels in 32 bits.
+MAX_CONFLICTS = 100_000_000  # Rows in one market.
 MIN_BANDWIDTH = 1e-12
 MAX_BANDWIDTH = 1e15
 MAX_MONEY = 1e250  # Sums of bids, and bids per MHz, stay finite.

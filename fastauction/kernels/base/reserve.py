@@ -1,4 +1,4 @@
-"""The reserve rule: which bids take part."""
+"""The reserve rule: which bids take part. A seller's ask is applied by the same rule."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from ..lang.compiler import shared
 
 
 @shared
-def meets_reserve(bid: Any, demand: Any, reserve: float) -> Any:
+def meets_reserve(bid: Any, demand: Any, reserve: Any) -> Any:
     """Say whether a bid is above 0 and at least reserve x demand.
 
     It forgives the rounding of the three decimals and their product: 1.1 x 3 is above 3.3 in

@@ -20,6 +20,7 @@ importlib.import_module("concurrent.futures.thread")
 _HOMES = {
     "AuditReport": "auditing.audit",
     "Batch": "model.batch",
+    "BatchAuditReport": "auditing.reports",
     "BatchOutcome": "model.outcome",
     "InputError": "model.errors",
     "LimitError": "model.errors",
@@ -27,6 +28,7 @@ _HOMES = {
     "Market": "model.market",
     "Mechanism": "engine.mechanisms",
     "Misreport": "auditing.audit",
+    "NoReuseWarning": "model.errors",
     "Outcome": "model.outcome",
     "Scenario": "model.scenario",
     "UNASSIGNED": "model.outcome",
@@ -35,7 +37,13 @@ _HOMES = {
     "audit": "auditing.audit",
     "clear": "_clearing",
     "clear_batch": "_clearing",
+    "compare": "comparison.comparing",
+    "conflicts_within": "model.geometry",
+    "critical_bids": "auditing.critical_bids",
+    "mechanism": "engine.rules",
+    "plot_map": "plots.maps",
     "plot_outcome": "plots.channels",
+    "plot_sweep": "plots.curves",
     "read_batch": "files",
     "read_market": "files",
     "shannon_value": "model.market",
@@ -58,16 +66,22 @@ if TYPE_CHECKING:
     from .auditing.audit import AuditReport as AuditReport
     from .auditing.audit import Misreport as Misreport
     from .auditing.audit import audit as audit
+    from .auditing.critical_bids import critical_bids as critical_bids
+    from .auditing.reports import BatchAuditReport as BatchAuditReport
+    from .comparison.comparing import compare as compare
     from .engine.mechanisms import MECHANISMS as MECHANISMS
     from .engine.mechanisms import Mechanism as Mechanism
+    from .engine.rules import mechanism as mechanism
     from .files import read_batch as read_batch
     from .files import read_market as read_market
     from .files import write_market as write_market
     from .model.batch import Batch as Batch
     from .model.errors import InputError as InputError
     from .model.errors import LimitError as LimitError
+    from .model.errors import NoReuseWarning as NoReuseWarning
     from .model.errors import UnprovenWarning as UnprovenWarning
     from .model.errors import VerificationError as VerificationError
+    from .model.geometry import conflicts_within as conflicts_within
     from .model.market import Market as Market
     from .model.market import shannon_value as shannon_value
     from .model.outcome import UNASSIGNED as UNASSIGNED
@@ -77,6 +91,8 @@ if TYPE_CHECKING:
     from .model.verify import verify as verify
     from .optimum.bound import upper_bound as upper_bound
     from .plots.channels import plot_outcome as plot_outcome
+    from .plots.curves import plot_sweep as plot_sweep
+    from .plots.maps import plot_map as plot_map
     from .sweeps.rows import sweep_market as sweep_market
     from .sweeps.sweeping import sweep as sweep
 else:

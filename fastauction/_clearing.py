@@ -1,15 +1,16 @@
 """The front door: check the arguments, run a mechanism, and wrap what it wrote."""
 
 import math
+import warnings
 
 import numpy as np
 
 from .engine import running
-from .engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, resolve
+from .engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, Mechanism, resolve
 from .engine.threads import thread_count
 from .model.batch import Batch
 from .model.checks import frozen
-from .model.errors import InputError
+from .model.errors import InputError, NoReuseWarning
 from .model.market import Market, require_market
 from .model.outcome import METRICS, BatchOutcome, Outcome
 
@@ -28,7 +29,8 @@ def clear(
     Parameters
     ----------
     mechanism
-        A name in `MECHANISMS`. `"knapsack"` is the one to choose; the default is the paper's.
+        A name in `MECHANISMS`. Choose `"refill"`, or `"reuse"` for a market with conflicts. The
+        default is the paper's mechanism.
     payment
         `"vickrey"`, `"critical"`, `"bid"`, `"none"`, or `"auto"` for the mechanism's own rule.
     time_limit
@@ -44,6 +46,8 @@ def clear(
     seconds = _seconds(time_limit)
     if threads is not None:
         thread_count(threads)
+    if market.conflicts is not None:
+        _warn_of_no_reuse(row)
     if not row.compiled:
         from .optimum.mechanism import clear_exact
 
@@ -90,6 +94,8 @@ def clear_batch(
         raise TypeError(f"expected a Batch, not {type(batch).__name__}; use Batch([market, ...])")
     row, rule = resolve(mechanism, payment)
     seconds = _seconds(time_limit)
+    if batch.conflicts is not None:
+        _warn_of_no_reuse(row)
     if not row.compiled:
         from .optimum.mechanism import clear_exact_batch
 
@@ -124,6 +130,16 @@ def warmup(*mechanisms: str) -> None:
         from .optimum.bound import upper_bound
 
         upper_bound(market)
+
+
+def _warn_of_no_reuse(row: Mechanism) -> None:
+    if not row.reuses:
+        warnings.warn(
+            f"{row.name} gives each channel to one buyer only, although the conflicts would let "
+            "buyers share it. Use reuse, greedy or exact to sell a channel more than once",
+            NoReuseWarning,
+            stacklevel=3,
+        )
 
 
 def _seconds(time_limit: float | None) -> float:

@@ -4,7 +4,7 @@
     workspace = fastauction.jit.workspace(buyers=100, sellers=50)
 
     status = clear(demand, bid, channels, width, eligible, reserve,
-                   seller, granted, first_channel, payment, workspace)
+                   seller, granted, first_channel, payment, workspace, ask=None, conflicts=None)
 
 `demand` and `bid` have a value per buyer, and `channels` and `width` one per seller: flat arrays of
 any numeric type and stride, never written to. `eligible` is None or has shape (buyers, sellers).
@@ -12,6 +12,9 @@ The next four are outputs, at least as long as `demand`: three of int32 or int64
 They mean what an `Outcome`'s `seller`, `channels`, `first_channel` and `payment` do, and are
 written only if the status is `OK`. A workspace is a contiguous int64 array with any contents.
 Calls that run at the same time each need their own.
+
+`ask` has a value per seller. `conflicts` has integer rows of (buyer, buyer) or of (buyer, buyer,
+seller), in any order; only a mechanism that reuses channels takes it.
 """
 
 from collections.abc import Callable
@@ -20,11 +23,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .engine import mechanisms as _mechanisms
-from .engine import running as _engine
+from .engine import routes as _routes
 from .kernels.base import limits as _limits
 from .kernels.base.status import (
+    BAD_ASK,
     BAD_BID,
     BAD_CHANNELS,
+    BAD_CONFLICT,
     BAD_DEMAND,
     BAD_RESERVE,
     BAD_SHAPE,
@@ -40,8 +45,10 @@ from .model import checks as _checks
 from .model.errors import InputError
 
 __all__ = [
+    "BAD_ASK",
     "BAD_BID",
     "BAD_CHANNELS",
+    "BAD_CONFLICT",
     "BAD_DEMAND",
     "BAD_RESERVE",
     "BAD_SHAPE",
@@ -62,12 +69,14 @@ _MEANINGS = {
     WORKSPACE_TOO_SMALL: "the workspace is too small for this market",
     TOO_LARGE: "the market is past a limit of this mechanism",
     BUFFER_TOO_SMALL: "an output array is shorter than demand",
-    BAD_SHAPE: "the lengths of demand, bid, channels and width, or the shape of eligible, disagree",
+    BAD_SHAPE: "the shapes of demand, bid, channels, width, eligible, ask or conflicts disagree",
     BAD_DEMAND: f"a demand is not {_BANDWIDTHS}",
     BAD_BID: f"a bid is not from 0 to {_limits.MAX_MONEY:g}",
     BAD_CHANNELS: f"a count of channels is not a whole number from 0 to {_limits.MAX_CHANNELS:,}",
     BAD_WIDTH: f"a width is not {_BANDWIDTHS}",
     BAD_RESERVE: f"the reserve is not from 0 to {_limits.MAX_MONEY:g}",
+    BAD_ASK: f"an ask is not from 0 to {_limits.MAX_MONEY:g}",
+    BAD_CONFLICT: "a row of conflicts names a buyer or a seller who does not exist",
 }
 
 
@@ -79,7 +88,8 @@ def kernel(mechanism: str = "hybrid", payment: str = "auto") -> Callable[..., in
             f"{mechanism} needs a clock, so compiled code cannot run it; use fastauction.clear",
             "mechanism",
         )
-    return _embedded.embedded_kernel(_engine.kernel_module(mechanism), _RULES[rule])
+    plain, with_asks = (_routes.route(row.name, asks)[:2] for asks in (False, True))
+    return _embedded.embedded_kernel(plain, with_asks, None, _RULES[rule])
 
 
 def workspace_size(buyers: int, sellers: int, channels: int = 1024) -> int:

@@ -35,7 +35,7 @@ LAYERS = [
     ["engine", "files"],
     ["optimum"],
     ["_clearing", "jit"],
-    ["auditing", "comparison"],
+    ["auditing", "comparison", "_warmup"],
     ["testing", "sweeps"],
     ["plots"],
     ["study"],

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import fastauction as fa
 from fastauction import jit, testing
-from fastauction.engine import running
+from fastauction.engine.routes import route
 from tests.support import COMPILED, PAIRS, run_python
 
 GUARD, MARGIN = -77, 64
@@ -56,7 +56,7 @@ def test_every_mechanism_and_rule_equals_clear(market):
         status, outputs = call(jit.kernel(*pair), arguments(market), words_for(market))
         assert status == jit.OK
         assert_same(outputs, fa.clear(market, *pair))
-        assert len(running._kernel(pair[0]).signatures) == 1
+        assert len(route(pair[0]).kernel.signatures) == 1
 
 
 @given(

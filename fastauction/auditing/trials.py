@@ -76,6 +76,7 @@ class Subject:
             return won, paid
 
         cells = 0 if market.eligible is None else market.eligible.size
+        cells += 0 if market.conflicts is None else market.conflicts.size
         size = max(_VALUES_PER_BATCH // (market.buyers + market.sellers + cells), 1)
         row, rule = resolve(self.mechanism, self.payment)
         for start in range(0, len(bid), size):
@@ -98,6 +99,7 @@ class Subject:
 def _variations(market: Market, buyer: int, demand: Floats, bid: Floats) -> Batch:
     demands, bids = np.tile(market.demand, (len(bid), 1)), np.tile(market.bid, (len(bid), 1))
     demands[:, buyer], bids[:, buyer] = demand, bid
+    optional = {"ask": market.ask, "start": market.start, "conflicts": market.conflicts}
     return Batch.from_arrays(
-        demands, bids, market.channels, market.width, market.eligible, market.reserve
+        demands, bids, market.channels, market.width, market.eligible, market.reserve, **optional
     )

@@ -28,6 +28,11 @@ class Mechanism:
     def compiled(self) -> bool:
         return self._kernel is not None
 
+    @property
+    def reuses(self) -> bool:
+        """Whether buyers who do not conflict may be given the same channel."""
+        return self.name in REUSE_KERNELS or not self.compiled
+
 
 _ROWS = (
     Mechanism("hybrid", "The paper: construction, swap, interchange", "vickrey", False, "hybrid"),
@@ -35,17 +40,28 @@ _ROWS = (
     Mechanism("enhanced-greedy", "Greedy, swap, interchange", "vickrey", False, "enhanced_greedy"),
     Mechanism("km-swap", "Construction and swap", "critical", True, "km_swap"),
     Mechanism("knapsack", "One exact knapsack per seller", "critical", True, "knapsack"),
+    Mechanism(
+        "refill", "Knapsacks, then moves that make room for more", "critical", True, "refill"
+    ),
+    Mechanism(
+        "reuse", "Shares channels among buyers who do not conflict", "critical", True, "reuse"
+    ),
     Mechanism("exact", "The optimum, or the best found in time", "vickrey", True, None),
 )
 MECHANISMS = MappingProxyType({row.name: row for row in _ROWS})
 
-_FAMILIES = {"paper": ("hybrid", "enhanced-greedy", "km-swap"), "packing": ("greedy", "knapsack")}
+_FAMILIES = {
+    "paper": ("hybrid", "enhanced-greedy", "km-swap"),
+    "packing": ("greedy", "knapsack", "refill"),
+}
 # Each compiled mechanism's module under `kernels`.
 KERNELS = {
     name: f"{family}.{MECHANISMS[name]._kernel}"
     for family, names in _FAMILIES.items()
     for name in names
 }
+# Those that share a channel among buyers who do not conflict have a module for that.
+REUSE_KERNELS = {"greedy": "reuse.greedy", "reuse": "reuse.reuse"}
 
 
 def resolve(mechanism: str, payment: str) -> tuple[Mechanism, str]:

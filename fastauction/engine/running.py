@@ -1,23 +1,22 @@
 """Running a compiled mechanism over flat buffers: workspaces, chunks and threads."""
 
 import functools
-import importlib
+import itertools
 import threading
 from collections.abc import Iterator
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 
 from ..kernels.base import limits
 from ..kernels.base.status import OK, TOO_LARGE
-from ..kernels.driver.batch import batch_kernel
 from ..kernels.driver.payments import NONE, RULES, VICKREY
+from ..model import optional
 from ..model.batch import Batch
 from ..model.checks import Bools, Floats, Ints, frozen
+from ..model.conflicts import Rows
 from ..model.errors import LimitError
 from ..model.market import Market, flat_mask
-from .mechanisms import KERNELS
+from .routes import Route, route
 from .threads import progress_bar, run_tasks, thread_count
 
 # A market this small, whose scratch space is this small too, is over so soon that it runs on the
@@ -27,12 +26,18 @@ _BRIEF_WORDS = 12_288
 _MOST_PER_CHUNK = 2_048
 
 _NO_RESERVE = frozen(np.zeros(1))
+_NOTHING = frozen(np.empty(0))
+_NO_CONFLICTS = frozen(np.empty((0, 2), np.int32))
 _NEVER_STOP = np.zeros(1, np.int64)
 
 # demand, bid, channels, width, eligible, reserve, offsets: as a Batch holds them.
 Markets = tuple[Floats, Floats, Ints, Floats, Bools, Floats, Ints]
+# ask, start, conflicts, conflict_offsets, given: likewise.
+Extras = tuple[Floats, Floats, Rows, Ints, Bools]
 # Rows of seller, channels and first_channel; payment; a row per metric.
 Outputs = tuple[Ints, Floats, Floats]
+# The payment rule; the first buyer to price, and the step to the next; whether to write the rest.
+Pricing = tuple[int, int, int, bool]
 
 
 class _Scratch(threading.local):
@@ -49,15 +54,6 @@ def _counter() -> Ints:
 _scratch = _Scratch()
 
 
-def kernel_module(mechanism: str) -> ModuleType:
-    return importlib.import_module(f"..kernels.{KERNELS[mechanism]}", __package__)
-
-
-@functools.cache
-def _kernel(mechanism: str) -> Any:
-    return batch_kernel(kernel_module(mechanism))
-
-
 @functools.lru_cache(maxsize=1024)
 def _offsets(buyers: int, sellers: int, cells: int) -> Ints:
     return frozen(np.array([[0, buyers], [0, sellers], [0, cells]], np.int64))
@@ -68,6 +64,15 @@ def _as_batch(market: Market) -> Markets:
     reserve = frozen(np.array([market.reserve])) if market.reserve else _NO_RESERVE
     offsets = _offsets(len(market.demand), len(market.channels), len(mask))
     return market.demand, market.bid, market.channels, market.width, mask, reserve, offsets
+
+
+def _extras(subject: Market | Batch) -> Extras:
+    ask, start = (_NOTHING if column is None else column for column in (subject.ask, subject.start))
+    if isinstance(subject, Batch):
+        return ask, start, *optional.conflict_buffers(subject), frozen(optional.given_of(subject))
+    rows = _NO_CONFLICTS if subject.conflicts is None else subject.conflicts
+    given = np.array([[getattr(subject, field) is not None] for field in optional.OPTIONAL])
+    return ask, start, rows, frozen(np.array([0, len(rows)])), frozen(given)
 
 
 def _outputs(buyers: int, markets: int) -> Outputs:
@@ -81,11 +86,12 @@ def run_market(
     markets, buyers, code = _as_batch(market), len(market.demand), RULES[rule]
     if buyers * (buyers + len(market.channels)) <= _BRIEF_WORK:
         outputs, task = _outputs(buyers, 1), (0, 1, code, 0, 1, True)
-        kernel = _kernel(mechanism)
-        if kernel(markets, task, outputs, _NEVER_STOP, _scratch.done, _scratch.memory)[0] == OK:
+        clearing, _, kernel = route(mechanism, market.ask is not None, market.conflicts is not None)
+        inputs = (markets,) if clearing is None else (markets, _extras(market))
+        if kernel(*inputs, task, outputs, _NEVER_STOP, _scratch.done, _scratch.memory)[0] == OK:
             return outputs
 
-    job = _Job(mechanism, markets, _counter())
+    job = _Job(mechanism, markets, _extras(market), _counter())
     shares = min(thread_count(threads), max(buyers, 1)) if code >= VICKREY else 1
     priced = [_counter() for _ in range(shares)]
     tasks = (
@@ -115,7 +121,7 @@ def run_batch(
     count, workers = len(batch), thread_count(threads)
     arrays = batch.demand, batch.bid, batch.channels, batch.width
     markets = (*arrays, batch._eligible, batch.reserve, batch._offsets)
-    job = _Job(mechanism, markets, _counter(), in_batch=buyer is None)
+    job = _Job(mechanism, markets, _extras(batch), _counter(), in_batch=buyer is None)
     start, step = (0, 1) if buyer is None else (buyer, limits.MAX_BUYERS)
     tasks = (
         functools.partial(job.run, first, last, (RULES[rule], start, step, True))
@@ -137,45 +143,61 @@ def _chunks(count: int, parts: int) -> Iterator[tuple[int, int]]:
 
 def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:
     """Return each buyer's seller, working on this thread. It is undefined once `stop` is set."""
-    job = _Job(mechanism, _as_batch(market), stop)
+    return allocate_blocks(market, mechanism, stop)[0]
+
+
+def allocate_blocks(market: Market, mechanism: str, stop: Ints) -> Ints:
+    """Like `allocate`, but return three rows: seller, channels and first channel."""
+    job = _Job(mechanism, _as_batch(market), _extras(market), stop)
     job.run(0, 1, (NONE, 0, 1, True))
-    return job.outputs[0][0]
+    return job.outputs[0]
 
 
 class _Job:
     """One call's buffers, shared by its threads. Each thread grows a workspace of its own."""
 
     def __init__(
-        self, mechanism: str, markets: Markets, stop: Ints, in_batch: bool = False
+        self, mechanism: str, markets: Markets, extras: Extras, stop: Ints, in_batch: bool = False
     ) -> None:
-        self.mechanism, self.markets, self.stop, self.in_batch = mechanism, markets, stop, in_batch
+        self.mechanism, self.stop, self.in_batch = mechanism, stop, in_batch
+        self.markets, self.extras = markets, extras
         self.outputs = _outputs(len(markets[0]), len(markets[5]))
         self.scratch = _Scratch()
         self.finished: list[int] = []
-        # An empty chunk, so that any compiling comes before the workers, which Ctrl-C waits for.
-        self.run(0, 0, (NONE, 0, 1, True))
+        asks, _, conflicts = extras[4]
+        self.kinds = asks + np.uint8(2) * conflicts
+        # Empty chunks, so that any compiling comes before the workers, which Ctrl-C waits for.
+        kinds = np.flatnonzero(np.bincount(self.kinds)).tolist()
+        self.routes = {kind: route(mechanism, bool(kind & 1), bool(kind & 2)) for kind in kinds}
+        for way in self.routes.values():
+            self._run_alike(way, 0, 0, (NONE, 0, 1, True), self.scratch.done)
 
-    def run(
-        self, first: int, last: int, pricing: tuple[int, int, int, bool], done: Ints | None = None
-    ) -> None:
-        kernel, scratch, index = _kernel(self.mechanism), self.scratch, first
-        done = scratch.done if done is None else done
-        while True:
-            task = (index, last, *pricing)
-            status, index = kernel(
-                self.markets, task, self.outputs, self.stop, done, scratch.memory
-            )
-            if status == OK or self.stop[0]:
-                break
-            if status == TOO_LARGE:
-                raise self._refusal(index)
-            scratch.memory = np.empty(scratch.memory[0], np.int64)
+    def run(self, first: int, last: int, pricing: Pricing, done: Ints | None = None) -> None:
+        starts = [first]
+        if len(self.routes) > 1:
+            starts += (first + 1 + np.flatnonzero(np.diff(self.kinds[first:last]))).tolist()
+        for start, end in itertools.pairwise([*starts, last]):
+            way = self.routes[self.kinds.item(start)]
+            self._run_alike(way, start, end, pricing, self.scratch.done if done is None else done)
         self.finished.append(last - first)
 
-    def _refusal(self, index: int) -> LimitError:
+    def _run_alike(self, way: Route, first: int, last: int, pricing: Pricing, done: Ints) -> None:
+        """Clear a run of markets that all take one route."""
+        inputs = (self.markets,) if way.clearing is None else (self.markets, self.extras)
+        scratch, index = self.scratch, first
+        while True:
+            task = (index, last, *pricing)
+            status, index = way.kernel(*inputs, task, self.outputs, self.stop, done, scratch.memory)
+            if status == OK or self.stop[0]:
+                return
+            if status == TOO_LARGE:
+                raise self._refusal(way, index)
+            scratch.memory = np.empty(scratch.memory[0], np.int64)
+
+    def _refusal(self, way: Route, index: int) -> LimitError:
         subject = f"market {index}" if self.in_batch else "this market"
         return LimitError(
-            f"{subject} is too large for {self.mechanism}: {kernel_module(self.mechanism).LIMIT}. "
+            f"{subject} is too large for {self.mechanism}: {way.mechanism.LIMIT}. "
             "Use greedy, which is truthful and has no such limit",
             market=index if self.in_batch else None,
         )

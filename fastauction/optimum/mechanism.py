@@ -14,7 +14,7 @@ from ..engine.threads import progress_bar, run_tasks
 from ..model.batch import Batch
 from ..model.checks import Ints, frozen
 from ..model.errors import LimitError, UnprovenWarning
-from ..model.market import Market
+from ..model.market import Market, asks_as_mask, asks_differ, price_floor
 from ..model.outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
 from . import solver
 
@@ -61,11 +61,15 @@ def _clear_all(
         where = f" in {unproven} of {len(markets)} markets" if len(markets) > 1 else ""
         warnings.warn(
             f"exact did not prove every solve behind its payments within {seconds:g} s{where}, "
-            "so they carry no guarantee of truthfulness. Raise the time limit, or use knapsack",
+            "so they carry no guarantee of truthfulness. Raise the time limit, or use refill",
             UnprovenWarning,
             stacklevel=4,
         )
-    return outcomes
+    # Where asks differ, a bid also decides which sellers a buyer may use, and VCG is not truthful.
+    return [
+        dataclasses.replace(outcome, truthful=False) if asks_differ(outcome.market) else outcome
+        for outcome in outcomes
+    ]
 
 
 @functools.cache
@@ -91,19 +95,26 @@ def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
 
 
 def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
-    deadline = time.monotonic() + seconds
-    starts = _starts(market, stop)
-    solution = solver.solve(market, starts, prices=rule in _VCG, deadline=deadline, stop=stop)
+    deadline, masked, prices = time.monotonic() + seconds, asks_as_mask(market), rule in _VCG
+    if market.conflicts is None:
+        starts = _starts(market, stop)
+        solution = solver.solve(masked, starts, prices=prices, deadline=deadline, stop=stop)
+    else:
+        from .spatial import solver as spatial
+
+        solution = spatial.solve(market, prices=prices, deadline=deadline, stop=stop)
     payment = None
     if rule != "none":
         price = market.bid if solution.price is None else solution.price
-        price = np.minimum(np.maximum(price, market.reserve * market.demand), market.bid)
+        price = np.minimum(np.maximum(price, price_floor(market, solution.seller)), market.bid)
         payment = np.where(solution.seller == UNASSIGNED, 0.0, price)
-    outcome = Outcome.from_assignment(market, solution.seller, payment, mechanism="exact")
+    outcome = Outcome.from_assignment(
+        market, solution.seller, payment, first_channel=solution.first_channel, mechanism="exact"
+    )
     return dataclasses.replace(
         outcome,
         payment_rule=rule,
-        truthful=bool(rule in _VCG and solution.optimal and solution.prices_proven),
+        truthful=bool(prices and solution.optimal and solution.prices_proven),
         bound=outcome.welfare if solution.optimal else max(float(solution.bound), outcome.welfare),
         optimal=bool(solution.optimal),
     )

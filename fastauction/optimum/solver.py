@@ -35,6 +35,7 @@ class Solution:
     bound: float
     optimal: bool
     prices_proven: bool
+    first_channel: Ints | None = None  # Where blocks cannot simply lie side by side.
 
 
 def solve(

@@ -10,3 +10,7 @@ BAD_BID = 6
 BAD_CHANNELS = 7
 BAD_WIDTH = 8
 BAD_RESERVE = 9
+
+# For the optional fields.
+BAD_ASK = 20
+BAD_CONFLICT = 21

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from ..base.auction import NOBODY, REFUSED, Market, carve_allocation, has_room, open_arena
 from ..base.status import OK, TOO_LARGE, WORKSPACE_TOO_SMALL
-from ..lang.compiler import entry, inline, spliced
-from ..lang.span import Span, is_set, part, span_of
-from .payments import CRITICAL, VICKREY, Result, lay_out_blocks, measure, payment_of
+from ..lang.compiler import entry, spliced
+from ..lang.span import Span, is_set, span_of
+from .chunks import extras_at, market_at, record_metrics, result_at
+from .payments import CRITICAL, VICKREY, Result, lay_out_blocks, payment_of
 
 
 class Pricing(NamedTuple):
@@ -61,50 +62,53 @@ def batch_kernel(mechanism: ModuleType) -> Any:
         markets: Any, task: Any, outputs: Any, stop: Any, done: Any, memory: Any
     ) -> tuple[int, int]:
         """Clear the markets from `first` up to `last`. Return a status, and where it arose."""
-        demand, bid, channels, width, eligible, reserve, offsets = markets
         first, last, rule, start, step, leads = task
-        blocks, payment, metrics = outputs
         signals, arena = span_of(stop), span_of(memory)
         pricing = Pricing(rule, start, step, leads, span_of(done))
-        starts, total, count = span_of(offsets), len(demand), len(reserve)
         for index in range(first, last):
             if is_set(signals):
                 break
-            buyer, buyers = _extent(starts, index)
-            seller, sellers = _extent(starts, count + 1 + index)
-            cell, cells = _extent(starts, 2 * (count + 1) + index)
-            market = Market(
-                buyers,
-                sellers,
-                part(span_of(demand), buyer, buyers),
-                part(span_of(bid), buyer, buyers),
-                part(span_of(channels), seller, sellers),
-                part(span_of(width), seller, sellers),
-                cells > 0,
-                part(span_of(eligible), cell, cells),
-                span_of(reserve)[index],
-                signals,
-            )
-            result = Result(
-                part(span_of(blocks), buyer, buyers),
-                part(span_of(blocks), total + buyer, buyers),
-                part(span_of(blocks), 2 * total + buyer, buyers),
-                part(span_of(payment), buyer, buyers),
-            )
+            market, result = market_at(markets, index, signals), result_at(markets, outputs, index)
             open_arena(arena, len(memory))
             status = clear_market(mechanism, market, pricing, result, arena)
             if status != OK:
                 return status, index
             if leads:
-                out = span_of(metrics)
-                out[index], out[count + index], out[2 * count + index], out[3 * count + index] = (
-                    measure(market, result, rule)
-                )
+                record_metrics(market, result, rule, outputs[2], index)
         return OK, last
 
-    return entry(clear_markets, mechanism.__name__.rpartition(".")[2])
+    return entry(clear_markets, short_name(mechanism))
 
 
-@inline
-def _extent(starts: Span, index: int) -> tuple[int, int]:
-    return starts[index], starts[index + 1] - starts[index]
+@functools.cache
+def extended_kernel(clearing: ModuleType, mechanism: ModuleType) -> Any:
+    """Like `batch_kernel`, for markets with optional fields, which the module `clearing` applies.
+
+    It has a `clear_market` like the one above, with the market's `Extras` after the market. The
+    plain loop is kept apart because every array passed costs a small auction a share of its time.
+    """
+
+    def clear_markets(
+        markets: Any, extras: Any, task: Any, outputs: Any, stop: Any, done: Any, memory: Any
+    ) -> tuple[int, int]:
+        first, last, rule, start, step, leads = task
+        signals, arena = span_of(stop), span_of(memory)
+        pricing = Pricing(rule, start, step, leads, span_of(done))
+        for index in range(first, last):
+            if is_set(signals):
+                break
+            market, result = market_at(markets, index, signals), result_at(markets, outputs, index)
+            optional = extras_at(markets, extras, index)
+            open_arena(arena, len(memory))
+            status = clearing.clear_market(mechanism, market, optional, pricing, result, arena)
+            if status != OK:
+                return status, index
+            if leads:
+                record_metrics(market, result, rule, outputs[2], index)
+        return OK, last
+
+    return entry(clear_markets, f"{short_name(clearing)}_{short_name(mechanism)}")
+
+
+def short_name(module: ModuleType) -> str:
+    return module.__name__.rpartition(".")[2]

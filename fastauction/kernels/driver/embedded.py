@@ -13,16 +13,22 @@ import numpy as np
 
 from ..base import limits, status
 from ..base.auction import Market, open_arena
+from ..base.extras import Conflicts, Extras
 from ..lang.compiler import entry, inline, kernel
-from ..lang.span import Span, part, span_of, take
+from ..lang.span import Span, span_of, take
 from ..packing.ladders import FEW_LADDERS, MOST_RUNGS, MOST_WORDS
-from .linking import as_array, check_types, clear_markets
+from .batch import Pricing, short_name
+from .linking import check_optional, check_types
+from .nested import carve_frame, clear_nested_with, has_spare
+
+# A `clearing` and a mechanism, as `extended_kernel` takes them. The plain loop has no `clearing`.
+Way = tuple[ModuleType | None, ModuleType]
 
 
 def workspace_words(buyers: int, sellers: int, channels: int) -> int:
     """Bound what `embedded_kernel` and any mechanism take from the arena."""
-    per_party = 32 * (buyers + sellers) + 1024
-    mask = buyers * sellers // 8
+    per_party = 48 * (buyers + sellers) + 1024
+    mask = 2 * (buyers * sellers // 8)  # Asks take a second one.
     pairs = min((min(buyers, sellers) + 2) * (sellers + 64), 2 * limits.MAX_MATCHING_CELLS)
     matching = pairs // 2 + pairs // 64
     span = min(channels, limits.MAX_KNAPSACK_SPAN) + 16
@@ -33,7 +39,10 @@ def workspace_words(buyers: int, sellers: int, channels: int) -> int:
 
 
 @functools.cache
-def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
+def embedded_kernel(plain: Way, with_asks: Way, with_conflicts: Way | None, rule: int) -> Any:
+    (clearing, mechanism), (ask_clearing, ask_mechanism) = plain, with_asks
+    reuse_clearing, reuse_mechanism = with_conflicts or (None, None)
+
     def clear(
         demand: Any,
         bid: Any,
@@ -46,10 +55,15 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
         first_channel: Any,
         payment: Any,
         workspace: Any,
+        ask: Any = None,
+        conflicts: Any = None,
     ) -> int:
+        check_optional(ask, conflicts, reuse_mechanism)
         check_types(eligible, (seller, granted, first_channel), payment, workspace)
         buyers, sellers = len(demand), len(channels)
         if len(bid) != buyers or len(width) != sellers or not _has_shape(eligible, buyers, sellers):
+            return status.BAD_SHAPE
+        if not _optional_fit(ask, conflicts, sellers):
             return status.BAD_SHAPE
         if buyers > limits.MAX_BUYERS or sellers > limits.MAX_SELLERS:
             return status.TOO_LARGE
@@ -61,35 +75,59 @@ def embedded_kernel(mechanism: ModuleType, rule: int) -> Any:
         arena = span_of(workspace)
         open_arena(arena, len(workspace))
         market = _carve(arena, buyers, sellers, eligible is not None, np.float64(reserve))
-        blocks, paid = take(arena, 3 * buyers, np.int64), take(arena, buyers, np.float64)
-        offsets, numbers = take(arena, 6, np.int64), take(arena, 5, np.float64)
-        done = take(arena, 1, np.int64)
-        spare = len(workspace) - arena[0]
-        if spare < 2:
+        extras, frame = _carve_extras(arena, ask, conflicts), carve_frame(arena, buyers)
+        if not has_spare(arena):
             return status.WORKSPACE_TOO_SMALL
         code = _copy_in(market, demand, bid, channels, width, eligible)
+        code = code or _copy_extras(market, extras, ask, conflicts)
         if code != status.OK:
             return code
 
-        market.stop[0], done[0] = 0, 0
-        code, _ = clear_markets(
-            mechanism,
-            _as_batch(market, part(numbers, 4, 1), offsets),
-            (0, 1, rule, 0, 1, True),
-            (as_array(blocks, (3, buyers)), as_array(paid, (buyers,)), as_array(numbers, (4, 1))),
-            as_array(market.stop, (1,)),
-            as_array(done, (1,)),
-            as_array(part(arena, arena[0], spare), (spare,)),
-        )
+        market.stop[0] = 0
+        job = market, extras, Pricing(rule, 0, 1, True, frame.done), frame, arena
+        # Numba compiles only the branch that the types of `ask` and `conflicts` leave.
+        if conflicts is not None:
+            code = clear_nested_with(reuse_clearing, reuse_mechanism, *job)
+        elif ask is not None:
+            code = clear_nested_with(ask_clearing, ask_mechanism, *job)
+        else:
+            code = clear_nested_with(clearing, mechanism, *job)
         if code == status.OK:
             for buyer in range(buyers):
-                seller[buyer] = blocks[buyer]
-                granted[buyer] = blocks[buyers + buyer]
-                first_channel[buyer] = blocks[2 * buyers + buyer]
-                payment[buyer] = paid[buyer]
+                seller[buyer] = frame.blocks[buyer]
+                granted[buyer] = frame.blocks[buyers + buyer]
+                first_channel[buyer] = frame.blocks[2 * buyers + buyer]
+                payment[buyer] = frame.payment[buyer]
         return code
 
-    return entry(clear, f"{mechanism.__name__.rpartition('.')[2]}_{rule}")
+    return entry(clear, f"{short_name(mechanism)}_{rule}")
+
+
+@inline
+def _optional_fit(ask: Any, conflicts: Any, sellers: int) -> bool:
+    fit = True
+    if ask is not None:
+        fit &= len(ask) == sellers
+    if conflicts is not None:
+        fit &= conflicts.shape[1] == 2 or conflicts.shape[1] == 3
+    return fit
+
+
+@inline
+def _carve_extras(arena: Span, ask: Any, conflicts: Any) -> Extras:
+    asks, count, stride = 0, 0, 2
+    if ask is not None:
+        asks = len(ask)
+    if conflicts is not None:
+        count, stride = conflicts.shape
+    rows = take(arena, count * stride, np.int32)
+    return Extras(
+        asks > 0,
+        False,
+        take(arena, asks, np.float64),
+        take(arena, 0, np.float64),
+        Conflicts(conflicts is not None, stride == 3 and count > 0, count, stride, rows),
+    )
 
 
 @inline
@@ -112,25 +150,6 @@ def _carve(arena: Span, buyers: int, sellers: int, masked: bool, reserve: Any) -
         take(arena, buyers * sellers * masked, np.bool_),
         reserve,
         take(arena, 1, np.int64),
-    )
-
-
-@inline
-def _as_batch(market: Market, reserve: Span, offsets: Span) -> Any:
-    """Return the arrays of a batch that holds just this market. Fills `reserve` and `offsets`."""
-    cells = market.buyers * market.sellers * market.masked
-    offsets[0], offsets[1] = 0, market.buyers
-    offsets[2], offsets[3] = 0, market.sellers
-    offsets[4], offsets[5] = 0, cells
-    reserve[0] = market.reserve
-    return (
-        as_array(market.demand, (market.buyers,)),
-        as_array(market.bid, (market.buyers,)),
-        as_array(market.channels, (market.sellers,)),
-        as_array(market.width, (market.sellers,)),
-        as_array(market.eligible, (cells,)),
-        as_array(reserve, (1,)),
-        as_array(offsets, (3, 2)),
     )
 
 
@@ -158,4 +177,24 @@ def _copy_in(
         for buyer in range(market.buyers):
             for seller in range(market.sellers):
                 market.eligible[buyer * market.sellers + seller] = eligible[buyer, seller] != 0
+    return status.OK
+
+
+@inline
+def _copy_extras(market: Market, extras: Extras, ask: Any, conflicts: Any) -> int:
+    if ask is not None:
+        for seller in range(market.sellers):
+            extras.ask[seller] = ask[seller]
+            if not 0 <= extras.ask[seller] <= limits.MAX_MONEY:
+                return status.BAD_ASK
+    if conflicts is not None:
+        count, stride = conflicts.shape
+        if count > 2 * limits.MAX_CONFLICTS:
+            return status.TOO_LARGE
+        for row in range(count):
+            for column in range(stride):
+                value = conflicts[row, column]
+                if not 0 <= value < (market.sellers if column == 2 else market.buyers):
+                    return status.BAD_CONFLICT
+                extras.conflicts.rows[row * stride + column] = value
     return status.OK

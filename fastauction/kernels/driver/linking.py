@@ -9,7 +9,7 @@ from numba.core import cgutils, errors
 
 from ..lang.compiler import compiled_as
 from ..lang.span import Span
-from .batch import batch_kernel
+from .batch import batch_kernel, extended_kernel
 
 
 def _vet(typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any) -> Any:
@@ -32,6 +32,30 @@ def _vet(typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any) 
 @compiled_as(_vet)
 def check_types(eligible: Any, blocks: Any, payment: Any, workspace: Any) -> None:
     """Refuse, while compiling, arrays into which a result would be silently wrapped or rounded."""
+
+
+def _vet_optional(typing: Any, ask: Any, conflicts: Any, reusing: Any) -> Any:
+    asks, rows = (getattr(kind, "type", kind) for kind in (ask, conflicts))  # Past an Optional.
+    if not _is_none(asks) and getattr(asks, "ndim", 0) != 1:
+        raise errors.TypingError("ask must be None, or an array with a value per seller")
+    if not _is_none(rows):
+        if getattr(rows, "ndim", 0) != 2 or not isinstance(rows.dtype, types.Integer):
+            raise errors.TypingError("conflicts must be None, or integers in rows of two or three")
+        if _is_none(reusing):
+            raise errors.TypingError(
+                "this mechanism gives each channel to one buyer only: leave conflicts out, "
+                "or use reuse or greedy"
+            )
+    return types.none(ask, conflicts, reusing), lambda context, *_: context.get_dummy_value()
+
+
+def _is_none(kind: Any) -> bool:
+    return isinstance(kind, types.NoneType | types.Omitted)
+
+
+@compiled_as(_vet_optional)
+def check_optional(ask: Any, conflicts: Any, reusing: ModuleType | None) -> None:
+    """Refuse, while compiling, optional fields of the wrong kind, or that would be ignored."""
 
 
 def _wrap(typing: Any, span: Any, shape: Any) -> Any:
@@ -58,6 +82,22 @@ def as_array(span: Span, shape: tuple[int, ...]) -> Any:
     return span[: math.prod(shape)].reshape(shape)
 
 
+def _call(dispatcher: Any, leading: tuple[Any, ...], inputs: tuple[Any, ...], rest: Any) -> Any:
+    """Type and emit a call of a batch kernel. `inputs` are its tuples of read-only arrays."""
+    # Exactly the types that `clear` passes, or the cache would be missed.
+    frozen = [types.Tuple([array.copy(readonly=True) for array in arrays]) for arrays in inputs]
+    task = types.Tuple([types.unliteral(number) for number in rest[0]])
+    arguments = (*frozen, task, *rest[1:])
+    dispatcher.compile(arguments)
+    callee = dispatcher.overloads[arguments]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, callee.signature, args[len(leading) :])
+
+    return callee.signature.return_type(*leading, *arguments), emit
+
+
 def _link(
     typing: Any,
     mechanism: Any,
@@ -68,22 +108,34 @@ def _link(
     done: Any,
     memory: Any,
 ) -> Any:
-    # Exactly the types that `clear` passes, or the cache would be missed.
-    frozen = types.Tuple([array.copy(readonly=True) for array in markets])
-    plain = types.Tuple([types.unliteral(number) for number in task])
-    arguments = (frozen, plain, outputs, stop, done, memory)
-    dispatcher = batch_kernel(mechanism.pymod)
-    dispatcher.compile(arguments)
-    callee = dispatcher.overloads[arguments]
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, callee.signature, args[1:])
-
-    return callee.signature.return_type(mechanism, *arguments), emit
+    rest = task, outputs, stop, done, memory
+    return _call(batch_kernel(mechanism.pymod), (mechanism,), (markets,), rest)
 
 
 @compiled_as(_link)
 def clear_markets(mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
     """Call the mechanism's batch kernel, which a closure could not hold and still be cached."""
     return batch_kernel(mechanism)(*arguments)
+
+
+def _link_extended(
+    typing: Any,
+    clearing: Any,
+    mechanism: Any,
+    markets: Any,
+    extras: Any,
+    task: Any,
+    outputs: Any,
+    stop: Any,
+    done: Any,
+    memory: Any,
+) -> Any:
+    dispatcher = extended_kernel(clearing.pymod, mechanism.pymod)
+    rest = task, outputs, stop, done, memory
+    return _call(dispatcher, (clearing, mechanism), (markets, extras), rest)
+
+
+@compiled_as(_link_extended)
+def clear_extended(clearing: ModuleType, mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
+    """Like `clear_markets`, for a market with optional fields."""
+    return extended_kernel(clearing, mechanism)(*arguments)

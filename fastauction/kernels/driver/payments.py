@@ -37,12 +37,18 @@ def payment_of(
         return 0.0
     price = critical if rule == CRITICAL else market.bid[buyer]
     if rule == VICKREY:
-        price = _blocked_bids(market, buyer, allocation.seller, trial.seller)
-    return min(max(price, market.reserve * market.demand[buyer]), market.bid[buyer])
+        price = blocked_bids(market, buyer, allocation.seller, trial.seller)
+    return within_bounds(market, buyer, price, market.reserve)
 
 
 @inline
-def _blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span) -> float:
+def within_bounds(market: Market, buyer: int, price: float, least_per_mhz: float) -> float:
+    """Raise a winner's price to the reserve or the ask, and cap it at its bid."""
+    return min(max(price, least_per_mhz * market.demand[buyer]), market.bid[buyer])
+
+
+@inline
+def blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span) -> float:
     """Return the bids that a winner blocks, less those of others who lose once it is gone.
 
     This is `welfare without it - (welfare - its bid)`, but the bids of those who win both times

@@ -44,11 +44,17 @@ def markets(
     max_channels: int = 12,
     masks: bool = True,
     reserves: bool = True,
+    asks: bool = False,
+    starts: bool = False,
+    conflicts: bool = False,
 ) -> "SearchStrategy[Market]":
     """Draw small markets, rich in ties, zeros, decimal widths, masks and reserves.
 
     They shrink toward few buyers and sellers, small whole numbers, width 1, and no mask or reserve.
     A failing one prints as source that builds it.
+
+    `asks`, `starts` and `conflicts` give that field to most markets, and leave it None in the rest.
+    Conflicts may be an empty list, pairs of buyers, or pairs that hold on one seller.
     """
     st = _extras.require("hypothesis.strategies", "testing")
     _checks.whole("max_buyers", max_buyers, low=_checks.whole("min_buyers", min_buyers))
@@ -58,6 +64,9 @@ def markets(
     bid = st.integers(0, 4) | st.integers(1, 40) | st.integers(1, 400).map(_tenths)
     width = st.just(1) | st.sampled_from([1, 2, 3, 6, 0.5, 1.25, 0.2, 0.3])
     reserve = st.just(0) | st.sampled_from([0, 1, 2, 0.5, 0.1]) if reserves else st.just(0)
+    ask = st.sampled_from([0, 1, 2, 3, 5, 0.5, 0.1, 1.1])
+    start = st.sampled_from([0, 470, 3550, 935.2])
+    mostly = st.sampled_from([False, True, True, True, True])
 
     @st.composite
     def market(draw: Any) -> Market:
@@ -70,7 +79,14 @@ def markets(
             eligible = ~np.reshape(barred, (len(buyers), len(sellers)))
         demands, bids = np.reshape(buyers, (-1, 2)).T
         channels, widths = np.reshape(sellers, (-1, 2)).T
-        return Market(demands, bids, channels, widths, eligible, draw(reserve))
+        drawn = Market(demands, bids, channels, widths, eligible, draw(reserve))
+        for field, wanted, value in (("ask", asks, ask), ("start", starts, start)):
+            if wanted and draw(mostly):
+                column = st.lists(value, min_size=len(sellers), max_size=len(sellers))
+                drawn = drawn.replace(**{field: draw(column)})
+        if conflicts and draw(mostly):
+            drawn = drawn.replace(conflicts=_draw_conflicts(st, draw, len(buyers), len(sellers)))
+        return drawn
 
     return market()
 
@@ -89,6 +105,15 @@ _default_markets = markets
 
 def _tenths(count: int) -> float:
     return count / 10
+
+
+def _draw_conflicts(st: Any, draw: Any, buyers: int, sellers: int) -> list[tuple[int, ...]]:
+    if buyers < 2:
+        return []
+    buyer = st.integers(0, buyers - 1)
+    on_seller = [st.integers(0, sellers - 1)] if sellers and draw(st.booleans()) else []
+    most = buyers * min(buyers, 8) * (2 if on_seller else 1)
+    return draw(_lists(st, st.tuples(buyer, buyer, *on_seller), 0, draw(st.integers(0, most))))
 
 
 def _lists(st: Any, elements: Any, least: int, most: int) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import Phase, find, given, settings
 from hypothesis.vendor.pretty import pretty
 
 import fastauction as fa
@@ -65,6 +65,22 @@ def test_markets_cover_the_awkward_cases(feature):
     assert feature(find(testing.markets(), feature))
 
 
+@pytest.mark.parametrize(
+    "feature",
+    [
+        lambda m: m.sellers and m.ask is None and m.start is not None,
+        lambda m: m.ask is not None and len(set(m.ask)) > 1,
+        lambda m: m.buyers > 2 and m.conflicts is None,
+        lambda m: m.buyers > 2 and m.conflicts is not None and not len(m.conflicts),
+        lambda m: m.conflicts is not None and m.conflicts.shape == (3, 2),
+        lambda m: m.conflicts is not None and m.conflicts.shape[1] == 3,
+    ],
+)
+def test_markets_cover_the_optional_fields_on_request(feature):
+    markets = testing.markets(asks=True, starts=True, conflicts=True)
+    assert feature(find(markets, feature, settings=settings(phases=[Phase.generate])))
+
+
 def test_a_failure_shrinks_to_source_that_rebuilds_it():
     market = find(testing.markets(), lambda m: fa.clear(m, "greedy").won.any())
     assert pretty(market) == "Market(demand=[1.0], bid=[1.0], channels=[1], width=[1.0])"
@@ -83,3 +99,4 @@ def test_strategies_keep_to_their_arguments(batch):
         assert 2 <= market.buyers <= 3
         assert market.sellers <= 1
         assert (market.eligible, market.reserve) == (None, 0)
+        assert market.ask is market.start is market.conflicts is None

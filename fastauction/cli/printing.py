@@ -65,7 +65,7 @@ def write_table(stream: TextIO, headers: Sequence[str] | None, rows: Iterable[Ro
 
 def write_csv(stream: TextIO, headers: Sequence[str], rows: Iterable[Row]) -> None:
     """Write CSV at full precision, in which no name is a formula."""
-    from ..files.delimited import write_rows
+    from ..files.formats.delimited import write_rows
 
     write_rows(stream, itertools.chain([headers], map(_finite, rows)))
 

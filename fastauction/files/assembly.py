@@ -13,8 +13,8 @@ from ..model.buffers import offsets_of as _offsets_of
 from ..model.checks import Floats, Ints, frozen
 from ..model.errors import InputError
 from ..model.market import Market, shannon_value
+from .columns.headers import column_hint, squeezed
 from .eligibility import Seats, read_masks
-from .headers import column_hint, squeezed
 from .parties import Parties
 from .table import EMPTY, Coded, first_repeat
 from .text import look_up, quoted

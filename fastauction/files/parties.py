@@ -9,8 +9,8 @@ import numpy as np
 
 from ..model.checks import RULES, Bools, Floats, Ints
 from ..model.errors import InputError
-from .headers import Column, Layout, column_hint
-from .numerals import Convention, NumberReader, find_convention
+from .columns.headers import Column, Layout, column_hint
+from .columns.numerals import Convention, NumberReader, find_convention
 from .table import EMPTY, Coded, Table, first_repeat
 from .text import quoted
 

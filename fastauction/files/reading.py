@@ -10,12 +10,12 @@ from ..model import checks
 from ..model.batch import Batch
 from ..model.errors import InputError
 from ..model.market import Market
-from . import delimited, excel, json_format
 from .assembly import Reading, assemble
-from .decoding import decode
-from .headers import FIELDS, Layout, squeezed
-from .numerals import Convention
-from .parquet import ParquetTable
+from .columns.headers import FIELDS, Layout, squeezed
+from .columns.numerals import Convention
+from .formats import delimited, excel, json_format
+from .formats.decoding import decode
+from .formats.parquet import ParquetTable
 from .parties import Parties
 from .table import Table
 

@@ -14,9 +14,9 @@ from ..model.batch import Batch, Names
 from ..model.checks import Ints
 from ..model.errors import InputError
 from ..model.market import Market
-from . import delimited, excel, json_format, parquet
 from .atomic import replacing
 from .eligibility import Seats, as_cells, seller_labels
+from .formats import delimited, excel, json_format, parquet
 from .parties import NOBODY, TOTAL
 from .reading import PathLike
 from .table import EMPTY, Coded, Lists

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.checks import RULES, Floats, fault
+from ...model.checks import RULES, Floats, fault
+from ..table import Coded, Table
+from ..text import quoted
 from .headers import BANDWIDTH_UNITS, Column
-from .table import Coded, Table
-from .text import quoted
 
 _MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _FIX = "pass --decimal . or --decimal , (decimal= in Python)"

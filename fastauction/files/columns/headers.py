@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..model.errors import InputError
-from .table import Table
-from .text import quoted
+from ...model.errors import InputError
+from ..table import Table
+from ..text import quoted
 
 BANDWIDTH_UNITS = {"hz": -6, "khz": -3, "mhz": 0, "ghz": 3, "thz": 6}  # Powers of ten, to MHz.
 HEADER_SEARCH_ROWS = 200

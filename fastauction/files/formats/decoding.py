@@ -4,8 +4,8 @@ import codecs
 import re
 import warnings
 
-from ..model.errors import InputError
-from .text import quoted
+from ...model.errors import InputError
+from ..text import quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.

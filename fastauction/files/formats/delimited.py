@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
-from ..model.errors import InputError
-from .headers import HEADER_SEARCH_ROWS, Layout
-from .table import Table, holds_data, is_empty
-from .text import escape
+from ...model.errors import InputError
+from ..columns.headers import HEADER_SEARCH_ROWS, Layout
+from ..table import Table, holds_data, is_empty
+from ..text import escape
 
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)

@@ -9,11 +9,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
-from ..model.extras import require
-from .headers import HEADER_SEARCH_ROWS, Layout, squeezed
-from .table import Table, Unsaved, holds_data
-from .text import escape, quoted
+from ...model.errors import InputError
+from ...model.extras import require
+from ..columns.headers import HEADER_SEARCH_ROWS, Layout, squeezed
+from ..table import Table, Unsaved, holds_data
+from ..text import escape, quoted
 
 _MAX_ROWS = 1_048_576
 _MAX_CELL_LENGTH = 32_767

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import Floats
-from ..model.errors import InputError
-from ..model.extras import require
-from .table import EMPTY, Coded, Lists, Table
-from .text import quoted
+from ...model.checks import Floats
+from ...model.errors import InputError
+from ...model.extras import require
+from ..table import EMPTY, Coded, Lists, Table
+from ..text import quoted
 
 
 class ParquetTable(Table):

@@ -6,10 +6,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
-from .headers import Layout, squeezed
-from .table import Table
-from .text import quoted, to_json
+from ...model.errors import InputError
+from ..columns.headers import Layout, squeezed
+from ..table import Table
+from ..text import quoted, to_json
 
 FORMAT = "fastauction-market"
 VERSION = 1

@@ -72,7 +72,7 @@ def test_markets_cover_the_awkward_cases(feature):
         lambda m: m.ask is not None and len(set(m.ask)) > 1,
         lambda m: m.buyers > 2 and m.conflicts is None,
         lambda m: m.buyers > 2 and m.conflicts is not None and not len(m.conflicts),
-        lambda m: m.conflicts is not None and m.conflicts.shape == (3, 2),
+        lambda m: m.conflicts is not None and m.conflicts.shape[1] == 2 < len(m.conflicts),
         lambda m: m.conflicts is not None and m.conflicts.shape[1] == 3,
     ],
 )

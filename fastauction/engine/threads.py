@@ -5,27 +5,30 @@ layer is never started, so forking and calling from several threads are both saf
 """
 
 import contextlib
+import importlib
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..model import checks
 from ..model.checks import Ints
+from .quota import quota_in_cores
 
 T = TypeVar("T")
 
 _MOST_THREADS = 1024
+_TICK = 0.1  # Seconds between two updates of a progress bar.
 
 
 def thread_count(threads: int | None) -> int:
     """Return the number of threads asked for, or else of the cores that this process may use."""
     if threads is not None:
         return min(checks.whole("threads", threads, low=1), _MOST_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, quota_in_cores() or _MOST_THREADS)
 
 
 def run_tasks(
@@ -67,7 +70,7 @@ def run_tasks(
                 work()
         while running:
             try:
-                exits.get(timeout=0.1)
+                exits.get(timeout=_TICK)
                 running -= 1
             except queue.Empty:
                 if tick:
@@ -87,7 +90,10 @@ def run_tasks(
 
 @contextlib.contextmanager
 def progress_bar(show: bool, description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the amount completed, and draws it on standard error."""
+    """Yield a function that takes the amount completed, and draws it as a bar.
+
+    The bar goes to standard error, or in a notebook to the cell's output.
+    """
     if not show:
         yield lambda completed: None
         return
@@ -96,6 +102,36 @@ def progress_bar(show: bool, description: str, total: int) -> Iterator[Callable[
 
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda completed: bar.update(task, completed=completed)
+    bar = Progress(*columns, console=console, redirect_stdout=False)
+    task = bar.add_task(description, total=total)
+    with _in_notebook(bar) if console.is_jupyter else _in_terminal(bar) as redraw:
+
+        def update(completed: int) -> None:
+            bar.update(task, completed=completed)
+            redraw()
+
+        yield update
+
+
+@contextlib.contextmanager
+def _in_terminal(bar: Any) -> Iterator[Callable[[], None]]:
+    with bar:  # Rich redraws it from a thread of its own.
+        yield lambda: None
+
+
+@contextlib.contextmanager
+def _in_notebook(bar: Any) -> Iterator[Callable[[], None]]:
+    """Show the bar as an output that is updated in place. Rich's own way needs ipywidgets."""
+    output = importlib.import_module("IPython.display").display(bar, display_id=True)
+    drawn = time.monotonic()
+
+    def redraw() -> None:
+        nonlocal drawn
+        if time.monotonic() - drawn >= _TICK:
+            output.update(bar)
+            drawn = time.monotonic()
+
+    try:
+        yield redraw
+    finally:
+        output.update(bar)

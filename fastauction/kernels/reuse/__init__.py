@@ -1,0 +1,1 @@
+"""The mechanisms that give one channel to several buyers who do not conflict."""

@@ -1,0 +1,130 @@
+"""Each buyer's neighbours: the buyers that it conflicts with.
+
+    graph = carve_graph(market.buyers, extras.conflicts, arena)
+    build_graph(market.buyers, extras.conflicts, graph)  # Once the arena is known to have room.
+    first, last = entries_on(graph, buyer, seller)  # Of `graph.neighbour`.
+
+A market without conflicts, in which every pair conflicts, gets empty lists: see `Conflicts.given`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.extras import Conflicts
+from ..lang.compiler import inline, kernel
+from ..lang.span import Span, take
+
+
+class Graph(NamedTuple):
+    """A list of entries per buyer, sorted by seller and then by neighbour, without repeats."""
+
+    per_seller: bool
+    start: Span  # A buyer's entries run from `start[buyer]` up to `start[buyer + 1]`.
+    neighbour: Span  # Per entry.
+    seller: Span  # Per entry, if `per_seller`: the one seller on which the conflict holds.
+
+
+def graph_words(buyers: int, conflict_rows: int) -> int:
+    """Bound what `carve_graph` takes from the arena."""
+    return buyers // 2 + 2 * conflict_rows + 8
+
+
+@kernel
+def carve_graph(buyers: int, conflicts: Conflicts, arena: Span) -> Graph:
+    entries = 2 * conflicts.count
+    return Graph(
+        conflicts.per_seller,
+        take(arena, buyers + 2, np.int32),
+        take(arena, entries, np.int32),
+        take(arena, entries * conflicts.per_seller, np.int32),
+    )
+
+
+@kernel
+def build_graph(buyers: int, conflicts: Conflicts, graph: Graph) -> None:
+    rows, stride, start = conflicts.rows, conflicts.stride, graph.start
+    for buyer in range(buyers + 2):
+        start[buyer] = 0
+    canonical, previous = not graph.per_seller, -1
+    for row in range(conflicts.count):
+        one, other = rows[row * stride], rows[row * stride + 1]
+        start[one + 2] += 1
+        start[other + 2] += 1
+        canonical &= (one < other) & (one << 32 | other > previous)
+        previous = one << 32 | other
+    for buyer in range(buyers):
+        start[buyer + 2] += start[buyer + 1]
+    # `start[buyer + 1]` is now where the buyer's list starts. Filling moves it to where it ends.
+    for row in range(conflicts.count):
+        for end in range(2):
+            buyer = rows[row * stride + end]
+            entry = start[buyer + 1]
+            start[buyer + 1] = entry + 1
+            graph.neighbour[entry] = rows[row * stride + 1 - end]
+            if graph.per_seller:
+                graph.seller[entry] = rows[row * stride + 2]
+    if not canonical:
+        _tidy(buyers, graph)
+
+
+@inline
+def entries_on(graph: Graph, buyer: int, seller: int) -> tuple[int, int]:
+    """Return the range of entries that holds a buyer's neighbours on one seller."""
+    first, last = graph.start[buyer], graph.start[buyer + 1]
+    if not graph.per_seller:
+        return first, last
+    return _first_from(graph, first, last, seller), _first_from(graph, first, last, seller + 1)
+
+
+@inline
+def _first_from(graph: Graph, low: int, high: int, seller: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if graph.seller[middle] < seller:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _tidy(buyers: int, graph: Graph) -> None:
+    """Sort each list, and close the gaps that dropping its repeats and self-loops leaves."""
+    kept, first = 0, 0
+    for buyer in range(buyers):
+        last, previous = graph.start[buyer + 1], -1
+        _sort_entries(graph, first, last)
+        for entry in range(first, last):
+            key = _key(graph, entry)
+            if key != previous and graph.neighbour[entry] != buyer:
+                _put(graph, kept, key)
+                kept += 1
+            previous = key
+        graph.start[buyer + 1], first = kept, last
+
+
+@inline
+def _sort_entries(graph: Graph, first: int, last: int) -> None:
+    """Shell's sort, which needs no scratch space."""
+    gap = last - first
+    while gap > 1:
+        gap = gap * 3 // 8 | 1
+        for entry in range(first + gap, last):
+            key, place = _key(graph, entry), entry
+            while place - gap >= first and _key(graph, place - gap) > key:
+                _put(graph, place, _key(graph, place - gap))
+                place -= gap
+            _put(graph, place, key)
+
+
+@inline
+def _key(graph: Graph, entry: int) -> int:
+    return (graph.seller[entry] << 32 if graph.per_seller else 0) | graph.neighbour[entry]
+
+
+@inline
+def _put(graph: Graph, entry: int, key: int) -> None:
+    graph.neighbour[entry] = key & 0xFFFFFFFF
+    if graph.per_seller:
+        graph.seller[entry] = key >> 32

@@ -1,7 +1,7 @@
 """Means, paired gains, and their 95% confidence intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,14 @@ class Estimate(NamedTuple):
         from scipy.special import stdtrit
 
         return float(stdtrit(self.freedom, 0.975)) * self.error if self.freedom else math.nan
+
+
+def as_columns(estimates: Mapping[str, Estimate]) -> dict[str, float]:
+    """Return each estimate as two columns of a table: `<name>` and `<name>_margin`."""
+    columns = {}
+    for name, estimate in estimates.items():
+        columns |= {name: estimate.value, f"{name}_margin": estimate.margin}
+    return columns
 
 
 class RunningMean:
@@ -51,6 +59,35 @@ class RunningMean:
         freedom = self._count - 1
         error = math.sqrt(self._squares / freedom / self._count) if freedom else math.nan
         return Estimate(self._mean * self._unit, error * self._unit, freedom)
+
+
+class RunningRatio:
+    """The ratio of two means over the same markets, which arrive in parts, in constant memory.
+
+    It gives what `paired_ratio` does, as a fraction rather than in percent.
+    """
+
+    def __init__(self) -> None:
+        self._values, self._baseline, self._difference = RunningMean(), RunningMean(), RunningMean()
+
+    def add(self, values: Floats, baseline: Floats) -> None:
+        self._values.add(values)
+        self._baseline.add(baseline)
+        self._difference.add(values - baseline)
+
+    def estimate(self) -> Estimate:
+        values, baseline = self._values.estimate(), self._baseline.estimate()
+        if not baseline.value:
+            return Estimate(math.nan, math.nan, 0)
+        ratio = values.value / baseline.value
+        # The residuals need the ratio, which is known last. Their variance follows from three
+        # that can be kept on the way.
+        of_values, of_baseline, of_difference = (
+            (each.error / baseline.value) ** 2
+            for each in (values, baseline, self._difference.estimate())
+        )
+        variance = ratio * of_difference + (1 - ratio) * (of_values - ratio * of_baseline)
+        return Estimate(ratio, math.sqrt(max(variance, 0.0)), values.freedom)
 
 
 def mean(values: Floats) -> Estimate:

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastauction.comparison.intervals import RunningMean, average, mean, paired_gain
+from fastauction.comparison.intervals import (
+    RunningMean,
+    RunningRatio,
+    average,
+    mean,
+    paired_gain,
+    paired_ratio,
+)
 from fastauction.comparison.tables import with_margin
 
 
@@ -18,6 +25,19 @@ def test_a_running_mean_is_accurate_at_any_scale(offset, scale):
     estimate = running.estimate()
     assert estimate.value / scale == pytest.approx(values.mean() + offset, rel=1e-12)
     assert estimate.margin / scale == pytest.approx(stats.t.ppf(0.975, 99) * stats.sem(values))
+
+
+@pytest.mark.parametrize(("ratio", "noise"), [(0.99, 1e-3), (0.3, 0.1), (1.5, 1), (1, 0)])
+def test_a_running_ratio_is_the_paired_ratio(ratio, noise):
+    random = np.random.default_rng(0)
+    baseline = random.uniform(50, 150, 100)
+    values = ratio * baseline + random.normal(0, noise, 100)
+    running = RunningRatio()
+    for part in np.split(np.arange(100), [1, 40]):
+        running.add(values[part], baseline[part])
+    found, expected = running.estimate(), paired_ratio(values, baseline)
+    assert 100 * found.value == pytest.approx(expected.value)
+    assert 100 * found.margin == pytest.approx(expected.margin)
 
 
 def test_paired_intervals_cover_the_true_gain_95_times_in_100():

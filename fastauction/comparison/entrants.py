@@ -1,0 +1,44 @@
+"""The mechanisms that take part in a comparison or a sweep, each under a name of its own."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ..engine.mechanisms import MECHANISMS, Mechanism, resolve
+from ..model.errors import InputError
+
+
+class Entrant(NamedTuple):
+    """A mechanism as `clear` takes it, and its payment rule. A built-in one is just its name."""
+
+    mechanism: str | Mechanism
+    payment: str
+
+    @property
+    def name(self) -> str:
+        return self.mechanism if isinstance(self.mechanism, str) else self.mechanism.name
+
+
+def listed(mechanisms: Any) -> list[Any]:
+    """Return one mechanism, or several, as a list."""
+    single = isinstance(mechanisms, str) or not isinstance(mechanisms, Iterable)
+    return [mechanisms] if single else list(mechanisms)
+
+
+def enter(mechanisms: Any, payment: str) -> list[Entrant]:
+    """Check the mechanisms. Results are labelled by name, so no two may share one."""
+    given = listed(mechanisms)
+    if not given:
+        raise InputError("mechanisms is empty, but needs at least one name", "mechanisms")
+    entrants: dict[str, Entrant] = {}
+    for index, mechanism in enumerate(given):
+        row, rule = resolve(mechanism, payment)
+        if row.name in entrants:
+            problem = f"mechanisms lists {row.name} twice"
+            if mechanism not in given[:index]:
+                problem = (
+                    f"two different mechanisms are named {row.name}, so their results could not "
+                    "be told apart. Rename one, or use fa.mechanism(name=...)"
+                )
+            raise InputError(problem, "mechanisms", index)
+        entrants[row.name] = Entrant(row.name if row == MECHANISMS.get(row.name) else row, rule)
+    return list(entrants.values())

@@ -1,5 +1,6 @@
-"""What a sweep costs: time per chunk, peak memory, and an estimate for a billion auctions."""
+"""What a sweep gains from threads and costs per chunk, its memory, and a billion auctions."""
 
+import functools
 import statistics
 import tempfile
 import time
@@ -7,13 +8,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 import fastauction as fa
+from fastauction.engine.threads import thread_count
+from fastauction.sweeps.chunks import Recipe
 from fastauction.sweeps.plan import Chunk, make_plan
-from fastauction.sweeps.rows import Recipe, compute_chunk
 from fastauction.sweeps.store import Store
 from fastauction.sweeps.summary import summarise
 
-from .measure import in_new_process, table
+from .measure import alternate, duration, in_new_process, table
 
 T = TypeVar("T")
 
@@ -41,20 +45,24 @@ def _timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
     return work(*arguments), time.perf_counter() - start
 
 
+def _compute(recipe: Recipe, chunk: Chunk) -> bytes:
+    return recipe.encode(chunk, recipe.clear(chunk, recipe.draw(chunk), 1))
+
+
 def chunk_cost(mechanism: str, payment: str) -> Cost:
-    plan = make_plan({}, CHUNK * CHUNKS, 0, mechanism, payment, None)
+    plan = make_plan({}, CHUNK * CHUNKS, 0, mechanism, payment)
     with tempfile.TemporaryDirectory() as folder:
         store = Store(Path(folder), plan, CHUNK)
-        recipe = Recipe(store.sweep_id, plan.seed, plan.payments, None, fa.__version__)
-        compute_chunk(recipe, Chunk(0, fa.Scenario(), 0, 2), 1)  # Loads the compiled code.
+        recipe = Recipe.of(plan, store.manifest, fa.__version__)
+        _compute(recipe, next(plan.chunks(2)))  # Loads the compiled code.
         computing, writing, sizes = [], [], []
         for chunk in store.chunks():
-            content, seconds = _timed(compute_chunk, recipe, chunk, 1)
+            content, seconds = _timed(_compute, recipe, chunk)
             computing.append(seconds)
             writing.append(_timed(store.write, chunk, content)[1])
             sizes.append(len(content))
-        list(summarise(store))  # Loads SciPy.
-        reading = _timed(list, summarise(store))[1] / CHUNKS
+        list(summarise(store.folder))  # Loads SciPy.
+        reading = _timed(list, summarise(store.folder))[1] / CHUNKS
     return Cost(
         statistics.mean(computing), statistics.mean(writing) + reading, statistics.mean(sizes)
     )
@@ -74,7 +82,32 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} minutes"
 
 
+def _whole_sweep(mechanism: str, runs: int, threads: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        fa.sweep(folder, runs=runs, mechanisms=mechanism, payment="none", threads=threads)
+
+
+def sweep_threads(runs: int = 50_000, rounds: int = 5) -> None:
+    """Time a whole sweep, summary included, beside a batch of the same markets, already drawn."""
+    batch, counts = fa.Scenario().sample(runs), (1, max(2, thread_count(None)))
+    rows = []
+    for mechanism in ("greedy", "knapsack", "hybrid"):
+        works = [functools.partial(_whole_sweep, mechanism, runs, count) for count in counts]
+        works += [
+            functools.partial(fa.clear_batch, batch, mechanism, "none", threads=count)
+            for count in counts
+        ]
+        cells = [mechanism]
+        for one, all_ in np.median(alternate(works, rounds), axis=1).reshape(2, 2):
+            cells += [duration(one), duration(all_), f"{one / all_:.2f}"]
+        rows.append(cells)
+    threads = ("1 thread", f"{counts[1]} threads", "gain")
+    header = ["Mechanism", *(f"{work}, {each}" for work in ("Sweep", "Batch") for each in threads)]
+    table(f"A sweep and a batch of {runs:,} standard markets, without payments", header, rows)
+
+
 def sweeps() -> None:
+    sweep_threads()
     costs = {workload: chunk_cost(*workload) for workload in WORKLOADS}
     header = ["Mechanism", "Payment", "Draw, clear, encode", "Write, summarise", "File"]
     rows = [

@@ -6,7 +6,10 @@ from typing import Annotated
 
 import typer
 
+from ..model.errors import InputError
 from .running import note
+
+_FORMATS = ("png", "svg", "pdf")
 
 
 def reproduce(
@@ -15,6 +18,9 @@ def reproduce(
     quick: Annotated[
         bool, typer.Option("--quick", help="50 runs, not 1,000, at every fifth seller count.")
     ] = False,
+    formats: Annotated[
+        str, typer.Option("--format", "-f", metavar="LIST", help="Any of png, svg and pdf.")
+    ] = "png",
     seed: Annotated[int, typer.Option(min=0, help="Fixes every market.")] = 0,
     threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
     progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
@@ -28,11 +34,14 @@ def reproduce(
     from ..study import experiments as study
 
     start = time.perf_counter()
+    suffixes = list(dict.fromkeys(name.strip().lower() for name in formats.split(",")))
+    if not set(suffixes) <= set(_FORMATS):
+        raise InputError(f"--format is {formats!r}, but takes any of {','.join(_FORMATS)}")
     report.prepare(out)
     size = study.QUICK if quick else study.FULL
     results = study.run_study(size, seed, threads, progress)
     findings = claims.check_claims(results)
-    report.write_report(out, results, findings)
+    report.write_report(out, results, findings, suffixes)
 
     directions = sum(finding.direction == "holds" for finding in findings)
     sizes = sum(finding.size == "agrees" for finding in findings)

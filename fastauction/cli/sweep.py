@@ -6,7 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from ..engine.mechanisms import MECHANISMS, PAYMENTS
+from ..files.text import visible
 from ..model.errors import InputError
+from . import options
+from .grids import assignments, parse_grid
 from .running import note
 
 Values = str | None
@@ -21,8 +24,16 @@ def sweep(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to fill, or to resume.")],
     runs: Annotated[int, typer.Option(help="Markets at each point of the grid.")] = 1000,
     mechanisms: Annotated[
-        str, typer.Option(metavar="LIST", help=f"Any of {', '.join(MECHANISMS)}.")
-    ] = "hybrid",
+        list[str] | None,
+        typer.Option(
+            "--mechanisms",
+            "--mechanism",
+            "-m",
+            metavar="LIST",
+            help=f"Any of {', '.join(MECHANISMS)}, or FILE.py:NAME for a rule of your own. "
+            "Default: hybrid.",
+        ),
+    ] = None,
     payment: Annotated[str, typer.Option(help=f"One of {', '.join(PAYMENTS)}.")] = "auto",
     seed: Annotated[int, typer.Option(help="Fixes every market.")] = 0,
     buyers: Annotated[Values, _values("Numbers of buyers", "100")] = None,
@@ -33,6 +44,35 @@ def sweep(
     snr: Annotated[Values, _values("Ranges of signal-to-noise ratio", "100:200")] = None,
     reserve: Annotated[Values, _values("Reserve prices per MHz", "0")] = None,
     eligibility: Annotated[Values, _values("Chances that a buyer can use a seller", "1")] = None,
+    distance: Annotated[
+        Values, _values("Draw towns, where buyers conflict within so many metres", "none")
+    ] = None,
+    density: Annotated[Values, _values("Buyers per square kilometre of a town", "100")] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.py:NAME", help="Draw markets by your function draw(rng, ...)."),
+    ] = None,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--parameter", metavar="NAME=LIST", help="Values for that function. Repeatable."
+        ),
+    ] = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Store each market's upper bound on welfare.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the results: PNG, SVG or PDF.")
+    ] = None,
+    plot_x: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The horizontal axis. Default: the longest list."),
+    ] = None,
+    plot_metrics: Annotated[Values, _values("The metrics to draw", "all")] = None,
+    plot_where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LIST", help="Draw only these values. Repeatable."),
+    ] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Per market, for exact.")
     ] = None,
@@ -50,6 +90,7 @@ def sweep(
     A LIST is separated by commas, and a range is LOW:HIGH or one number, as in
     --sellers 20,50 --demand 50:200,100. After an interruption, the same command carries on.
     """
+    from ..engine.loading import load_mechanism, load_object
     from ..sweeps.sweeping import sweep as run_sweep
 
     given = {
@@ -61,18 +102,24 @@ def sweep(
         "snr": snr,
         "reserve": reserve,
         "eligibility": eligibility,
+        "distance": distance,
+        "density": density,
     }
-    grid: dict[str, Any] = {
-        name: [_parse(name, item) for item in text.split(",")]
-        for name, text in given.items()
-        if text is not None
-    }
+    generator = None if scenario is None else load_object(scenario, "scenario")
+    grid = parse_grid(_lists(given, parameters), generator)
+    where = parse_grid(assignments("--plot-where", plot_where), generator)
+    if plot is not None:
+        _check_plot(plot, out)
+    elif plot_x or plot_metrics or where:
+        raise InputError("--plot-x, --plot-metrics and --plot-where need --plot FILE")
     summary = run_sweep(
         out,
         runs=runs,
-        mechanisms=[name.strip() for name in mechanisms.split(",")],
+        mechanisms=[load_mechanism(name) for name in _split(",".join(mechanisms or ["hybrid"]))],
         payment=payment,
         seed=seed,
+        scenario=generator,
+        bound=bound,
         time_limit=time_limit,
         chunk_size=chunk_size,
         threads=threads,
@@ -82,41 +129,59 @@ def sweep(
     )
     _print_summary(summary.to_dict("records"), list(grid))
     note(f"{len(summary) * runs:,} rows are in {out}")
+    if plot is not None:
+        from ..plots.curves import plot_sweep
+
+        metrics = None if plot_metrics is None else _split(plot_metrics)
+        plot_sweep(summary, plot_x, plot, metrics=metrics, where=where)
+        note(f"The figure is in {plot}")
 
 
-def _parse(name: str, item: str) -> Any:
-    from ..sweeps.plan import RANGES
+def _split(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
 
-    try:
-        if name in ("buyers", "sellers"):
-            return int(item)
-        if name in RANGES and ":" in item:
-            low, high = map(float, item.split(":"))
-            return low, high
-        return float(item)
-    except ValueError:
-        kind = "whole numbers" if name in ("buyers", "sellers") else "numbers"
-        ranges = " or ranges LOW:HIGH" if name in RANGES else ""
-        raise InputError(
-            f"--{name} has {item!r}, but takes {kind}{ranges}, separated by commas", name
-        ) from None
+
+def _lists(by_option: dict[str, Values], parameters: list[str] | None) -> dict[str, str]:
+    """Gather each parameter's list, from an option of its own or from --parameter."""
+    from ..sweeps.generators import SWEEP_ARGUMENTS
+
+    lists = {name: text for name, text in by_option.items() if text is not None}
+    for name, text in assignments("--parameter", parameters).items():
+        if name in lists:
+            raise InputError(f"{name} is given by both --{name} and --parameter", name)
+        if name in SWEEP_ARGUMENTS:
+            raise InputError(f"--parameter cannot set {name}, an option of the sweep itself", name)
+        lists[name] = text
+    return lists
+
+
+def _check_plot(plot: Path, out: Path) -> None:
+    """Refuse now, and not after the sweep, a figure that could not be written."""
+    from ..plots.drawing import picture_format
+
+    picture_format(plot)
+    if plot.resolve().is_relative_to(out.resolve()):
+        raise InputError(f"{plot} is in the sweep's folder, where it would be read as rows")
+    options.check_outputs([plot], [])
 
 
 def _print_summary(rows: list[dict[str, Any]], parameters: list[str]) -> None:
     from ..comparison.tables import markdown_table, with_margin
-    from ..model.outcome import METRICS
+    from ..sweeps.axes import MEANS_1, SHARE
 
+    metrics = [name for name in (*MEANS_1, "utilisation", SHARE) if name in rows[0]]
+    parameters = [name for name in parameters if name in rows[0] or f"{name}_low" in rows[0]]
     body = [
         [
             *(_parameter(row, name) for name in parameters),
-            row["mechanism"],
+            visible(row["mechanism"]),
             row["payment_rule"],
-            *(with_margin(row[metric], row[f"{metric}_margin"]) for metric in METRICS),
+            *(with_margin(row[metric], row[f"{metric}_margin"]) for metric in metrics),
         ]
         for row in rows
     ]
     print(f"Means of {rows[0]['runs']:,} runs, with 95% confidence intervals\n")
-    print(markdown_table([*parameters, "mechanism", "payment", *METRICS], body))
+    print(markdown_table([*parameters, "mechanism", "payment", *metrics], body))
     exact = [row for row in rows if row["mechanism"] == "exact"]
     if exact:
         proven, runs = (sum(row[name] for row in exact) for name in ("optimal_runs", "runs"))
@@ -124,5 +189,9 @@ def _print_summary(rows: list[dict[str, Any]], parameters: list[str]) -> None:
 
 
 def _parameter(row: dict[str, Any], name: str) -> str:
-    ends = [row[name]] if name in row else sorted({row[f"{name}_low"], row[f"{name}_high"]})
-    return ":".join(f"{end:.15g}" for end in ends)
+    if name not in row:
+        return ":".join(f"{end:.15g}" for end in sorted({row[f"{name}_low"], row[f"{name}_high"]}))
+    value = row[name]
+    if value is None or value != value:
+        return "none"
+    return f"{value:.15g}" if isinstance(value, float) else visible(str(value))

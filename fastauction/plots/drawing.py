@@ -1,6 +1,8 @@
-"""What all figures share: colours, and saving. Pyplot and its global state are never used."""
+"""What all figures share: colours, axes and saving. Pyplot and its global state are never used."""
 
+import itertools
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +11,7 @@ from ..model.errors import InputError
 from ..model.extras import require
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # The Okabe-Ito colours, which stay apart under the common kinds of colour blindness.
@@ -16,18 +19,57 @@ BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
 ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
 GREY = "#E4E4E4"
 
+# A mechanism has the same colour and marker in every figure, so colour is never the only cue.
+_STYLES = {
+    "hybrid": (BLUE, "o"),
+    "greedy": (ORANGE, "s"),
+    "enhanced-greedy": (PURPLE, "^"),
+    "km-swap": (VERMILION, "v"),
+    "knapsack": (GREEN, "D"),
+    "refill": (SKY, "P"),
+    "reuse": ("#332288", "p"),
+    "exact": ("#777777", "h"),
+}
+# For users' own rules. The two lengths share no factor, so 30 rules each get a pair of their own.
+_OTHER_COLOURS = ("#000000", "#882255", "#999933", "#8C510A", "#44AA99")
+_OTHER_MARKERS = ("X", "*", "<", ">", "d", "H")
+
+
+def styles(mechanisms: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """Return a colour and a marker for each mechanism of a figure."""
+    others = zip(itertools.cycle(_OTHER_COLOURS), itertools.cycle(_OTHER_MARKERS))
+    return {name: _STYLES.get(name) or next(others) for name in dict.fromkeys(mechanisms)}
+
 
 def new_figure(width: float, height: float) -> "Figure":
-    figure = require("matplotlib.figure", "plot").Figure
+    require("matplotlib.figure", "plot")
     layout = require("matplotlib.layout_engine", "plot").ConstrainedLayoutEngine
-    return figure(figsize=(width, height), dpi=150, layout=layout(w_pad=0.12, h_pad=0.08))
+    from .notebook import NotebookFigure
+
+    return NotebookFigure(figsize=(width, height), dpi=150, layout=layout(w_pad=0.12, h_pad=0.08))
 
 
-def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    """Write a figure atomically, in the format that the file's suffix names."""
+def plain_axes(axes: "Axes") -> None:
+    """Give a chart a light grid behind its data, and no frame at the top and right."""
+    axes.grid(color=GREY)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    """Return the format that a file's suffix names, or refuse it."""
+    canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
     kind = Path(path).suffix.lower().removeprefix(".") or "png"
-    known = sorted(figure.canvas.get_supported_filetypes().keys() - {"pgf"})  # That needs TeX.
+    known = sorted(canvas.get_supported_filetypes().keys() - {"pgf"})  # That needs TeX.
     if kind not in known:
         raise InputError(f"{path}: .{kind} is no picture format; use {', '.join(known)}", "path")
-    with replacing(path) as draft:
-        figure.savefig(draft, format=kind)
+    return kind
+
+
+def save(figure: "Figure", path: str | os.PathLike[str], dpi: int | None = None) -> None:
+    """Write a figure atomically, in the format that the file's suffix names."""
+    kind = picture_format(path)
+    # Many publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    fonts = require("matplotlib", "plot").rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+    with fonts, replacing(path) as draft:
+        figure.savefig(draft, format=kind, dpi=dpi)

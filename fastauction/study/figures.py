@@ -1,24 +1,16 @@
-"""Draw a chart. Each mechanism keeps its colour and its marker, so colour is never the only cue."""
+"""Draw one of the study's charts."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..plots.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, new_figure
+from ..plots.drawing import new_figure, plain_axes, styles
 from .charts import Chart, Panel, Series
 from .experiments import TRUTHFUL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_STYLES = {
-    "hybrid": (BLUE, "o"),
-    "greedy": (ORANGE, "s"),
-    "enhanced-greedy": (PURPLE, "^"),
-    "km-swap": (VERMILION, "v"),
-    "knapsack": (GREEN, "D"),
-}
 
 
 def draw(chart: Chart) -> "Figure":
@@ -40,7 +32,7 @@ def draw(chart: Chart) -> "Figure":
 
 def _draw_series(axes: "Axes", chart: Chart, series: Series, mixed: bool) -> None:
     mechanism, payment = series.entrant
-    colour, marker = _STYLES[mechanism]
+    colour, marker = styles([mechanism])[mechanism]
     truthful = series.entrant in TRUTHFUL
     hollow = mixed and not truthful
     promise = "truthful" if truthful else "not truthful"
@@ -64,9 +56,7 @@ def _draw_series(axes: "Axes", chart: Chart, series: Series, mixed: bool) -> Non
 
 def _label(axes: "Axes", chart: Chart, panel: Panel) -> None:
     axes.set(xlabel=chart.x_label, ylabel=f"{panel.quantity} ({panel.unit})")
-    axes.grid(color=GREY)
-    axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
+    plain_axes(axes)
     if chart.x_name == "sellers":
         axes.set_xticks(chart.x[:: max(1, round(len(chart.x) / 10))])
     if panel.logarithmic:

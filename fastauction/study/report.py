@@ -13,7 +13,7 @@ from ..model.errors import InputError
 from ..model.extras import require
 from ..model.outcome import METRICS
 from ..plots.drawing import save
-from ..sweeps.store import MANIFEST
+from ..sweeps.manifest import MANIFEST
 from .charts import Chart, charts
 from .claims import Finding
 from .experiments import Study
@@ -34,12 +34,16 @@ def prepare(folder: Path) -> None:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(folder))
 
 
-def write_report(folder: Path, study: Study, findings: list[Finding]) -> None:
+def write_report(
+    folder: Path, study: Study, findings: list[Finding], formats: Sequence[str]
+) -> None:
     _write_csv(folder / "runs.csv", _run_rows(study))
     _write_csv(folder / "comparison.csv", _finding_rows(findings))
     for chart in charts(study):
         _write_csv(folder / f"{chart.name}.csv", _chart_rows(chart))
-        save(draw(chart), folder / f"{chart.name}.png")
+        figure = draw(chart)
+        for suffix in formats:
+            save(figure, folder / f"{chart.name}.{suffix}")
 
 
 def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:

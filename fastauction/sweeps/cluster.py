@@ -1,16 +1,21 @@
-"""Chunks computed on a Dask cluster. Seeds go out, and Parquet bytes come back."""
+"""Chunks computed on a Dask cluster. Seeds and users' code go out, and Parquet bytes come back."""
 
 import contextlib
 import itertools
+import pickle
 import time
+import uuid
+import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ..model.errors import InputError
+from ..engine.mechanisms import resolve
+from ..model.errors import InputError, NoReuseWarning
 from ..model.extras import require
+from .chunks import Recipe
 from .plan import Chunk
-from .rows import Recipe, compute_chunk
+from .tasks import pack, sealed_task
 
 CHUNKS_PER_THREAD = 2  # One being computed and one waiting, so that no thread idles.
 _RECOUNT_SECONDS = 1.0
@@ -45,25 +50,37 @@ def compute_on_cluster(
 ) -> Generator[tuple[Chunk, bytes]]:
     """Yield chunks as they finish. Dask itself gives a dead worker's chunks to another."""
     distributed = require("distributed", "dask")
+    packed = pack(recipe)
+    unwarned = [each.name for each in recipe.entrants if not resolve(*each)[0].reuses]
     in_flight: dict[Any, Chunk] = {}
     finished = distributed.as_completed(loop=client.loop)
     windows = _windows(client)
     try:
         while True:
             for chunk in itertools.islice(chunks, max(0, next(windows) - len(in_flight))):
-                future = client.submit(compute_chunk, recipe, chunk, 1, pure=False)
+                task = sealed_task(recipe.release, packed, chunk)
+                future = client.submit(pickle.loads, task, key=f"sweep-{uuid.uuid4().hex}")
                 in_flight[future] = chunk
                 finished.add(future)
             if not in_flight:
                 return
             future = next(finished)
-            content = future.result()
+            content, conflicts = future.result()
+            while conflicts and unwarned:  # A worker's own warning stays in its log.
+                message = f"{unwarned.pop(0)} does not reuse channels, as the conflicts would allow"
+                warnings.warn(message, NoReuseWarning, stacklevel=5)
             future.release()
             yield in_flight.pop(future), content
     except distributed.KilledWorker:
         raise ChildProcessError(
             "one chunk killed every worker that tried it, perhaps for want of memory. "
             "The finished chunks are kept"
+        ) from None
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"a Dask worker cannot import {error.name}. Every worker needs fastauction "
+            f"{recipe.release} with the dask extra, and the libraries that your own code uses",
+            "client",
         ) from None
     except Exception as error:
         # A client without its scheduler fails in many ways, which differ between Dask's releases.

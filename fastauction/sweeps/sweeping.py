@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,12 @@ from ..engine.threads import progress_bar, thread_count
 from ..model import checks
 from ..model.errors import InputError
 from ..model.extras import require
+from ..model.scenario import Scenario
+from .chunks import Recipe
 from .cluster import compute_on_cluster, connected
+from .generators import Draw
+from .local import compute_here
 from .plan import Chunk, make_plan
-from .rows import Recipe, compute_chunk
 from .store import Store
 from .summary import summarise
 
@@ -22,9 +25,11 @@ def sweep(
     out: str | os.PathLike[str],
     *,
     runs: int = 1000,
-    mechanisms: str | Iterable[str] = "hybrid",
+    mechanisms: Any = "hybrid",
     payment: str = "auto",
     seed: int = 0,
+    scenario: Scenario | Draw | None = None,
+    bound: bool = False,
     time_limit: float | None = None,
     chunk_size: int | None = None,
     threads: int | None = None,
@@ -43,7 +48,12 @@ def sweep(
         Any parameter of `Scenario`, as one value or a list: `sellers=[20, 50]`. A range is a tuple,
         so `demand=(50, 200)` is one range and `demand=[50, (50, 200)]` is two points.
     mechanisms, payment
-        All mechanisms see the same markets, under the one payment rule.
+        Names, or mechanisms of your own. All clear the same markets, under the one payment rule.
+    scenario
+        A function `draw(rng, ...)` that returns a `Market`, to use in place of `Scenario`. Its
+        other parameters are then the grid. Or a `Scenario`, whose values the grid starts from.
+    bound
+        Store each market's `upper_bound`, and summarise welfare as a share of it.
     time_limit
         Seconds per market for `exact`.
     chunk_size
@@ -56,10 +66,9 @@ def sweep(
     A pandas data frame with a row per point and mechanism: each metric's mean, and under
     `<metric>_margin` half the width of its 95% confidence interval.
     """
-    plan = make_plan(grid, runs, seed, mechanisms, payment, time_limit)
-    if chunk_size is None:
-        chunk_size = plan.default_chunk_size()
-    chunk_size = checks.whole("chunk_size", chunk_size, 1)
+    plan = make_plan(grid, runs, seed, mechanisms, payment, time_limit, scenario, bound)
+    if chunk_size is not None:
+        chunk_size = checks.whole("chunk_size", chunk_size, 1)
     if client is not None and threads is not None:
         raise InputError("threads applies to local runs; a cluster's workers set their own")
     threads = thread_count(threads)
@@ -69,35 +78,37 @@ def sweep(
         store = Store(Path(out), plan, chunk_size)
         try:
             _fill(store, threads, cluster, progress)
-        except InputError:  # Such as a mechanism's limit: the same arguments can never succeed.
+        except OSError:
+            raise
+        except Exception:  # A limit, or a fault in the user's code: the same sweep cannot succeed.
             store.withdraw()
             raise
     store.remove_drafts()
-    return pandas.DataFrame(summarise(store))
+    return pandas.DataFrame(summarise(store.folder))
 
 
 def _fill(store: Store, threads: int, cluster: Any, progress: bool) -> None:
     plan = store.plan
-    recipe = Recipe(store.sweep_id, plan.seed, plan.payments, plan.time_limit, __version__)
+    recipe = Recipe.of(plan, store.manifest, __version__)
     # Asked chunk by chunk, so that what another process stores meanwhile is skipped too.
     missing = (chunk for chunk in store.chunks() if not store.has(chunk))
     if cluster is None:
-        computed = _compute_here(recipe, missing, threads)
+        finished = compute_here(recipe, missing, threads, store.write)
     else:
-        computed = compute_on_cluster(cluster, recipe, missing)
+        finished = _store_from_cluster(cluster, recipe, missing, store)
     done, total = store.runs_found, plan.points * plan.runs
-    with progress_bar(progress, "Markets", total) as update, contextlib.closing(computed):
+    with progress_bar(progress, "Markets", total) as update, contextlib.closing(finished):
         update(done)
-        for chunk, content in computed:
-            store.write(chunk, content)
+        for chunk in finished:
             done += chunk.runs
             update(done)
         update(total)
 
 
-def _compute_here(
-    recipe: Recipe, chunks: Iterator[Chunk], threads: int
-) -> Generator[tuple[Chunk, bytes]]:
-    # All threads share one chunk, so memory holds one, and Ctrl-C reaches the clearing at once.
-    for chunk in chunks:
-        yield chunk, compute_chunk(recipe, chunk, threads)
+def _store_from_cluster(
+    cluster: Any, recipe: Recipe, chunks: Iterator[Chunk], store: Store
+) -> Generator[Chunk]:
+    with contextlib.closing(compute_on_cluster(cluster, recipe, chunks)) as computed:
+        for chunk, content in computed:
+            store.write(chunk, content)
+            yield chunk

@@ -1,6 +1,5 @@
-"""Promises to folders already on users' disks. Never regenerate these values or `format_1`."""
+"""Promises to folders already on users' disks. Never regenerate these values or `format_*`."""
 
-import json
 import shutil
 from pathlib import Path
 
@@ -33,9 +32,8 @@ def test_a_version_1_folder_resumes_to_the_rows_of_a_new_sweep(tmp_path, snapsho
     sweep(tmp_path / "new", **ARGUMENTS)
     assert before.items() < snapshot(old)[1].items()
     # NumPy's logarithm, and so a bid, may differ in the last bit between processors.
-    pd.testing.assert_frame_equal(
-        pd.read_parquet(old), pd.read_parquet(tmp_path / "new"), rtol=1e-12, atol=0
-    )
+    new = pd.read_parquet(tmp_path / "new").drop(columns="utilisation")  # New in version 2.
+    pd.testing.assert_frame_equal(pd.read_parquet(old), new, rtol=1e-12, atol=0)
 
 
 def test_version_1_rows_still_name_their_markets():
@@ -44,12 +42,15 @@ def test_version_1_rows_still_name_their_markets():
         assert outcome.welfare == pytest.approx(row.welfare, rel=1e-12)
 
 
-def test_what_is_written_as_version_1_is_version_1(tmp_path):
-    sweep(tmp_path, chunk_size=2, **ARGUMENTS)
-    old, new = (json.loads((f / "_sweep.json").read_text()) for f in (FORMAT_1, tmp_path))
-    assert new == old | {"fastauction": fa.__version__}
+def test_what_is_added_to_a_version_1_folder_is_version_1(tmp_path):
+    old = shutil.copytree(FORMAT_1, tmp_path / "old", ignore=shutil.ignore_patterns("part-*"))
+    summary = sweep(old, **ARGUMENTS)
+    assert (old / "_sweep.json").read_bytes() == (FORMAT_1 / "_sweep.json").read_bytes()
     for path in FORMAT_1.glob("part-*"):
-        assert pq.read_schema(tmp_path / path.name).equals(pq.read_schema(path))
+        assert pq.read_schema(old / path.name).equals(pq.read_schema(path))
+    assert list(summary.columns[-3:]) == ["winning_ratio", "winning_ratio_margin", "optimal_runs"]
+    with pytest.raises(fa.InputError, match="bound is False there and True here"):
+        sweep(old, bound=True, **ARGUMENTS)
 
 
 def test_the_markets_of_a_seed_never_change():

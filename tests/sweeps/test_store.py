@@ -93,10 +93,11 @@ def test_a_foreign_folder_is_refused_untouched(tmp_path, snapshot, name):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda manifest: json.dumps(manifest | {"version": 2}), "format version 2"),
+        (lambda manifest: json.dumps(manifest | {"version": 3}), "format version 3"),
         (lambda manifest: json.dumps(manifest | {"chunk_size": -5}), "its chunk_size is -5"),
         (lambda manifest: json.dumps(manifest | {"chunk_size": 4}), "not a chunk of this sweep"),
         (lambda manifest: json.dumps(manifest)[:30], "not valid JSON"),
+        (lambda manifest: json.dumps(manifest | {"sweep": {"runs": "9"}}), "its runs is '9'"),
         (lambda manifest: "[]", "not the manifest"),
     ],
 )

@@ -11,7 +11,7 @@ from scipy import stats
 import fastauction as fa
 from fastauction import sweep, sweep_market
 
-METRICS = ["welfare", "revenue", "satisfaction_ratio", "winning_ratio"]
+METRICS = ["welfare", "revenue", "satisfaction_ratio", "winning_ratio", "utilisation"]
 GRID = {
     "buyers": 12,
     "sellers": [2, 4],
@@ -55,13 +55,50 @@ def test_every_scenario_parameter_can_vary_and_is_stored(tmp_path):
         "reserve": (0, 1.25),
         "eligibility": [0.5, 1],
     }
-    assert set(grid) == set(vars(fa.Scenario()))
+    assert {*grid, "distance", "density"} == set(vars(fa.Scenario()))  # Towns come next.
     sweep(tmp_path, runs=1, mechanisms="greedy", seed=2**63 - 1, threads=1, **grid)
     rows = pd.read_parquet(tmp_path).to_dict("records")
     for row, values in zip(rows, itertools.product(*grid.values()), strict=True):
         market = fa.Scenario(**dict(zip(grid, values, strict=True))).market(0, 2**63 - 1)
         assert sweep_market(row) == market
         assert row["welfare"] == fa.clear(market, "greedy").welfare
+
+
+def test_towns_are_drawn_beside_the_markets_without_conflicts(tmp_path):
+    options = {"buyers": 20, "sellers": 2, "runs": 3, "mechanisms": "greedy"}
+    sweep(tmp_path / "plain", distance=None, **options)
+    sweep(tmp_path / "towns", distance=[None, 80], density=[50, 400], **options)
+    plain, towns = pd.read_parquet(tmp_path / "plain"), pd.read_parquet(tmp_path / "towns")
+    assert towns.drop(columns=["distance", "density"])[:3].equals(plain)
+    points = itertools.product([None, 80], [50, 400], range(3))
+    for row, (distance, density, run) in zip(towns.itertuples(), points, strict=True):
+        market = fa.Scenario(20, 2, distance=distance, density=density).market(run)
+        assert sweep_market(row) == market
+        assert row.utilisation == fa.clear(market, "greedy").utilisation
+        assert (row.utilisation > 1) == (distance is not None)
+
+
+def test_a_scenario_gives_the_values_that_the_grid_does_not(swept, tmp_path):
+    grid = {name: values for name, values in GRID.items() if name != "buyers"}
+    sweep(tmp_path, scenario=fa.Scenario(12, 99), **grid)
+    assert pd.read_parquet(tmp_path).equals(swept[0])
+
+
+def test_the_bound_is_in_every_row_and_its_share_in_the_summary(swept, tmp_path):
+    summary = sweep(tmp_path, bound=True, chunk_size=4, **GRID)
+    frame = pd.read_parquet(tmp_path)
+    assert frame.drop(columns="upper_bound").equals(swept[0])
+    assert frame.upper_bound.tolist() == [
+        fa.upper_bound(sweep_market(r)) for r in frame.itertuples()
+    ]
+    groups = frame.groupby(["sellers", "demand_low", "mechanism"])
+    for row in summary.itertuples():
+        group = groups.get_group((row.sellers, row.demand_low, row.mechanism))
+        share = group.welfare.mean() / group.upper_bound.mean()
+        error = stats.sem(group.welfare - share * group.upper_bound) / group.upper_bound.mean()
+        assert row.upper_bound == pytest.approx(group.upper_bound.mean())
+        assert row.share_of_bound == pytest.approx(share)
+        assert row.share_of_bound_margin == pytest.approx(stats.t.ppf(0.975, 10) * error)
 
 
 def test_a_row_may_come_in_any_form(swept):
@@ -149,6 +186,9 @@ def test_ten_times_the_runs_allocate_no_more(tmp_path):
         ({"demand": (1, 2, 3)}, r"must be \(low, high\)"),
         ({"eligibility": [float("nan")]}, "eligibility"),
         ({"buyers": range(1001), "sellers": range(1001)}, "1,002,001 points"),
+        ({"density": 50}, "needs a distance too"),
+        ({"distance": [-1]}, "distance"),
+        ({"bound": "yes"}, "must be True or False"),
         ({"runs": 0}, "runs is 0"),
         ({"seed": 2**63}, "seed"),
         ({"mechanisms": []}, "mechanisms is empty"),
@@ -189,6 +229,8 @@ def test_a_missing_extra_is_named_before_anything_is_written(tmp_path, monkeypat
 
 def test_a_sweep_refused_at_its_first_chunk_leaves_the_folder_free(tmp_path):
     grid = {"runs": 1, "buyers": 17_000, "sellers": 17_000, "payment": "none"}
-    with pytest.raises(fa.LimitError, match="Use greedy"):
+    with pytest.raises(
+        fa.LimitError, match=r"run 0 at buyers=17000, sellers=17000 is too .* Use greedy"
+    ):
         fa.sweep(tmp_path, mechanisms="hybrid", **grid)
     assert len(fa.sweep(tmp_path, mechanisms="greedy", **grid)) == 1

@@ -21,7 +21,7 @@ class Entrant(NamedTuple):
 HYBRID = Entrant("hybrid", "vickrey")
 BASELINES = (Entrant("greedy", "vickrey"), Entrant("enhanced-greedy", "vickrey"))
 PAPER = (HYBRID, *BASELINES)
-TRUTHFUL = tuple(Entrant(name, "critical") for name in ("knapsack", "km-swap", "greedy"))
+TRUTHFUL = tuple(Entrant(name, "critical") for name in ("refill", "knapsack", "km-swap", "greedy"))
 FURTHER = (*TRUTHFUL, HYBRID, BASELINES[1])
 
 FIXED_SELLERS = 50

@@ -23,7 +23,7 @@ def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study") / "new"
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as output:
         patch.setattr(study, "QUICK", TINY)
-        assert reproduce(folder, "--seed", "3") == 0
+        assert reproduce(folder, "--seed", "3", "--format", "png,svg,PDF") == 0
     runs = pd.read_csv(folder / "runs.csv", converters={"welfare": float, "revenue": float})
     return folder, runs, output.getvalue()
 
@@ -34,12 +34,14 @@ def test_figures_3_to_11_and_one_more_are_written_with_their_data(report):
     assert [path.name[:9] for path in pictures] == names
     for path in pictures:
         assert path.read_bytes().startswith(b"\x89PNG")
+        assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert b"<svg" in path.with_suffix(".svg").read_bytes()
         assert pd.read_csv(path.with_suffix(".csv")).value.notna().all()
 
 
 def test_every_run_is_a_real_clearing_of_the_market_it_names(report):
     runs = report[1]
-    assert len(runs) == 6 * 3 + 4 * 4 * 3 + 3 * 2 * 5
+    assert len(runs) == 6 * 3 + 4 * 4 * 3 + 3 * 2 * 6
     assert runs.seed.nunique() == 5
     for row in runs.itertuples():
         market = fa.Scenario(sellers=row.sellers).market(row.run, row.seed)
@@ -70,6 +72,8 @@ def test_the_figures_data_follow_from_the_runs(report):
     drawn = drawn.query("mechanism == 'knapsack' and quantity == 'Welfare'")
     assert drawn.value.tolist() == pytest.approx((100 * knapsack.welfare / knapsack.bound).tolist())
 
+    assert "refill" in set(pd.read_csv(folder / "truthful-mechanisms.csv").mechanism)
+
     hybrid = runs.query("mechanism == 'hybrid' and experiment == 'varied'").groupby("sellers")
     drawn = pd.read_csv(folder / "figure-10-winning_ratio.csv").query("mechanism == 'hybrid'")
     assert drawn.value.tolist() == pytest.approx((100 * hybrid.winning_ratio.mean()).tolist())
@@ -82,6 +86,8 @@ def test_what_would_stop_the_report_stops_the_study_at_once(tmp_path, monkeypatc
     assert "holds a sweep" in capsys.readouterr().err
     assert reproduce(tmp_path / "_sweep.json") == 2
     assert "is a file" in capsys.readouterr().err
+    assert reproduce(tmp_path / "new", "--format", "png,doc") == 2
+    assert "takes any of png,svg,pdf" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert reproduce(tmp_path / "new") == 2
     assert "[plot]" in capsys.readouterr().err

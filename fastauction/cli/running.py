@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import typer
 
 from ..files.text import visible
+from ..kernels.lang.interrupts import is_compiling
 from ..model.errors import InputError
 
 BAD_INPUT = 2
@@ -41,7 +42,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             sys.stdout.flush()
         except KeyboardInterrupt:
             note("Interrupted.")
-            if any(thread.name == "fastauction-compiler" for thread in threading.enumerate()):
+            if any(map(is_compiling, threading.enumerate())):
                 _discard_output()
                 os._exit(INTERRUPTED)  # A normal exit would wait for the compiler to finish.
             raise typer.Exit(INTERRUPTED) from None

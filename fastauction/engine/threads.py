@@ -1,7 +1,8 @@
 """Long work runs on short-lived threads, so that the caller's thread can answer Ctrl-C.
 
-Kernels release the GIL and poll a stop flag. No thread outlives its call, and Numba's own threading
-layer is never started, so forking and calling from several threads are both safe.
+Kernels release the GIL and poll a stop flag. No thread outlives its call, unless Ctrl-C finds it
+compiling, and Numba's own threading layer is never started. So forking and calling from several
+threads are both safe.
 """
 
 import contextlib
@@ -13,6 +14,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+from ..kernels.lang.interrupts import is_compiling
 from ..model import checks
 from ..model.checks import Ints
 from .quota import quota_in_cores
@@ -40,6 +42,7 @@ def run_tasks(
     """Run tasks on threads and return their results in order, calling `tick` ten times a second.
 
     On Ctrl-C or a task's error, set `stop[0]`, wait for the running tasks to give up, and raise.
+    Ctrl-C does not wait for a task that is in the compiler, which ends by itself.
     """
     todo = list(tasks)
     waiting, lock = enumerate(todo), threading.Lock()
@@ -77,10 +80,12 @@ def run_tasks(
                     tick()
     except BaseException:
         stop[0] = 1
+        for worker in workers:
+            while worker.is_alive() and not is_compiling(worker):
+                worker.join(_TICK)
         raise
-    finally:
-        for worker in filter(threading.Thread.is_alive, workers):
-            worker.join()
+    for worker in filter(threading.Thread.is_alive, workers):
+        worker.join()
     if errors:
         raise errors[min(errors)]
     if tick:

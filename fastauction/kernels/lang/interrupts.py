@@ -3,11 +3,37 @@
 import contextlib
 import os
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
+_THREAD_NAME = "fastauction-compiler"
+
 _compiling = threading.RLock()
+_waiting: set[threading.Thread] = set()
+_waited = threading.local()
+
+
+def is_compiling(thread: threading.Thread) -> bool:
+    """Say whether a thread is compiling or loading a kernel, or waiting for that to be done."""
+    return thread in _waiting or thread.name == _THREAD_NAME
+
+
+def seconds_compiling() -> float:
+    """Return how long this thread has waited for kernels to be compiled or loaded."""
+    return getattr(_waited, "seconds", 0.0)
+
+
+@contextlib.contextmanager
+def _noted_as_waiting() -> Iterator[None]:
+    thread, start = threading.current_thread(), time.monotonic()
+    _waiting.add(thread)
+    try:
+        yield
+    finally:
+        _waiting.discard(thread)
+        _waited.seconds = seconds_compiling() + time.monotonic() - start
 
 
 def off_the_main_thread(compiler: Callable[..., Any]) -> Callable[..., Any]:
@@ -17,6 +43,7 @@ def off_the_main_thread(compiler: Callable[..., Any]) -> Callable[..., Any]:
     function half built. This way the compiler runs to its end, and the next call finds the code.
     """
 
+    @_noted_as_waiting()
     def run(*args: Any, **keywords: Any) -> Any:
         future: Future[Any] = Future()
 
@@ -27,7 +54,7 @@ def off_the_main_thread(compiler: Callable[..., Any]) -> Callable[..., Any]:
             except BaseException as error:
                 future.set_exception(error)
 
-        worker = threading.Thread(target=work, name="fastauction-compiler")
+        worker = threading.Thread(target=work, name=_THREAD_NAME)
         if threading.current_thread() is threading.main_thread() and _start(worker):
             future.exception()  # Unlike `join`, this wait leaves the thread sound if interrupted.
             worker.join()

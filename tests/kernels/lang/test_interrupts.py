@@ -49,3 +49,31 @@ def test_a_first_call_works_where_no_thread_can_be_started(tmp_path):
         threading.Thread.start = start
     """
     assert run_toy(write_toy(tmp_path), refuse) == ["compiled", "2"]
+
+
+def test_ctrl_c_does_not_wait_for_a_task_that_compiles_and_the_task_knows_its_wait(tmp_path):
+    source = """
+        import threading, time
+        import numpy as np
+        from fastauction.engine.compiling import on_compile
+        from fastauction.engine.threads import run_tasks
+        from fastauction.kernels.lang.interrupts import seconds_compiling
+        from toy.main import follow
+
+        compiling, answered = threading.Event(), threading.Event()
+
+        def task():
+            with on_compile(lambda: (compiling.set(), answered.wait(30), time.sleep(0.2))):
+                print(follow(1), seconds_compiling() >= 0.2)
+
+        def tick():
+            if compiling.is_set():
+                raise KeyboardInterrupt
+
+        try:
+            run_tasks([task], 1, np.zeros(1, np.int64), tick)
+        except KeyboardInterrupt:
+            print("interrupted", seconds_compiling(), flush=True)
+            answered.set()
+    """
+    assert run_toy(write_toy(tmp_path), source=source) == ["interrupted", "0.0", "2", "True"]

@@ -1,13 +1,15 @@
 """The boundary: whatever users pass becomes a checked, read-only, contiguous copy."""
 
+import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, KeysView, ValuesView
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.base import limits
+from . import foreign
 from .errors import InputError
 
 Floats = NDArray[np.float64]
@@ -20,6 +22,9 @@ MAX_VALUES = 10**10
 
 _FLOAT = np.dtype(np.float64)
 _INT = np.dtype(np.int64)
+_SEQUENCES = frozenset([list, tuple])
+_PLAIN = frozenset([float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_])
+_PLAIN_ROWS = _SEQUENCES | {np.ndarray}
 
 
 class Rule(NamedTuple):
@@ -47,18 +52,27 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArray[Any]:
-    """Return `values` as an array of real numbers of any shape, not yet copied or range-checked."""
-    if type(values) is np.ndarray and values.dtype.kind in "fiu":
+    """Return `values` as an array of real numbers of any shape, not yet copied or range-checked.
+
+    A quantity is converted to the field's unit, and a masked number becomes NaN.
+    """
+    kind = type(values)
+    if kind is np.ndarray and values.dtype.kind in "fiu":
         return values
-    if type(values) is range and values[limits.MAX_BUYERS :]:
-        raise InputError(f"{field} is {values}, which is too long", field)
+    if kind in _SEQUENCES:
+        if values and type(values[0]) not in _PLAIN and not _has_plain_rows(values):
+            values = _unwrapped(field, values)
+    elif kind not in _PLAIN:
+        values = _unwrapped(field, values)
     try:
         array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{field} has rows of unequal length", field) from None
+    except (TypeError, ValueError):  # Perhaps a quantity among plain numbers.
+        values = _unwrapped(field, values)
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise InputError(f"{field} has rows of unequal length", field) from None
     if array.dtype.kind in "fiub":
-        if type(values) is not list and hasattr(type(values), "filled"):  # A masked array.
-            return values.astype(np.float64).filled(np.nan)
         return array.view(np.uint8) if array.dtype.kind == "b" else array
     if array.dtype.kind in "mM":
         raise InputError(f"{field} holds dates or durations, which are not numbers", field)
@@ -67,7 +81,11 @@ def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArr
         try:
             if isinstance(value, str | bytes | complex | np.complexfloating):
                 raise TypeError
-            converted[place] = float(value)
+            converted[place] = float(
+                value if type(value) in _PLAIN else foreign.plain(field, value)
+            )
+        except InputError:
+            raise
         except (TypeError, ValueError, OverflowError) as error:
             name = f"{field}{list(place)}" if place else field
             cause = "too large" if isinstance(error, OverflowError) else "not a number"
@@ -76,6 +94,30 @@ def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArr
             message = f"{name} is {value!r:.40}, which is {cause}"
             raise InputError(message, field, index, market) from None
     return converted
+
+
+def _has_plain_rows(values: Any) -> bool:
+    """Say whether a list's rows are lists or ndarrays, which carry no unit and no mask."""
+    if not set(map(type, values)) <= _PLAIN_ROWS:
+        return False
+    first = values[0]
+    if type(first) is np.ndarray or not first or type(first[0]) in _PLAIN:
+        return True
+    return all(type(row) is np.ndarray or not row or _has_plain_rows(row) for row in values)
+
+
+def _unwrapped(field: str, values: Any) -> Any:
+    """Return what NumPy reads without loss, in place of another library's container."""
+    if type(values) in _PLAIN or type(values) is np.ndarray:
+        return values
+    if type(values) is range and values[limits.MAX_BUYERS :]:
+        raise InputError(f"{field} is {values}, which is too long", field)
+    if isinstance(values, list | tuple | ValuesView | KeysView):
+        return [_unwrapped(field, item) for item in values]
+    if hasattr(type(values), "toarray"):  # A sparse matrix.
+        within_capacity(field, math.prod(values.shape), field)
+        return values.toarray()
+    return foreign.plain(field, values)
 
 
 def fault(field: str, value: float) -> str | None:
@@ -181,9 +223,17 @@ def names(field: str, values: Iterable[Any] | None, count: int) -> tuple[str, ..
         return None
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
         raise InputError(f"{field} must be a sequence of names, not {values!r:.40}", field)
-    result = tuple(map(str, values))
+    if getattr(values, "ndim", 1) != 1:
+        raise InputError(
+            f"{field} must be one-dimensional, but has shape {np.shape(values)}", field
+        )
+    result = tuple(np.asarray(values) if hasattr(values, "dims") else values)  # xarray has dims.
+    if not set(map(type, result)) <= {str}:
+        result = tuple(_name(field, index, value) for index, value in enumerate(result))
     if len(result) != count:
         raise InputError(f"{field} has length {len(result)}, but must have length {count}", field)
+    if len(set(result)) == count:
+        return result
     first: dict[str, int] = {}
     for index, name in enumerate(result):
         if first.setdefault(name, index) != index:
@@ -193,8 +243,19 @@ def names(field: str, values: Iterable[Any] | None, count: int) -> tuple[str, ..
     return result
 
 
+def _name(field: str, index: int, value: Any) -> str:
+    if hasattr(value, "dims"):
+        value = np.asarray(value)[()]
+    try:
+        return value.decode() if isinstance(value, bytes) else str(value)
+    except UnicodeDecodeError:
+        raise InputError(f"{field}[{index}] is {value!r:.40}, not UTF-8", field, index) from None
+
+
 def whole(field: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    """Check a count, a seed or the like."""
+    """Check a count, a seed or the like. A float such as 1e3 will do, if it is exact."""
+    if isinstance(value, float | np.floating) and abs(value) < 2**53 and value == int(value):
+        value = int(value)
     try:
         number = operator.index(value)
     except TypeError:

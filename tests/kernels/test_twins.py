@@ -78,21 +78,20 @@ def test_critical_payments(mechanism, market):
     check_payments(market, mechanism, "critical", 1e-9)
 
 
+def leave_out(market, kept, mechanism):
+    if mechanism == "refill":  # It reads the number of buyers, so an absent buyer bids 0.
+        return market.replace(bid=market.bid * kept)
+    mask = None if market.eligible is None else market.eligible[kept]
+    return market.replace(demand=market.demand[kept], bid=market.bid[kept], eligible=mask)
+
+
 @pytest.mark.parametrize("mechanism", COMPILED)
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_a_resumed_payment_run_equals_clearing_without_the_winner(mechanism, scenario):
     for market in SCENARIOS[scenario].sample(3, seed=3):
         outcome = fa.clear(market, mechanism, "vickrey")
         others = ~np.eye(market.buyers, dtype=bool)[outcome.won]
-        mask = market.eligible
-        without = fa.Batch(
-            market.replace(
-                demand=market.demand[kept],
-                bid=market.bid[kept],
-                eligible=None if mask is None else mask[kept],
-            )
-            for kept in others
-        )
+        without = fa.Batch(leave_out(market, kept, mechanism) for kept in others)
         bid, floor = market.bid[outcome.won], market.reserve * market.demand[outcome.won]
         price = fa.clear_batch(without, mechanism, "none").welfare - (outcome.welfare - bid)
         assert outcome.payment[outcome.won] == pytest.approx(np.clip(price, floor, bid), abs=1e-8)

@@ -1,6 +1,7 @@
 """Whole mechanisms, and payments straight from their definitions."""
 
 from . import steps
+from .refill import refill
 
 STEPS = {
     "hybrid": (steps.construction, steps.swap, steps.interchange),
@@ -8,6 +9,7 @@ STEPS = {
     "enhanced-greedy": (steps.greedy, steps.swap, steps.interchange),
     "km-swap": (steps.construction, steps.swap),
     "knapsack": (steps.knapsack,),
+    "refill": (refill,),
 }
 
 

@@ -77,16 +77,20 @@ def greedy(auction):
         auction.assign(buyer, next((i for i in order if auction.fits(buyer, i)), -1))
 
 
+def best_set(auction, seller, score):
+    """The textbook table over a seller's free channels: no pruning, common factor or shortcut."""
+    best = [(0.0, ())] * (auction.free[seller] + 1)
+    for buyer in reversed(auction.losers_by_bid()):
+        if auction.fits(buyer, seller):
+            need, value = auction.need(buyer, seller), score(buyer)
+            for room in range(len(best) - 1, need - 1, -1):
+                total, chosen = best[room - need]
+                if total + value >= best[room][0]:
+                    best[room] = (total + value, (buyer, *chosen))
+    return best[-1][1]
+
+
 def knapsack(auction):
-    """The textbook table: no pruning, no common factor, no shortcut."""
     for seller in sorted(auction.sellers, key=lambda i: auction.channels[i] * auction.width[i]):
-        best = [(0.0, ())] * (auction.channels[seller] + 1)
-        for buyer in reversed(auction.losers_by_bid()):
-            need = auction.need(buyer, seller)
-            for room in range(len(best) - 1, 0, -1):
-                if need <= room:
-                    total, chosen = best[room - need]
-                    if total + auction.bid[buyer] >= best[room][0]:
-                        best[room] = (total + auction.bid[buyer], (buyer, *chosen))
-        for buyer in best[-1][1]:
+        for buyer in best_set(auction, seller, auction.bid.__getitem__):
             auction.assign(buyer, seller)

@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/minimums
 
-.PHONY: demo test test-plain test-checked lint bench clean
+.PHONY: demo test test-plain test-checked test-minimums lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/fastauction demo
@@ -19,6 +20,9 @@ test-plain: $(VENV)/.dev
 test-checked: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels tests/optimum/test_solver.py \
 		--ignore tests/kernels/lang
+
+test-minimums: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest -q tests/minimums.py tests/released tests/kernels/lang/test_cache.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -42,4 +46,11 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
+
+# A second environment, with the oldest version of each package that pyproject.toml allows.
+$(OLDEST)/.installed: pyproject.toml .ci/minimums.py | $(BIN)/python
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(PYTHON) .ci/minimums.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install -q --no-compile -c $(OLDEST)/constraints.txt -e ".[all]" pytest
 	touch $@

@@ -21,6 +21,7 @@ from .buffers import (
 )
 from .checks import Bools, Floats, Ints, frozen
 from .conflicts import Rows
+from .display import column_table
 from .market import Immutable, Market, flat_mask
 from .replacing import replaced
 
@@ -237,6 +238,11 @@ class Batch(Immutable):
             f"<Batch: {len(self):,} markets, with {len(self.demand):,} buyers "
             f"and {len(self.channels):,} sellers in all>"
         )
+
+    def _repr_html_(self) -> str:
+        buyers, sellers, _ = np.diff(self._offsets)
+        columns = {"market": self.names or range(len(self)), "buyers": buyers, "sellers": sellers}
+        return column_table(columns | {"reserve": self.reserve}, repr(self)[1:-1])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         small = len(self) + len(self.demand) + len(self.channels) <= 100

@@ -101,7 +101,7 @@ def canonical(rows: NDArray[Any], dtype: type = np.int32) -> NDArray[Any]:
     key.sort()
     fresh = np.append(True, key[1:] != key[:-1])
     key = key if fresh.all() else key[fresh]
-    result = np.empty((len(key), len(bits)), dtype)
+    result: NDArray[Any] = np.empty((len(key), len(bits)), dtype)
     for index in reversed(range(len(bits))):
         np.bitwise_and(key, (1 << bits[index]) - 1, out=result[:, index], casting="unsafe")
         key >>= bits[index]

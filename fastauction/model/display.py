@@ -2,7 +2,7 @@
 
 import html
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 MOST_ROWS = 12
 
@@ -19,6 +19,12 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]], caption:
         f"<caption>{html.escape(caption)}</caption>"
         f"<thead>{_row('th', header)}</thead><tbody>{body}</tbody></table>"
     )
+
+
+def column_table(columns: Mapping[str, Iterable[object] | None], caption: str) -> str:
+    """Like `html_table`, from columns by name. One that is None is left out."""
+    given = {name: column for name, column in columns.items() if column is not None}
+    return html_table(list(given), zip(*given.values(), strict=True), caption)
 
 
 def _row(tag: str, cells: Iterable[object]) -> str:

@@ -12,6 +12,7 @@ from ..kernels.base.reserve import meets_reserve
 from . import checks
 from .checks import Bools, Floats, Ints
 from .conflicts import Parties, Rows, conflict_rows
+from .display import column_table
 from .errors import InputError
 
 _FIELDS = (
@@ -196,6 +197,16 @@ class Market(Immutable):
         conflicts = "" if self.conflicts is None else f", {len(self.conflicts):,} conflicts"
         sizes = f"{self.buyers} buyers, {self.sellers} sellers"
         return f"<Market: {sizes}{masked}{reserve}{asks}{conflicts}>"
+
+    def _repr_html_(self) -> str:
+        buyers = {
+            "buyer": self.buyer_names or range(self.buyers),
+            "demand": self.demand,
+            "bid": self.bid,
+        }
+        sellers = {"seller": self.seller_names or range(self.sellers)}
+        sellers |= {name: getattr(self, name) for name in ("channels", "width", "ask", "start")}
+        return column_table(buyers, repr(self)[1:-1]) + column_table(sellers, "Sellers")
 
     def _source(self) -> str:
         """Return Python source that builds this market, names aside."""

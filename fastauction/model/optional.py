@@ -69,7 +69,7 @@ def of_slice(batch: "Batch", markets: slice, sellers: Ints | slice) -> dict[str,
 def tidied(fields: dict[str, Any], given: Bools) -> dict[str, Any]:
     """Drop the fields that no market has, so that equal batches have equal buffers."""
     result = ABSENT | {"_given": frozen(given) if given.any() else None}
-    for field, present in zip(OPTIONAL, given.any(axis=1), strict=True):
+    for field, present in zip(OPTIONAL, map(np.any, given), strict=True):
         if present and field == "conflicts":
             result[field] = _narrowed(fields[field])
             result["conflict_offsets"] = frozen(fields["conflict_offsets"])

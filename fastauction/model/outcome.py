@@ -13,6 +13,7 @@ from .assignments import completed
 from .batch import Batch
 from .buffers import places
 from .checks import Bools, Floats, Ints, frozen
+from .display import column_table
 from .errors import InputError
 from .extras import require
 from .market import Market, require_market
@@ -83,13 +84,10 @@ class Outcome(_Result):
         """
         require_market(market)
         arrays, metrics = completed(market, seller, payment, first_channel)
-        return cls(
-            market=market,
-            mechanism=mechanism,
-            payment_rule="none" if payment is None else "custom",
-            **dict(zip(PER_BUYER, arrays, strict=True)),
-            **{name: values.item() for name, values in zip(METRICS, metrics, strict=True)},
-        )
+        fields: dict[str, Any] = dict(zip(PER_BUYER, arrays, strict=True))
+        fields |= {name: values.item() for name, values in zip(METRICS, metrics, strict=True)}
+        rule = "none" if payment is None else "custom"
+        return cls(market=market, mechanism=mechanism, payment_rule=rule, **fields)
 
     @property
     def _subject(self) -> Market:
@@ -106,24 +104,28 @@ class Outcome(_Result):
         Buyers and sellers go by name where the market has names.
         """
         pandas = require("pandas", "data")
-        market = self.market
         if sellers:
-            names = market.seller_names or np.arange(market.sellers)
+            names = self.market.seller_names or np.arange(self.market.sellers)
             return pandas.DataFrame({"seller": names, **self._seller_columns()})
+        return pandas.DataFrame(self._buyer_columns())
+
+    def _buyer_columns(self) -> dict[str, Any]:
+        market = self.market
         seller: Any = self.seller
         if market.seller_names is not None:
             seller = [market.seller_names[i] if i >= 0 else None for i in self.seller]
-        return pandas.DataFrame(
-            {
-                "buyer": market.buyer_names or np.arange(market.buyers),
-                "demand": market.demand,
-                "bid": market.bid,
-                "won": self.won,
-                "seller": seller,
-                **{name: getattr(self, name) for name in PER_BUYER[1:]},
-                **self._block_columns(),
-            }
-        )
+        return {
+            "buyer": market.buyer_names or np.arange(market.buyers),
+            "demand": market.demand,
+            "bid": market.bid,
+            "won": self.won,
+            "seller": seller,
+            **{name: getattr(self, name) for name in PER_BUYER[1:]},
+            **self._block_columns(),
+        }
+
+    def _repr_html_(self) -> str:
+        return column_table(self._buyer_columns(), repr(self)[1:-1])
 
     def __repr__(self) -> str:
         return (
@@ -248,6 +250,11 @@ class BatchOutcome(_Result):
                 **self._block_columns(),
             }
         )
+
+    def _repr_html_(self) -> str:
+        columns = {name: getattr(self, name) for name in (*METRICS, "truthful")}
+        markets = self.batch.names or range(len(self))
+        return column_table({"market": markets, **columns}, repr(self)[1:-1])
 
     def __repr__(self) -> str:
         means = ""

@@ -109,7 +109,7 @@ def _uniform(stream: np.random.PCG64, shape: tuple[int, int]) -> Floats:
     """Draw from [0, 1). NumPy promises to keep the raw stream, but not `Generator.random`."""
     raw = stream.random_raw(shape)
     raw >>= np.uint64(11)
-    return raw.view(np.int64) * 2.0**-53
+    return np.multiply(raw.view(np.int64), 2.0**-53, dtype=np.float64)
 
 
 def _range(field: str, given: Any) -> tuple[float, float]:

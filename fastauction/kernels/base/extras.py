@@ -19,7 +19,7 @@ class Conflicts(NamedTuple):
 
     given: bool  # If not, every pair of buyers conflicts, and there are no rows.
     per_seller: bool  # Whether the third value of a row is the one seller on which it holds.
-    count: int
+    count: int  # type: ignore[assignment]  # It hides `tuple.count`.
     stride: int  # Row k starts at `rows[k * stride]`.
     rows: Span  # Of int32.
 

@@ -1,0 +1,159 @@
+"""Simulated annealing for markets with conflicts.
+
+A step takes one buyer and looks at a few blocks for it: at either end of a seller's channels, or
+right beside the block of a neighbour. It takes the block whose present holders bid least, and they
+become losers. A step that loses welfare is kept with a chance that falls with the temperature.
+
+The channels of all sellers lie on one line, so that two blocks overlap only on the same seller.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.lang.compiler import entry, inline
+
+_TRIES = 3
+_END_SHARE = 2  # How much likelier a try is to go to an end than beside a neighbour.
+
+
+class Sites(NamedTuple):
+    """Node `buyer * layers + seller` stands for a buyer on a seller. With one layer, on any."""
+
+    layers: int
+    start: Any  # Per node: where its neighbours start.
+    neighbour: Any
+    need: Any  # Per buyer and seller; 0 where the buyer cannot be placed.
+    edge: Any  # Where each seller's channels start on the line, and where the last one's end.
+    bid: Any
+
+
+class Plan(NamedTuple):
+    seller: Any  # Per buyer, or -1.
+    low: Any  # Per node: where its block starts on the line, or -1.
+
+
+class Nearby(NamedTuple):
+    """Scratch space for the winners around one buyer."""
+
+    node: Any
+    low: Any
+    high: Any
+    bid: Any
+
+
+@entry
+def anneal(
+    sites: Sites, plan: Plan, nearby: Nearby, first: int, steps: int, heat: float, random: int
+) -> int:
+    """Give `steps` buyers a step each, in a circle from `first`. Return the generator's state."""
+    buyer, sellers = first, len(sites.edge) - 1
+    for _ in range(steps):
+        count = _look_around(sites, plan, nearby, buyer)
+        random = _next(random)
+        least = -heat * np.log(((random & 0xFFFFFFFF) + 0.5) / 2**32)
+        least += sites.bid[buyer] if plan.seller[buyer] < 0 else 0.0
+        best_seller, best_low = -1, 0
+        for _ in range(_TRIES):
+            random = _next(random)
+            anchor = (random & 0xFFFFFF) * (count * (1 + _END_SHARE) + 1) >> 24
+            above = random >> 24 & 1 == 1
+            if anchor < count:
+                seller = plan.seller[nearby.node[anchor] // sites.layers]
+                low = _beside(sites, nearby, buyer, seller, anchor, above)
+            else:
+                seller = (random >> 25 & 0xFFFFFFFF) * sellers >> 32
+                low = (
+                    sites.edge[seller + 1] - sites.need[buyer, seller]
+                    if above
+                    else sites.edge[seller]
+                )
+            need = sites.need[buyer, seller]
+            if need == 0 or low == plan.low[_node(sites, buyer, seller)]:
+                continue
+            cost = 0.0
+            for other in range(count):
+                cost += nearby.bid[other] * _overlaps(nearby, other, low, need)
+            if cost < least:
+                least, best_seller, best_low = cost, seller, low
+        if best_seller >= 0:
+            _move(sites, plan, nearby, count, buyer, best_seller, best_low)
+        buyer = buyer + 1 if buyer + 1 < len(sites.bid) else 0
+    return random
+
+
+@entry
+def best_stand_ins(
+    sites: Sites, plan: Plan, nearby: Nearby, first: int, last: int, bid: Any
+) -> None:
+    """Raise `bid[winner]` to that of any loser from `first` to `last` whom it alone keeps out."""
+    for buyer in range(first, last):
+        count = _look_around(sites, plan, nearby, buyer) if plan.seller[buyer] < 0 else 0
+        for anchor in range(2 * count):
+            seller = plan.seller[nearby.node[anchor >> 1] // sites.layers]
+            need = sites.need[buyer, seller]
+            # Of the places that one winner blocks, the lowest is at an end or right above another.
+            low = _beside(sites, nearby, buyer, seller, anchor >> 1, True)
+            low = low if anchor & 1 else sites.edge[seller]
+            blockers, blocker = 0, 0
+            for other in range(count):
+                if _overlaps(nearby, other, low, need):
+                    blockers, blocker = blockers + 1, nearby.node[other] // sites.layers
+            if need > 0 and blockers == 1:
+                bid[blocker] = max(bid[blocker], sites.bid[buyer])
+
+
+@inline
+def _look_around(sites: Sites, plan: Plan, nearby: Nearby, buyer: int) -> int:
+    """List the winners that the buyer conflicts with, and return how many there are."""
+    count, first = 0, buyer * sites.layers
+    # Unsigned indices spare Numba's test for negative ones.
+    for place in range(np.uint64(sites.start[first]), np.uint64(sites.start[first + sites.layers])):
+        node = sites.neighbour[place]
+        nearby.node[np.uint64(count)] = node
+        count += int(plan.low[node] >= 0)
+    for other in range(count):
+        node = nearby.node[other]
+        winner = node if sites.layers == 1 else node // np.uint32(sites.layers)
+        nearby.low[other] = plan.low[node]
+        nearby.high[other] = plan.low[node] + sites.need[winner, plan.seller[winner]]
+        nearby.bid[other] = sites.bid[winner]
+    return count
+
+
+@inline
+def _beside(sites: Sites, nearby: Nearby, buyer: int, seller: int, other: int, above: bool) -> int:
+    need = sites.need[buyer, seller]
+    low = nearby.high[other] if above else nearby.low[other] - need
+    return max(min(low, sites.edge[seller + 1] - need), sites.edge[seller])
+
+
+@inline
+def _overlaps(nearby: Nearby, other: int, low: int, need: int) -> bool:
+    return (nearby.low[other] < low + need) & (nearby.high[other] > low)
+
+
+@inline
+def _move(
+    sites: Sites, plan: Plan, nearby: Nearby, count: int, buyer: int, seller: int, low: int
+) -> None:
+    for other in range(count):
+        if _overlaps(nearby, other, low, sites.need[buyer, seller]):
+            plan.low[nearby.node[other]] = plan.seller[nearby.node[other] // sites.layers] = -1
+    if plan.seller[buyer] >= 0:
+        plan.low[_node(sites, buyer, plan.seller[buyer])] = -1
+    plan.seller[buyer], plan.low[_node(sites, buyer, seller)] = seller, low
+
+
+@inline
+def _node(sites: Sites, buyer: int, seller: int) -> int:
+    return buyer if sites.layers == 1 else buyer * sites.layers + seller
+
+
+@inline
+def _next(state: int) -> Any:
+    """Marsaglia's xorshift generator, on a signed word."""
+    word = np.int64(state)
+    word ^= word << 13
+    word ^= word >> 7 & (2**57 - 1)
+    return word ^ word << 17

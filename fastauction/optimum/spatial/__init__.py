@@ -1,0 +1,1 @@
+"""The optimum and its bound for markets with conflicts. docs/reuse.md gives the method."""

@@ -1,0 +1,88 @@
+"""Local search over a whole network: the cooling schedule, in slices between looks at the clock."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.checks import Floats, Ints
+from ..kernels.annealing import Nearby, Plan, Sites, anneal, best_stand_ins
+from .network import Network
+
+# Temperatures, in median winning bids. A search with time for few sweeps starts cooler, since it
+# could not repair what the heat undoes.
+_HOT, _COLD = 0.3, 0.04
+_SWEEPS_TO_START_HOT = 200
+_WORK_PER_SLICE = 400_000  # Edges read, or the like: under a millisecond.
+_SEED = 88172645463325252
+
+
+class Blocks(NamedTuple):
+    """An allocation. Both are per buyer, and -1 for a loser."""
+
+    seller: Ints
+    first: Ints
+
+    def welfare(self, bid: Floats) -> float:
+        return float(bid[self.seller >= 0].sum())
+
+
+class LocalSearch:
+    def __init__(self, network: Network) -> None:
+        graph, buyers = network.graph, len(network.bid)
+        self.network, edge = network, np.append(0, network.channels.cumsum())
+        neighbour = graph.indices.view(np.uint32)
+        self.sites = Sites(network.layers, graph.indptr, neighbour, network.need, edge, network.bid)
+        widest = np.diff(graph.indptr[:: network.layers]).max(initial=0) + 1
+        low, high = np.empty((2, widest), np.int64)
+        self.nearby = Nearby(np.empty(widest, np.uint32), low, high, np.empty(widest))
+        self.slice = int(_WORK_PER_SLICE / (graph.nnz / buyers + 60)) + 1
+
+    def improve(self, start: Blocks, deadline: float, stop: Ints, most_sweeps: int) -> Blocks:
+        """Cool until the deadline, or for `most_sweeps` over the buyers if they end sooner."""
+        bid, plan, began = self.network.bid, self._plan(start), time.monotonic()
+        unit = float(np.median(bid[start.seller >= 0] if start.welfare(bid) else bid[bid > 0]))
+        most_steps, everything = most_sweeps * len(bid), bid.sum()
+        size = min(self.slice, most_steps // 50 + 1)
+        best, highest, random, steps, heat = start, start.welfare(bid), _SEED, 0, 0.0
+        while highest < everything and not stop[0] and (now := time.monotonic()) < deadline:
+            if steps >= most_steps:
+                break
+            elapsed = (now - began) / (deadline - began)
+            # The clock rules only where the steps fall behind it, so small markets repeat.
+            progress = max(steps / most_steps, (elapsed - 0.02) / 0.98)
+            if steps:
+                heat = unit * _temperature(progress, steps / progress / len(bid))
+            random = anneal(self.sites, plan, self.nearby, steps % len(bid), size, heat, random)
+            steps += size
+            if steps % len(bid) < size and (welfare := bid @ (plan.seller >= 0)) > highest:
+                best, highest = self._blocks(plan), welfare
+        return max(best, self._blocks(plan), key=lambda blocks: blocks.welfare(bid))
+
+    def stand_ins(self, blocks: Blocks, deadline: float, stop: Ints) -> Floats:
+        """Per winner: the highest bid of a loser who would fit if that winner left."""
+        plan, buyers = self._plan(blocks), len(blocks.seller)
+        bid = np.zeros(buyers)
+        for first in range(0, buyers, self.slice):
+            best_stand_ins(
+                self.sites, plan, self.nearby, first, min(first + self.slice, buyers), bid
+            )
+            if stop[0] or time.monotonic() >= deadline:
+                break
+        return bid
+
+    def _plan(self, blocks: Blocks) -> Plan:
+        winners, low = np.flatnonzero(blocks.seller >= 0), np.full(self.network.graph.shape[0], -1)
+        host = blocks.seller[winners]
+        low[self.network.nodes(winners, host)] = self.sites.edge[host] + blocks.first[winners]
+        return Plan(blocks.seller.copy(), low)
+
+    def _blocks(self, plan: Plan) -> Blocks:
+        seller = plan.seller.copy()
+        low = plan.low[self.network.nodes(np.arange(len(seller)), np.maximum(seller, 0))]
+        return Blocks(seller, np.where(seller >= 0, low - self.sites.edge[seller], -1))
+
+
+def _temperature(progress: float, sweeps: float) -> float:
+    scale = min(sweeps / _SWEEPS_TO_START_HOT, 1) ** 0.3
+    return scale * _HOT * (_COLD / _HOT) ** progress if progress < 0.97 else 0.0

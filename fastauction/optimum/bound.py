@@ -1,15 +1,18 @@
 """`upper_bound`: a welfare that no allocation exceeds."""
 
 import functools
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
 from ..engine.threads import run_tasks, thread_count
+from ..model import optional
 from ..model.batch import Batch
-from ..model.checks import Floats, Ints
-from ..model.market import Market, flat_mask
-from .kernels.bound import MAX_SPAN, TABLE_CELLS, Descent, Offers, admit, begin, bound_markets
+from ..model.checks import Floats, Ints, frozen
+from ..model.market import Market, asks_as_mask, flat_mask
+from .kernels.admission import admit, bound_by_pool
+from .kernels.bound import bound_markets
+from .scratch import NEVER_STOP, new_descent, new_tariff, view_of
 
 _CHUNK_PAIRS = 2**16  # Buyers x sellers per call of the kernel, between which Ctrl-C is answered.
 
@@ -21,65 +24,68 @@ def upper_bound(market_or_batch: Batch, *, threads: int | None = None) -> Floats
 def upper_bound(market_or_batch: Market | Batch, *, threads: int | None = None) -> float | Floats:
     """Return a welfare that no allocation exceeds: a float for a market, an array for a batch.
 
-    The bound is Lagrangian, and respects masks and reserves. No market is too large for it, but it
+    The bound respects masks, reserves, asks and conflicts. No market is too large for it, but it
     may be looser on a very large one. `threads` share a batch; by default, one per core.
     """
     workers = thread_count(threads)
     if isinstance(market_or_batch, Market):
-        market = market_or_batch
-        offers = offers_of(market)
-        offsets = np.array([[0, 0, 0], [market.buyers, market.sellers, len(offers.eligible)]])
-        bounds = np.empty(1)
-        _bound_chunk(offers, offsets, np.array([market.reserve]), bounds)
-        return bounds.item()
-    if not isinstance(market_or_batch, Batch):
-        raise TypeError(f"expected a Market or a Batch, not {type(market_or_batch).__name__}")
+        return _bound_market(market_or_batch)
+    if isinstance(market_or_batch, Batch):
+        return _bound_batch(market_or_batch, workers)
+    raise TypeError(f"expected a Market or a Batch, not {type(market_or_batch).__name__}")
 
-    batch = market_or_batch
-    offers = Offers(batch.demand, batch.bid, batch.channels, batch.width, batch._eligible)
-    offsets, reserve = batch._offsets.T.copy(), batch.reserve.copy()
+
+def _bound_market(market: Market) -> float:
+    if market.conflicts is not None:
+        from .spatial.bound import spatial_bound
+
+        return spatial_bound(market)
+    market = asks_as_mask(market)
+    mask, reserve = flat_mask(market), frozen(np.array([market.reserve]))
+    offsets = frozen(np.array([[0, market.buyers], [0, market.sellers], [0, len(mask)]]))
+    buffers = market.demand, market.bid, market.channels, market.width, mask, reserve, offsets
+    bounds = np.empty(1)
+    _bound_chunk(buffers, np.zeros(1, np.int64), np.argsort(market.width, kind="stable"), bounds)
+    return bounds.item()
+
+
+def _bound_batch(batch: Batch, workers: int) -> Floats:
+    """Bound the plain markets in chunks, and those with asks or conflicts one at a time."""
+    arrays = batch.demand, batch.bid, batch.channels, batch.width
+    buffers = (*arrays, batch._eligible, batch.reserve, batch._offsets)
+    buyers, sellers, _ = np.diff(batch._offsets)
+    owner = np.repeat(np.arange(len(batch)), sellers)
+    by_width = np.lexsort((batch.width, owner)) - batch._offsets[1, owner]
     bounds = np.empty(len(batch))
+
+    def bound_alone(index: int) -> None:
+        bounds[index] = _bound_market(batch[index])
+
+    has_ask, _, has_conflicts = optional.given_of(batch)
+    alone, plain = (
+        np.flatnonzero(has_ask | has_conflicts),
+        np.flatnonzero(~has_ask & ~has_conflicts),
+    )
     # Many channels make even a small market cost milliseconds, so each counts for something.
-    pairs = np.diff(offsets[:, 0]) * np.diff(offsets[:, 1]) + 2**11
+    pairs = (buyers * sellers + 2**11)[plain]
     starts = np.flatnonzero(np.diff((np.cumsum(pairs) - pairs) // _CHUNK_PAIRS, prepend=-1))
-    tasks = [
-        functools.partial(
-            _bound_chunk, offers, offsets[start : end + 1], reserve[start:end], bounds[start:end]
-        )
-        for start, end in zip(starts, [*starts[1:], len(batch)], strict=False)
+    tasks = [functools.partial(bound_alone, index) for index in alone.tolist()] + [
+        functools.partial(_bound_chunk, buffers, chunk, by_width, bounds)
+        for chunk in np.split(plain, starts)[1:]
     ]
     run_tasks(tasks, workers, np.zeros(1, np.int64))
     return bounds
 
 
-def _bound_chunk(offers: Offers, offsets: Ints, reserve: Floats, bounds: Floats) -> None:
-    buyers, sellers, _ = np.diff(offsets, axis=0).T
-    first = offsets[:-1, 1] - offsets[0, 1]
-    owner = np.repeat(np.arange(len(bounds)), sellers)
-    by_width = np.lexsort((offers.width[offsets[0, 1] : offsets[-1, 1]], owner)) - first[owner]
-    bound_markets(offers, offsets, reserve, by_width, new_descent(int(buyers.max())), bounds)
+def _bound_chunk(buffers: Any, chosen: Ints, by_width: Ints, bounds: Floats) -> None:
+    offsets = buffers[-1]
+    buyers, sellers, _ = (offsets[:, chosen + 1] - offsets[:, chosen]).max(axis=1).tolist()
+    scratch = new_descent(buyers), new_tariff(buyers, sellers)
+    bound_markets(buffers, chosen, by_width, *scratch, NEVER_STOP, bounds)
 
 
 def pooled_bound(market: Market) -> float:
     """Return the bound of all bandwidth in one pool, which takes a few passes over the buyers."""
-    offers, descent = offers_of(market), new_descent(market.buyers)
-    unit = admit(offers, market.reserve, descent.value)
-    return unit * begin(offers, descent)
-
-
-def offers_of(market: Market) -> Offers:
-    return Offers(market.demand, market.bid, market.channels, market.width, flat_mask(market))
-
-
-def new_descent(buyers: int) -> Descent:
-    return Descent(
-        value=np.empty(buyers),
-        multiplier=np.empty(buyers),
-        slope=np.empty(buyers),
-        direction=np.empty(buyers),
-        listed=np.empty(buyers, np.int64),
-        size=np.empty(buyers, np.int64),
-        best=np.empty(2 * MAX_SPAN),
-        taken=np.empty(min(TABLE_CELLS, buyers * MAX_SPAN), np.bool_),
-        progress=np.empty(3),
-    )
+    seen, value, charge = view_of(market), np.empty(market.buyers), np.empty(market.buyers)
+    unit = admit(seen, value)
+    return unit * bound_by_pool(seen, value, charge)

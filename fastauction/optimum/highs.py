@@ -10,14 +10,13 @@ import contextlib
 import math
 import os
 import pickle
-import subprocess
-import sys
 import threading
 import time
 from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 
+from ..engine.interpreter import start_python
 from ..model.checks import Bools, Floats, Ints
 from . import highs_worker
 
@@ -87,16 +86,7 @@ class _Worker:
     """A process that runs `highs_worker`."""
 
     def __init__(self) -> None:
-        if not sys.executable or getattr(sys, "frozen", False):
-            raise OSError("there is no Python interpreter to start")
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", highs_worker.__name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the caller to handle.
-        )
+        self.process = start_python("-m", highs_worker.__name__)
         self._questions = cast(IO[bytes], self.process.stdin)
         self._replies = cast(IO[bytes], self.process.stdout)
         self._ready = False

@@ -16,9 +16,9 @@ from ..model.checks import Ints, frozen
 from ..model.errors import LimitError, UnprovenWarning
 from ..model.market import Market, asks_as_mask, asks_differ, price_floor
 from ..model.outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
-from . import solver
+from . import clock, solver
 
-_STARTS = ("knapsack", "hybrid")
+STARTS = ("knapsack", "hybrid")
 _VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
 
 
@@ -45,7 +45,10 @@ def clear_exact_batch(
 def _clear_all(
     markets: list[Market], rule: str, seconds: float, threads: int, progress: bool
 ) -> list[Outcome]:
-    _warmup()
+    if any(market.conflicts is not None for market in markets):
+        from .spatial import solver as spatial
+
+        spatial.warmup()
     stop, finished = np.zeros(1, np.int64), []
 
     def clear_one(market: Market) -> Outcome:
@@ -72,17 +75,10 @@ def _clear_all(
     ]
 
 
-@functools.cache
-def _warmup() -> None:
-    """Compile before any clock starts."""
-    solver.warmup()
-    list(_starts(Market([1], [1], [1]), np.zeros(1, np.int64)))
-
-
 def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
     """Yield the allocations that `exact` promises to match. No deadline cuts them short."""
     refused = True
-    for mechanism in _STARTS:
+    for mechanism in STARTS:
         with contextlib.suppress(LimitError):
             seller, refused = running.allocate(market, mechanism, stop), False
             if stop[0]:
@@ -95,13 +91,18 @@ def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
 
 
 def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
-    deadline, masked, prices = time.monotonic() + seconds, asks_as_mask(market), rule in _VCG
+    prices = rule in _VCG
     if market.conflicts is None:
-        starts = _starts(market, stop)
+        deadline, masked, starts = (
+            clock.now() + seconds,
+            asks_as_mask(market),
+            _starts(market, stop),
+        )
         solution = solver.solve(masked, starts, prices=prices, deadline=deadline, stop=stop)
     else:
         from .spatial import solver as spatial
 
+        deadline = time.monotonic() + seconds
         solution = spatial.solve(market, prices=prices, deadline=deadline, stop=stop)
     payment = None
     if rule != "none":

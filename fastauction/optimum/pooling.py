@@ -21,8 +21,10 @@ class Knapsack:
     """Scratch space for knapsacks of up to `budget` states in all."""
 
     def __init__(self, budget: int) -> None:
-        self._budget, width = budget, budget // 8
+        width = budget // 8
         self._states = States(
+            width,
+            budget,
             np.empty((2, width)),
             np.empty((2, width)),
             np.empty((2, width), np.int32),
@@ -33,8 +35,8 @@ class Knapsack:
         self, weight: Floats, value: Floats, capacity: float, step: float, floor: float = 0.0
     ) -> tuple[Bools, float, int]:
         """Return the set chosen, a bound and the work, for items by falling value per weight."""
-        items = Items(weight, value, np.empty(len(weight), np.bool_))
-        bound, states = best_subset(items, capacity, floor, step, self._states, self._budget)
+        items = Items(len(weight), weight, value, np.empty(len(weight), np.bool_))
+        bound, states = best_subset(items, capacity, floor, step, self._states)
         return items.chosen, bound, _CALL + _STATE * states
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from ..kernels.base.need import channels_needed
 from ..model.checks import Bools, Floats, Ints, frozen
 from ..model.market import Market
-from .bound import new_descent, offers_of
-from .kernels.bound import Descent, Offers, admit, begin
-from .kernels.node import BARRED, sum_dominating_demand
+from .kernels.admission import admit, bound_by_pool
+from .kernels.dominance import sum_dominating_demand
+from .kernels.node import BARRED
+from .scratch import View, view, view_of
 
 TOLERANCE = 1e-9  # A proof shows that no allocation is better by more than this share.
 ROUNDING = 1e-11  # Covers the rounding of a sum of bids.
@@ -41,7 +42,7 @@ class Problem:
     def of(cls, market: Market, start: Ints) -> "Problem":
         """Keep the buyers who can matter to the optimum or to a price, and those of `start`."""
         value = np.empty(market.buyers)
-        unit = admit(offers_of(market), market.reserve, value)
+        unit = admit(view_of(market), value)
         buyers = np.flatnonzero(value)
         buyers = buyers[np.lexsort((-value[buyers], market.demand[buyers]))]
         smallest = market.demand[buyers].min(initial=np.inf)
@@ -65,6 +66,12 @@ class Problem:
             width=self.width[sellers],
         )
 
+    def in_market(self, seller: Ints) -> Ints:
+        """Return an allocation in the market's own indices."""
+        translated = np.full(self.market.buyers, -1)
+        translated[self.buyers] = np.append(self.sellers, -1)[seller]
+        return translated
+
     def allowed(self, buyers: Ints, sellers: Ints | int) -> Bools:
         """Look up the mask. Indices broadcast."""
         if self.market.eligible is None:
@@ -85,21 +92,22 @@ class Problem:
         need = channels_needed(self.demand[winners], self.width[hosts])
         return self.channels - np.bincount(hosts, need, len(self.sellers)).astype(np.int64)
 
-    def offers(self, *, masked: bool) -> Offers:
+    def view(self, *, masked: bool) -> View:
         """Return the problem in the form that the bound's kernels take."""
         eligible = np.empty(0, np.bool_)
         if masked and self.market.eligible is not None:
             eligible = self.market.eligible[self.buyers][:, self.sellers].ravel()
         arrays = self.demand, self.value, self.channels, self.width, eligible
-        return Offers._make(frozen(array.copy()) for array in arrays)
+        return view(*(frozen(array.copy()) for array in arrays))
 
-    def pooled_descent(self, absent: int | None) -> tuple[float, Descent]:
-        """Return the bound of the pooled bandwidth, and a descent that starts from it."""
-        descent = new_descent(len(self.value))
-        descent.value[:] = self.value
-        if absent is not None:
-            descent.value[absent] = 0
-        return begin(self.offers(masked=False), descent), descent
+    def pooled(self, value: Floats) -> tuple[float, Floats]:
+        """Return the bound of the pooled bandwidth, and what the pool charges each buyer."""
+        charge = np.empty(len(value))
+        return bound_by_pool(self.view(masked=False), value, charge), charge
+
+    @functools.cached_property
+    def by_width(self) -> Ints:
+        return np.argsort(self.width, kind="stable")
 
     @functools.cached_property
     def by_rate(self) -> Ints:
@@ -137,6 +145,11 @@ class Goal:
         self.tolerance = (TOLERANCE - ROUNDING) * max(welfare, self._scale)
         self.cutoff = max(welfare + self.tolerance, next_step)
         return True
+
+    @property
+    def value(self) -> Floats:
+        """The problem's values, with 0 for the absent buyer."""
+        return self.problem.value * self.present
 
     def tighten(self, bound: float) -> None:
         self.bound = min(self.bound, self.round_down(bound))

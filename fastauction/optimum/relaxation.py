@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from ..model.checks import Floats, Ints
 from .kernels import master, simplex
 from .kernels.basis import COLUMNS, NONBASIC, PADDED, UPDATES, WORK, Basis, Columns, invert
-from .kernels.bound import MAX_SPAN, TABLE_CELLS
 from .kernels.bundles import Pricing
-from .kernels.node import ABSENT, BARRED, LOSES, OPEN, WINS, Node, find_dominance
+from .kernels.descent import MAX_SPAN, TABLE_CELLS
+from .kernels.dominance import find_dominance
+from .kernels.node import ABSENT, BARRED, LOSES, OPEN, WINS, Node
+from .kernels.rounding import Rounding, round_off
 from .problem import Goal, Problem, Steps
 
 MAX_ROWS = 1200  # Buyers plus sellers. The inverse of the basis is dense.
@@ -79,6 +81,8 @@ class Relaxation:
         kinds: dict[bytes, int] = {}
         self._kind = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in self._need])
         self.node = Node(
+            buyers=buyers,
+            sellers=sellers,
             value=problem.value,
             channels=problem.channels,
             need=self._need.copy(),
@@ -94,10 +98,12 @@ class Relaxation:
         self._bars: tuple[tuple[Ints, Ints], ...] = ()
         self._columns, self._basis = self._new_columns(), self._new_basis()
         span = min(2 * MAX_SPAN, int(problem.channels.max()) + 1)
-        self._table = np.empty(min(TABLE_CELLS, (buyers + 1) * span))
+        table = np.empty(min(TABLE_CELLS, (buyers + 1) * span))
         self._pricing = Pricing(
+            buyers,
             np.empty(buyers + 1),
-            self._table[: _PRICING_CELLS // len(kinds)],
+            min(len(table), _PRICING_CELLS // len(kinds)),
+            table,
             *np.empty((2, buyers), np.int64),
             *np.empty((2, sellers), np.int64),
         )
@@ -109,9 +115,11 @@ class Relaxation:
         (buyers, _), size, first = self._shape, self._size, self._first
         loads = np.cumsum(np.sort(self._need, axis=1), axis=1)
         longest = int((loads <= self.problem.channels[:, None]).sum(axis=1).max())
-        count = first + 3 * size + 20
+        count, longest = first + 3 * size + 20, max(PADDED, longest + 1)
         columns = Columns(
-            rows=np.full((count, max(PADDED, longest + 1)), size, np.uint16),
+            most=count,
+            longest=longest,
+            rows=np.full((count, longest), size, np.uint16),
             length=np.ones(count, np.uint16),
             cost=np.zeros(count),
             lower=np.zeros(count),
@@ -137,6 +145,8 @@ class Relaxation:
         target[-1] = 0
         vectors = _aligned_rows(size + 3, size)
         return Basis(
+            size=size,
+            padded=vectors.shape[1],
             target=target,
             column=np.empty(size, np.int64),
             inverse=vectors[:size],
@@ -220,7 +230,7 @@ class Relaxation:
                 node.need[sellers[:, None], buyers] = BARRED
                 node.kind[sellers] = -1 - index  # They were of one kind, and still are.
             cells = _PRICING_CELLS // len(set(node.kind.tolist()))
-            self._pricing = self._pricing._replace(table=self._table[:cells])
+            self._pricing = self._pricing._replace(cells=min(cells, len(self._pricing.table)))
 
     def _take_work(self) -> int:
         work, self._basis.counters[WORK] = self._basis.counters.item(WORK), 0
@@ -232,9 +242,15 @@ class Relaxation:
         return self._columns.level[self._size : self._size + self._shape[0]]
 
     def flows(self) -> Floats:
-        flow = np.empty(self._need.shape)
-        master.read_flows(self.node, self._columns, self._basis, flow)
-        return flow
+        """Return the share of each unplaced buyer that each seller serves: a row per seller."""
+        (buyers, sellers), columns = self._shape, self._columns
+        basic = self._basis.column[self._basis.column >= self._first]
+        rows = columns.rows[basic].astype(np.int64)
+        bundle, place = np.nonzero(np.arange(1, columns.longest) < columns.length[basic, None])
+        cell = (rows[bundle, 0] - buyers) * buyers + rows[bundle, 1 + place]
+        flow = np.bincount(cell, columns.level[basic[bundle]], sellers * buyers)
+        unplaced = (self.node.fate == OPEN) | (self.node.fate == WINS)
+        return flow.reshape(sellers, buyers) * unplaced
 
     def bundles(self) -> tuple[Ints, Floats]:
         """Return the bundles of the last solution and their shares, the greatest first."""
@@ -254,6 +270,8 @@ class Relaxation:
         order = self.problem.by_rate
         if goal.absent is not None:
             order = order[order != goal.absent]
-        if master.round_off(self.node, self._columns, bundles, order, self._seller) > goal.welfare:
+        rows, length = self._columns.rows, self._columns.length
+        rounding = Rounding(len(bundles), bundles, rows, length, len(order), order, self._seller)
+        if round_off(self.node, rounding) > goal.welfare:
             goal.offer(self._seller)
         return self._seller

@@ -17,6 +17,8 @@ class Repacker:
         buyers, sellers = len(problem.buyers), len(problem.sellers)
         self._budget = min(_SLICE, 300 * (buyers + sellers) ** 2)
         self._packing = Packing(
+            buyers=buyers,
+            sellers=sellers,
             need=problem.need(np.arange(buyers), np.arange(sellers)[:, None]),
             channels=problem.channels,
             seller=np.empty(buyers, np.int64),

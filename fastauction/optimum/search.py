@@ -1,15 +1,21 @@
 """The whole search for one goal: which methods run, and their shares of the work."""
 
+import math
+
 import numpy as np
 
-from .kernels.bound import MAX_STEP_CELLS, STEPS, TABLE_CELLS, descend, step_cells
+from . import crowds
+from .kernels.descent import BEST, FIRST_MARGIN, MARGIN, STALLED, STEPS, TARIFF_MARGIN, descend
+from .kernels.tariff import is_crowded
 from .neighbourhoods import improve
 from .pooling import Pool
 from .problem import Goal, Steps
 from .relaxation import MAX_ROWS
+from .scratch import new_descent
 from .tree import Experience, Tree
 
-_SLOW_ROOT = 400  # With more buyers and sellers, the tree is long in giving its first bound.
+SLOW_ROOT = 400  # With more buyers and sellers, the tree is long in giving its first bound.
+_QUICK_TREE = 100  # With no more, it needs no help in a crowded market.
 _SHARE = 0.15  # The work of improving that each unit of proving pays for.
 _TURN = 2e7  # The work that the proof has as a head start, and that an improvement earns.
 
@@ -26,17 +32,42 @@ def search(goal: Goal, experience: Experience) -> Steps:
 
 def _methods(goal: Goal, experience: Experience) -> Steps:
     problem = goal.problem
-    pool = Pool(problem)
-    if pool.uniform or len(problem.buyers) > 8 * len(problem.sellers):
+    buyers, sellers = len(problem.buyers), len(problem.sellers)
+    rows, pool = buyers + sellers, Pool(problem)
+    if pool.uniform or is_crowded(buyers, sellers):
         yield from pool.steps(goal)
-    rows = len(problem.buyers) + len(problem.sellers)
+    improvement, crowd = improve(goal), None
+    plain = pool.uniform and problem.market.eligible is None  # The pool's bound is then better.
+    if rows > _QUICK_TREE and crowds.suits(problem) and not plain:
+        crowd = crowds.Crowd(goal)
+        yield from _settle(goal, crowd, experience)
+        improvement = _alternate(crowd.improve(math.inf), improvement)
     if rows > MAX_ROWS:
-        proof = descent_steps(goal, 3 * STEPS)
+        proof = descent_steps(goal, 3 * STEPS, crowd)
     else:
-        if rows > _SLOW_ROOT and not pool.uniform and goal.absent is None:
-            yield from descent_steps(goal, STEPS)
+        if rows > SLOW_ROOT and not pool.uniform and goal.absent is None:
+            yield from descent_steps(goal, STEPS, crowd)
         proof = Tree(goal, experience, pool if pool.uniform else None).steps()
-    yield from _share(goal, proof, improve(goal))
+    yield from _share(goal, proof, improvement)
+
+
+def _settle(goal: Goal, crowd: crowds.Crowd, experience: Experience) -> Steps:
+    """Get what the tariff gives quickly: a bound, a good allocation, and a start for the tree."""
+    goal.tighten(crowd.bound)
+    yield crowd.work
+    if goal.absent is None:
+        experience.centre = np.append(crowd.charge, 0.0)
+        yield from crowd.seat()
+    yield from crowd.improve(patience=min(40, len(crowd.charge) // 10))
+
+
+def _alternate(first: Steps, second: Steps) -> Steps:
+    """Give two endless searches equal work."""
+    lead = 0
+    while True:
+        work = next(second if lead > 0 else first)
+        lead += -work if lead > 0 else work
+        yield work
 
 
 def _share(goal: Goal, proof: Steps, improvement: Steps) -> Steps:
@@ -54,18 +85,19 @@ def _share(goal: Goal, proof: Steps, improvement: Steps) -> Steps:
     yield from improvement
 
 
-def descent_steps(goal: Goal, steps: int) -> Steps:
-    """Lower the bound by subgradient steps."""
-    problem = goal.problem
-    bound, descent = problem.pooled_descent(goal.absent)
+def descent_steps(goal: Goal, steps: int, crowd: crowds.Crowd | None = None) -> Steps:
+    """Lower the bound by subgradient steps, from the tariff's charges or else the pool's."""
+    problem, value = goal.problem, goal.value
+    bound, charge = (crowd.bound, crowd.charge.copy()) if crowd else problem.pooled(value)
     goal.tighten(bound)
-    yield 200 * len(problem.buyers)
-    if len(problem.buyers) > TABLE_CELLS:
-        return
+    yield 200 * len(value)
+    descent = new_descent(len(value))._replace(value=value, multiplier=charge)
+    descent.progress[[BEST, MARGIN, STALLED]] = bound, TARIFF_MARGIN if crowd else FIRST_MARGIN, 0
     # Without its mask the market is a relaxation, and so still gives a bound.
-    offers = problem.offers(masked=len(problem.buyers) * len(problem.sellers) <= 2**21)
-    by_width = np.argsort(problem.width, kind="stable")
-    cells = step_cells(offers, by_width)
-    for _ in range(steps if cells <= MAX_STEP_CELLS else 0):
-        goal.tighten(descend(offers, by_width, descent, 1))
+    market = problem.view(masked=len(value) * len(problem.sellers) <= 2**21)
+    for _ in range(steps):
+        bound, cells = descend(market, problem.by_width, descent)
+        if not cells:
+            return
+        goal.tighten(bound)
         yield cells

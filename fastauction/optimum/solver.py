@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import math
-import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,17 +11,20 @@ import numpy as np
 from ..kernels.base.reserve import meets_reserve
 from ..model.checks import Floats, Ints
 from ..model.market import Market
-from .bound import offers_of, pooled_bound
-from .kernels.subsets import solve_by_subsets
+from . import clock
+from .bound import pooled_bound
+from .crowds import Crowd
+from .kernels.subsets import Sets, solve_by_subsets
 from .pooling import Pool
 from .prices import Prices
 from .problem import ROUNDING, Goal, Problem, Steps
-from .relaxation import Relaxation
 from .repacking import Repacker
-from .search import descent_steps, search
+from .scratch import NEVER_STOP, view_of
+from .search import SLOW_ROOT, descent_steps, search
 from .tree import Experience, Tree
 
 _SUBSET_STEPS = 2**20
+_QUICK_CELLS = 2**26  # Buyers x channels, in the tables of a start.
 _ALLOCATION_SHARE = 0.7  # Of the time, if prices are still to come.
 # Seconds per buyer for the steps that cannot pause: before the search, and after it.
 _SET_UP, _WRAP_UP = 1e-6, 3e-7
@@ -43,8 +45,8 @@ def solve(
 ) -> Solution:
     """Return an allocation at least as good as each of the feasible `starts`.
 
-    Gives up at `deadline`, by `time.monotonic`, or as soon as `stop[0]` is set. A market of a few
-    buyers is solved at once, without drawing on `starts`.
+    Gives up at `deadline`, by `clock.now`, or as soon as `stop[0]` is set. `starts` may be lazy: a
+    small market whose optimum is proven does not draw on it.
     """
     bidders = np.flatnonzero(meets_reserve(market.bid, market.demand, market.reserve))
     if len(bidders) < 20 and (market.sellers + 4) * len(bidders) << len(bidders) <= _SUBSET_STEPS:
@@ -54,45 +56,67 @@ def solve(
 
 def _solve_by_subsets(market: Market, bidders: Ints, prices: bool) -> Solution:
     seller, price = np.full(market.buyers, -1), np.zeros(market.buyers if prices else 0)
-    table = np.empty((4, 1 << len(bidders)), np.int64)
     if len(bidders):
-        solve_by_subsets(offers_of(market), bidders, table, seller, price)
+        table = np.empty((3, 1 << len(bidders)), np.int64)
+        sets = Sets(len(bidders), bidders, np.empty_like(bidders), *table)
+        solve_by_subsets(view_of(market), sets, seller, price)
     return Solution(seller, price if prices else None, _welfare(market, seller), True, prices)
 
 
 def _solve_by_search(
     market: Market, starts: Iterable[Ints], prices: bool, deadline: float, stop: Ints
 ) -> Solution:
-    nobody = np.full(market.buyers, -1)
-    start = max(starts, key=lambda seller: market.bid[seller >= 0].sum(), default=nobody)
+    """Draw on the starts first in a large market, and in a small one only if there is no proof."""
+    starts, start = iter(starts), np.full(market.buyers, -1)
     deadline -= _WRAP_UP * market.buyers
-    if stop[0] or time.monotonic() + _SET_UP * market.buyers > deadline:
+    if not _is_small(market):
+        start = _best_of(market, starts, start)
+    if stop[0] or clock.now() + _SET_UP * market.buyers > deadline:
         nothing = np.zeros(market.buyers) if prices else None
-        return Solution(start, nothing, pooled_bound(market), False, False)
+        return Solution(
+            _best_of(market, starts, start), nothing, pooled_bound(market), False, False
+        )
+    goal = _goal_from(market, start)
+    experience = Experience(goal.problem)
+    reserved = (1 - _ALLOCATION_SHARE) * max(0, deadline - clock.now()) if prices else 0
+    _run(search(goal, experience), deadline - reserved, stop)
+
+    seller, optimal, unit = goal.problem.in_market(goal.seller), goal.proven, goal.problem.unit
+    bound = _welfare(market, seller) if optimal else goal.bound * (1 + ROUNDING) * unit
+    if not optimal and not stop[0] and (best := _best_of(market, starts, seller)) is not seller:
+        seller, goal = best, _goal_from(market, best)
+        experience = Experience(goal.problem)
+    if not prices:
+        return Solution(seller, None, bound, optimal, False)
+    pricing, price = Prices(goal, experience), np.zeros(market.buyers)
+    _run(pricing.steps(), deadline, stop)
+    price[goal.problem.buyers] = pricing.price * unit
+    return Solution(seller, price, bound, optimal, optimal and pricing.proven)
+
+
+def _is_small(market: Market) -> bool:
+    """Say whether the search does well without a start, and the starts take next to no time."""
+    cells = market.buyers * float(market.channels.sum())
+    return market.buyers + market.sellers <= SLOW_ROOT and cells <= _QUICK_CELLS
+
+
+def _best_of(market: Market, others: Iterable[Ints], seller: Ints) -> Ints:
+    """Return `seller` itself, unless one of the other allocations is better."""
+    return max([seller, *others], key=lambda allocation: market.bid[allocation >= 0].sum())
+
+
+def _goal_from(market: Market, start: Ints) -> Goal:
     problem = Problem.of(market, start)
     hosts = np.full(market.sellers + 1, -1)
     hosts[problem.sellers] = np.arange(len(problem.sellers))
-    goal, experience = Goal(problem, hosts[start[problem.buyers]]), Experience(problem)
-    goal.tighten(problem.pooled_descent(None)[0])
-    reserved = (1 - _ALLOCATION_SHARE) * max(0, deadline - time.monotonic()) if prices else 0
-    _run(search(goal, experience), deadline - reserved, stop)
-
-    seller = np.full(market.buyers, -1)
-    seller[problem.buyers] = np.append(problem.sellers, -1)[goal.seller]
-    bound = _welfare(market, seller)
-    if not goal.proven:
-        bound = max(bound, goal.bound * (1 + ROUNDING) * problem.unit)
-    if not prices:
-        return Solution(seller, None, bound, goal.proven, False)
-    pricing, price = Prices(goal, experience), np.zeros(market.buyers)
-    _run(pricing.steps(), deadline, stop)
-    price[problem.buyers] = pricing.price * problem.unit
-    return Solution(seller, price, bound, goal.proven, goal.proven and pricing.proven)
+    goal = Goal(problem, hosts[start[problem.buyers]])
+    goal.tighten(problem.pooled(problem.value)[0])
+    return goal
 
 
 def _run(steps: Steps, deadline: float, stop: Ints) -> None:
     with contextlib.closing(steps):
-        while not stop[0] and time.monotonic() < deadline and next(steps, None) is not None:
+        while not stop[0] and clock.now() < deadline and next(steps, None) is not None:
             pass
 
 
@@ -100,17 +124,29 @@ def _welfare(market: Market, seller: Ints) -> float:
     return math.fsum(market.bid[seller >= 0].tolist())
 
 
+def _sample_goal() -> Goal:
+    market = Market([2, 2, 3, 3, 4], [3, 3.1, 5, 4.9, 6], [5, 4])
+    return _goal_from(market, np.full(market.buyers, -1))
+
+
+def _warm_tree() -> None:
+    goal = _sample_goal()
+    _run(Tree(goal, Experience(goal.problem)).steps(), math.inf, NEVER_STOP)
+
+
+def _warm_the_rest() -> None:
+    goal = _sample_goal()
+    _solve_by_subsets(goal.problem.market, np.arange(2), True)
+    Repacker(goal).place(goal.seller >= 0, goal.seller)
+    for steps in (Pool(goal.problem).steps(goal), descent_steps(goal, 1, Crowd(goal))):
+        _run(steps, math.inf, NEVER_STOP)
+
+
+WARMUPS = (_warm_tree, _warm_the_rest)  # Each may be given to a process of its own.
+
+
 @functools.cache
 def warmup() -> None:
-    """Compile every kernel, or load it from the cache."""
-    market = Market([2, 2, 3, 3, 4], [3, 3.1, 5, 4.9, 6], [5, 4])
-    nobody = np.full(market.buyers, -1)
-    _solve_by_subsets(market, np.arange(market.buyers), True)
-    problem = Problem.of(market, nobody)
-    nobody = nobody[: len(problem.buyers)]
-    tree = Tree(Goal(problem, nobody), Experience(problem))
-    goal = Goal(problem, nobody)
-    for steps in (tree.steps(), Pool(problem).steps(goal), descent_steps(goal, 1)):
-        _run(steps, math.inf, np.zeros(1, np.int64))
-    Relaxation(problem).flows()
-    Repacker(goal).place(nobody >= 0, nobody)
+    """Compile every kernel of the search, or load it from the cache."""
+    for warm in WARMUPS:
+        warm()

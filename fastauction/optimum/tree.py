@@ -31,7 +31,7 @@ class Experience:
     """What the search for the optimum learns, and the searches for its prices reuse."""
 
     def __init__(self, problem: Problem) -> None:
-        self.centre = np.append(problem.pooled_descent(None)[1].multiplier, 0.0)
+        self.centre = np.append(problem.pooled(problem.value)[1], 0.0)
         self.snapshot: Snapshot | None = None
         # How far the bound fell per unit of change, when each buyer was made to win or to lose.
         self.fall = np.zeros((2, len(problem.buyers)))

@@ -2,14 +2,13 @@
 
 import functools
 import math
-import time
 
 import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import fastauction as fa
-from fastauction.optimum import solver
+from fastauction.optimum import clock, solver
 
 
 def options(market, buyer):
@@ -73,7 +72,7 @@ def run(market, *, prices=False, seconds=120.0, start=None, method=None):
         market,
         starts,
         prices=prices,
-        deadline=time.monotonic() + seconds,
+        deadline=clock.now() + seconds,
         stop=np.zeros(1, np.int64),
     )
     outcome = fa.Outcome.from_assignment(market, solution.seller)

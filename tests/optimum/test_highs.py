@@ -1,5 +1,6 @@
 import math
 import os
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -88,7 +89,7 @@ def test_a_worker_that_died_while_idle_is_replaced():
 
 def test_without_an_interpreter_nothing_is_found(monkeypatch):
     monkeypatch.setattr(highs, "_idle", [])
-    monkeypatch.setattr(highs.sys, "executable", "")
+    monkeypatch.setattr(sys, "executable", "")
     assert solve(knapsack([1], [1], 1)) == (None, math.inf)
 
 
@@ -96,6 +97,7 @@ def test_without_an_interpreter_nothing_is_found(monkeypatch):
 def test_a_forked_child_leaves_the_parents_worker_alone():
     printed = run_python("""
         import os
+import sys
         from fastauction.optimum import highs
 
         highs.warmup()

@@ -3,7 +3,6 @@
 import time
 import tracemalloc
 import warnings
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +10,7 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction.engine import running
-from fastauction.optimum import mechanism as mechanism_module
-from fastauction.optimum import solver
+from fastauction.optimum import clock
 from tests.optimum.oracles import brute_force, knapsacks, small_markets
 from tests.support import run_python
 
@@ -156,9 +154,7 @@ def test_the_time_limit_holds_with_payments(name):
 def test_the_default_time_limit_is_finite(monkeypatch):
     ticks = iter(range(200))  # A second passes at each look at the clock, until the test fails.
     fa.warmup("exact")
-    clock = SimpleNamespace(monotonic=lambda: next(ticks))
-    monkeypatch.setattr(mechanism_module, "time", clock)
-    monkeypatch.setattr(solver, "time", clock)
+    monkeypatch.setattr(clock, "now", lambda: next(ticks))
     assert not clear_unproven(HARD, None).optimal
 
 

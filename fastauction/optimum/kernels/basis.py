@@ -9,11 +9,10 @@ pivot is a few vectorised row updates, and a new column costs nothing.
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ...kernels.lang.compiler import entry, inline, kernel
-from .bound import Floats, Ints
+from ...kernels.lang.grid import Grid, spans_of
+from ...kernels.lang.span import Span
+from .vectors import add_multiple, copy, fill
 
 COLUMNS, WORK, UPDATES = range(3)  # The slots of `Basis.counters`.
 PADDED = 4  # Columns are padded to this length with a spare row, so that short ones need no loop.
@@ -22,34 +21,38 @@ NEGLIGIBLE = 1e-11
 
 
 class Columns(NamedTuple):
-    rows: NDArray[np.uint16]
-    length: NDArray[np.uint16]
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    level: Floats
-    reduced: Floats  # The reduced cost.
-    weight: Floats  # Devex's estimate of the squared length of its edge.
-    entry: Floats  # Its entry in the pivot row.
-    place: Ints  # Its place in the basis, or NONBASIC.
+    most: int  # The number of columns for which there is room.
+    longest: int
+    rows: Grid
+    length: Span
+    cost: Span
+    lower: Span
+    upper: Span
+    level: Span
+    reduced: Span  # The reduced cost.
+    weight: Span  # Devex's estimate of the squared length of its edge.
+    entry: Span  # Its entry in the pivot row.
+    place: Span  # Its place in the basis, or NONBASIC.
 
 
 class Basis(NamedTuple):
     """Vectors over rows end with the spare row, and those over places with padding. Both stay 0."""
 
-    target: Floats
-    column: Ints  # Per place.
-    inverse: Floats  # Indexed [row, place].
-    dual: Floats
-    pivot_row: Floats  # Per row.
-    pivot_column: Floats  # Per place, as are the next two.
-    norm: Floats
-    overlap: Floats
-    counters: Ints
+    size: int  # The number of rows, and of places.
+    padded: int  # The places and their padding.
+    target: Span
+    column: Span  # Per place.
+    inverse: Grid  # Indexed [row][place].
+    dual: Span
+    pivot_row: Span  # Per row.
+    pivot_column: Span  # Per place, as are the next two.
+    norm: Span
+    overlap: Span
+    counters: Span
 
 
 @inline
-def column_sum(columns: Columns, column: int, vector: Floats) -> float:
+def column_sum(columns: Columns, column: int, vector: Span) -> float:
     rows = columns.rows[column]
     total = (vector[rows[0]] + vector[rows[1]]) + (vector[rows[2]] + vector[rows[3]])
     for index in range(PADDED, columns.length[column]):
@@ -58,37 +61,32 @@ def column_sum(columns: Columns, column: int, vector: Floats) -> float:
 
 
 @inline
-def add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for index in range(len(target)):
-        target[index] += factor * source[index]
-
-
-@inline
 def load_pivot_column(columns: Columns, basis: Basis, column: int) -> None:
-    basis.pivot_column[:] = 0.0
+    rows = columns.rows[column]
+    fill(basis.pivot_column, basis.padded, 0.0)
     for index in range(columns.length[column]):
-        add_multiple(basis.pivot_column, 1.0, basis.inverse[columns.rows[column, index]])
+        add_multiple(basis.pivot_column, basis.padded, 1.0, basis.inverse[rows[index]])
 
 
 @inline
 def load_pivot_row(basis: Basis, place: int) -> None:
-    for row in range(len(basis.column)):
-        element = basis.inverse[row, place]
+    for row in range(basis.size):
+        element = basis.inverse[row][place]
         basis.pivot_row[row] = element if abs(element) > NEGLIGIBLE else 0.0
 
 
 @kernel
-def exchange(basis: Basis, place_of: Ints, place: int, entering: int) -> None:
+def exchange(basis: Basis, place_of: Span, place: int, entering: int) -> None:
     """Put a column into the basis, given the loaded pivot row and pivot column."""
-    size = len(basis.column)
+    size = basis.size
     scale = 1 / basis.pivot_column[place]
     touched = 0
     for row in range(size):
         factor = basis.pivot_row[row] * scale
         if factor != 0:
-            add_multiple(basis.inverse[row], -factor, basis.pivot_column)
+            add_multiple(basis.inverse[row], basis.padded, -factor, basis.pivot_column)
             touched += 1
-        basis.inverse[row, place] = factor
+        basis.inverse[row][place] = factor
     place_of[basis.column[place]] = NONBASIC
     place_of[entering], basis.column[place] = place, entering
     basis.counters[WORK] += size * (touched + 40) // 6
@@ -102,10 +100,15 @@ def invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
     Begin with a `start` of 0. Returns 0 when done, or else, once the work counter has reached
     `limit`, the `start` with which to go on.
     """
-    size = len(basis.column)
+    return _invert(spans_of(columns), spans_of(basis), start, limit)
+
+
+@kernel
+def _invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
+    size = basis.size
     for row in range(size if start == 0 else 0):
-        basis.inverse[row, :] = 0.0
-        basis.inverse[row, row] = 1.0
+        fill(basis.inverse[row], basis.padded, 0.0)
+        basis.inverse[row][row] = 1.0
         basis.column[row] = row
         basis.norm[row] = columns.place[row] == NONBASIC  # Borrowed: is this place to be filled?
         columns.place[row] = row
@@ -131,20 +134,19 @@ def invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
 @kernel
 def compute_levels(columns: Columns, basis: Basis) -> None:
     """Move the nonbasic columns within their bounds, and solve for the basic ones."""
-    size = len(basis.column)
+    size = basis.size
     rest, levels = basis.pivot_row, basis.pivot_column
-    for row in range(size):
-        rest[row] = basis.target[row]
+    copy(rest, size, basis.target)
     for column in range(basis.counters[COLUMNS]):
         if columns.place[column] == NONBASIC:
             level = min(max(columns.level[column], columns.lower[column]), columns.upper[column])
             columns.level[column] = level
             if level != 0:
                 for index in range(columns.length[column]):
-                    rest[columns.rows[column, index]] -= level
-    levels[:] = 0.0
+                    rest[columns.rows[column][index]] -= level
+    fill(levels, basis.padded, 0.0)
     for row in range(size):
-        add_multiple(levels, rest[row], basis.inverse[row])
+        add_multiple(levels, basis.padded, rest[row], basis.inverse[row])
     for place in range(size):
         columns.level[basis.column[place]] = levels[place]
     basis.counters[WORK] += size * size // 5
@@ -153,13 +155,13 @@ def compute_levels(columns: Columns, basis: Basis) -> None:
 @kernel
 def compute_duals(columns: Columns, basis: Basis) -> None:
     """Solve for the duals, and price every column with them."""
-    size = len(basis.column)
-    basis.dual[:] = 0.0
+    size = basis.size
+    fill(basis.dual, size, 0.0)
     for place in range(size):
         cost = columns.cost[basis.column[place]]
         if cost != 0:
             for row in range(size):
-                basis.dual[row] += cost * basis.inverse[row, place]
+                basis.dual[row] += cost * basis.inverse[row][place]
             basis.counters[WORK] += size
     for column in range(basis.counters[COLUMNS]):
         reduced = columns.cost[column] - column_sum(columns, column, basis.dual)

@@ -12,44 +12,47 @@ Sellers of one kind share one knapsack table.
 from typing import NamedTuple
 
 from ...kernels.lang.compiler import inline, kernel
+from ...kernels.lang.span import Span, part
 from .basis import COLUMNS, NONBASIC, PADDED, WORK, Basis, Columns, column_sum
-from .bound import MAX_SPAN, Floats, Ints, coarseness
+from .descent import MAX_SPAN, coarseness
 from .node import OPEN, Node, served, unplaced
 from .simplex import PROFITABLE
+from .vectors import copy, fill
 
 
 class Pricing(NamedTuple):
-    trial: Floats  # The multipliers, laid out like `Node.centre`.
-    table: Floats  # Row k, column c: the best value in c cells among the first k listed buyers.
-    listed: Ints
-    size: Ints
-    group: Ints  # The sellers who share the table, and the cells that each has.
-    room: Ints
+    buyers: int
+    trial: Span  # The multipliers, laid out like `Node.centre`.
+    cells: int  # How much of the table may be used.
+    table: Span  # Row k, column c: the best value in c cells among the first k listed buyers.
+    listed: Span
+    size: Span
+    group: Span  # The sellers who share the table, and the cells that each has.
+    room: Span
 
 
 @kernel
 def _fill_table(node: Node, pricing: Pricing, sellers: int) -> tuple[int, int]:
     """Return the number of buyers listed, and the length of a row."""
     most = 0
-    for seller in pricing.group[:sellers]:
-        most = max(most, node.free[seller])
-    shift = coarseness(most, min(2 * MAX_SPAN, len(pricing.table) // (len(node.fate) + 1)))
+    for member in range(sellers):
+        most = max(most, node.free[pricing.group[member]])
+    shift = coarseness(most, min(2 * MAX_SPAN, pricing.cells // (node.buyers + 1)))
     for member in range(sellers):
         pricing.room[member] = node.free[pricing.group[member]] >> shift
     span = (most >> shift) + 1
-    pricing.table[:span] = 0.0
+    fill(pricing.table, span, 0.0)
     count = 0
-    for buyer, need in enumerate(node.need[pricing.group[0]]):
-        gain = pricing.trial[buyer]
+    for buyer in range(node.buyers):
+        gain, need = pricing.trial[buyer], node.need[pricing.group[0]][buyer]
         if gain <= 0 or need > most:
             continue
         size = need >> shift
-        before, after = pricing.table[count * span :], pricing.table[(count + 1) * span :]
-        for room in range(size):
-            after[room] = before[room]
-        without, best = before[size:], after[size:]
+        before = part(pricing.table, count * span, span)
+        after = part(pricing.table, (count + 1) * span, span)
+        copy(after, size, before)
         for room in range(span - size):
-            best[room] = max(before[room] + gain, without[room])
+            after[size + room] = max(before[room] + gain, before[size + room])
         pricing.listed[count], pricing.size[count] = buyer, size
         count += 1
     return count, span
@@ -61,15 +64,17 @@ def _offer(
 ) -> None:
     """Add a seller's best bundle that ends with listed buyer `last`, if it is profitable."""
     column = basis.counters[COLUMNS]
-    if column == len(columns.cost):
+    if column == columns.most:
         return
     rows = columns.rows[column]
-    rows[:PADDED] = len(basis.column)
-    rows[0] = len(pricing.listed) + pricing.group[member]
+    for index in range(PADDED):
+        rows[index] = basis.size
+    rows[0] = pricing.buyers + pricing.group[member]
     length, room = 1, pricing.room[member]
     for row in range(last, -1, -1):
         cell = row * span + room
-        if (row == last or pricing.table[cell + span] > pricing.table[cell]) and length < len(rows):
+        taken = row == last or pricing.table[cell + span] > pricing.table[cell]
+        if taken and length < columns.longest:
             rows[length] = pricing.listed[row]
             length += 1
             room -= pricing.size[row]
@@ -100,7 +105,6 @@ def _offer_variety(
     The best bundles of sellers who share a table mostly hold the same few buyers, and the master
     needs all of them covered.
     """
-    seller_dual = basis.dual[len(pricing.listed) :]
     for last in range(count):
         chosen, highest = -1, 0.0
         for member in range(sellers):
@@ -108,7 +112,7 @@ def _offer_variety(
             if pricing.size[last] <= room:
                 worth = pricing.table[last * span + room - pricing.size[last]]
                 worth += pricing.trial[pricing.listed[last]]
-                profit = worth - seller_dual[pricing.group[member]]
+                profit = worth - basis.dual[pricing.buyers + pricing.group[member]]
                 if profit > highest and worth < pricing.table[count * span + room]:
                     chosen, highest = member, profit
         if chosen >= 0:
@@ -117,10 +121,10 @@ def _offer_variety(
 
 
 @inline
-def _gather(node: Node, first: int, group: Ints) -> int:
+def _gather(node: Node, first: int, group: Span) -> int:
     """List the sellers of the kind of `first`, unless an earlier seller has done so."""
     sellers = 0
-    for seller in range(len(node.kind)):
+    for seller in range(node.sellers):
         if node.kind[seller] == node.kind[first]:
             if seller < first:
                 return 0
@@ -132,11 +136,12 @@ def _gather(node: Node, first: int, group: Ints) -> int:
 @kernel
 def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: Pricing) -> float:
     """Add the bundles that are profitable at the basis's duals. Return the bound at `trial`."""
-    buyers = len(node.fate)
+    buyers = node.buyers
     per_loser = pricing.trial[buyers]
     bound = max(per_loser * node.losers[0], per_loser * node.losers[1])
     magnitude = 2 * buyers * abs(per_loser)
-    for buyer, fate in enumerate(node.fate):
+    for buyer in range(buyers):
+        fate = node.fate[buyer]
         if not unplaced(fate):
             pricing.trial[buyer] = 0.0
         surplus = node.value[buyer] - pricing.trial[buyer]
@@ -146,7 +151,7 @@ def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: Pricing) 
             bound += surplus if served(fate) else -per_loser
         magnitude += abs(surplus)
 
-    for first in range(len(node.kind)):
+    for first in range(node.sellers):
         sellers = _gather(node, first, pricing.group)
         if sellers == 0:
             continue
@@ -158,6 +163,6 @@ def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: Pricing) 
             if best > 0:
                 last = _last_of_best(pricing, member, count, span)
                 _offer(columns, basis, pricing, member, last, span)
-        if 2 * sellers > len(node.kind):
+        if 2 * sellers > node.sellers:
             _offer_variety(columns, basis, pricing, sellers, count, span)
-    return bound + magnitude * 2.0**-52 * len(basis.column)  # The most that rounding can hide.
+    return bound + magnitude * 2.0**-52 * basis.size  # The most that rounding can hide.

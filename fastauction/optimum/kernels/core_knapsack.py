@@ -9,25 +9,28 @@ the rate of the next such item cannot beat the best value so far.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.lang.compiler import entry, kernel
-from .bound import Floats
+from ...kernels.lang.grid import Grid, spans_of
+from ...kernels.lang.span import Span
 
 
 class Items(NamedTuple):
-    weight: Floats
-    value: Floats
-    chosen: NDArray[np.bool_]  # Overwritten with the best set found.
+    total: int
+    weight: Span
+    value: Span
+    chosen: Span  # Overwritten with the best set found.
 
 
 class States(NamedTuple):
     """Two lists of states, by rising weight, and the trail of changes that led to each."""
 
-    weight: Floats
-    value: Floats
-    change: NDArray[np.int32]
-    trail: NDArray[np.int32]  # A row per change: the item, and the change before it.
+    most: int  # The room in each list.
+    budget: int  # The rows of the trail, and the most work.
+    weight: Grid
+    value: Grid
+    change: Grid
+    trail: Grid  # A row per change: the item, and the change before it.
 
 
 @kernel
@@ -51,13 +54,13 @@ def _branch(
             continue
         highest = new_value
         if not keep:
-            states.trail[changes, 0], states.trail[changes, 1] = item, last
+            states.trail[changes][0], states.trail[changes][1] = item, last
             last = changes
             changes += 1
-        if merged and states.weight[1 - side, merged - 1] == new_weight:
+        if merged and states.weight[1 - side][merged - 1] == new_weight:
             merged -= 1
-        states.weight[1 - side, merged], states.value[1 - side, merged] = new_weight, new_value
-        states.change[1 - side, merged] = last
+        states.weight[1 - side][merged], states.value[1 - side][merged] = new_weight, new_value
+        states.change[1 - side][merged] = last
         merged += 1
     return merged, changes
 
@@ -81,14 +84,21 @@ def _prune(
 
 @entry
 def best_subset(
-    items: Items, capacity: float, floor: float, step: float, states: States, budget: int
+    items: Items, capacity: float, floor: float, step: float, states: States
 ) -> tuple[float, int]:
     """Choose the best set. Return a bound on its value, and the work done.
 
     Sets worth `floor` or less are of no interest, and values that differ do so by more than `step`.
     The bound is the value chosen (or `floor`), unless the budget or the scratch space ran out.
     """
-    total = len(items.weight)
+    return _best_subset(spans_of(items), capacity, floor, step, spans_of(states))
+
+
+@kernel
+def _best_subset(
+    items: Items, capacity: float, floor: float, step: float, states: States
+) -> tuple[float, int]:
+    total = items.total
     weight = best = 0.0
     after = 0
     while after < total and weight + items.weight[after] <= capacity:
@@ -96,7 +106,7 @@ def best_subset(
         after += 1
     for item in range(total):
         items.chosen[item] = item < after
-    states.weight[0, 0], states.value[0, 0], states.change[0, 0] = weight, best, -1
+    states.weight[0][0], states.value[0][0], states.change[0][0] = weight, best, -1
     before, best_change = after - 1, -1
     side, count, changes, work = 0, 1, 0, total
     while True:
@@ -107,8 +117,8 @@ def best_subset(
         if count == 0 or (after == total and before < 0):
             bound = max(best, floor)
             break
-        full = 2 * count > states.weight.shape[1] or changes + count > len(states.trail)
-        if full or work > budget:
+        full = 2 * count > states.most or changes + count > states.budget
+        if full or work > states.budget:
             break
         if before < 0 or (after < total and (after - before) % 2):
             item, sign, after = after, 1.0, after + 1
@@ -119,9 +129,9 @@ def best_subset(
         side = 1 - side
         work += count
         for state in range(count):
-            if states.weight[side, state] <= capacity and states.value[side, state] > best:
-                best, best_change = states.value[side, state], states.change[side, state]
+            if states.weight[side][state] <= capacity and states.value[side][state] > best:
+                best, best_change = states.value[side][state], states.change[side][state]
     while best_change >= 0:
-        item, best_change = states.trail[best_change, 0], states.trail[best_change, 1]
+        item, best_change = states.trail[best_change][0], states.trail[best_change][1]
         items.chosen[item] = not items.chosen[item]
     return bound, work

@@ -13,11 +13,13 @@ rises for as long as it is used. A placed buyer leaves the program and takes its
 import numpy as np
 
 from ...kernels.lang.compiler import entry, inline, kernel
+from ...kernels.lang.grid import spans_of
+from ...kernels.lang.span import Span, span_of
 from .basis import COLUMNS, NONBASIC, WORK, Basis, Columns
-from .bound import Floats, Ints
 from .bundles import Pricing, price_bundles
-from .node import BARRED, OPEN, Node, fix_by_margin, propagate, served, unplaced
+from .node import OPEN, Node, fix_by_margin, propagate, served, unplaced
 from .simplex import FAILED, OPTIMAL, reoptimise
+from .vectors import copy
 
 PRUNED = 3  # Follows the statuses of `simplex`.
 BOUND, CUTOFF, SMOOTHING, PATIENCE = range(4)  # The slots of `goal`.
@@ -26,7 +28,7 @@ _HIGHEST_PENALTY = 1e5
 
 @inline
 def _first_bundle(node: Node) -> int:
-    return 3 * len(node.fate) + len(node.free) + 1
+    return 3 * node.buyers + node.sellers + 1
 
 
 @kernel
@@ -37,8 +39,8 @@ def _drop_bundles(columns: Columns, basis: Basis, first: int, least: float) -> N
         place = columns.place[column]
         if place == NONBASIC and (columns.upper[column] == 0 or columns.reduced[column] <= least):
             continue
-        for index in range(columns.rows.shape[1]):
-            columns.rows[kept, index] = columns.rows[column, index]
+        for index in range(columns.longest):
+            columns.rows[kept][index] = columns.rows[column][index]
         columns.length[kept], columns.upper[kept] = columns.length[column], columns.upper[column]
         columns.reduced[kept], columns.place[kept] = columns.reduced[column], place
         columns.level[kept] = 0.0 if place == NONBASIC else columns.level[column]
@@ -51,7 +53,7 @@ def _drop_bundles(columns: Columns, basis: Basis, first: int, least: float) -> N
 @kernel
 def _make_room(columns: Columns, basis: Basis, first: int) -> None:
     """Drop the worse half or so of the idle bundles, until another round of pricing fits."""
-    while basis.counters[COLUMNS] + len(basis.column) > len(columns.cost):
+    while basis.counters[COLUMNS] + basis.size > columns.most:
         total, idle, lowest = 0.0, 0, np.inf
         for column in range(first, basis.counters[COLUMNS]):
             if columns.place[column] == NONBASIC:
@@ -63,10 +65,16 @@ def _make_room(columns: Columns, basis: Basis, first: int) -> None:
 @entry
 def impose(node: Node, columns: Columns, basis: Basis) -> bool:
     """Set the program's bounds and penalties for a node. Return False if the node is infeasible."""
+    return _impose(spans_of(node), spans_of(columns), spans_of(basis))
+
+
+@kernel
+def _impose(node: Node, columns: Columns, basis: Basis) -> bool:
     if not propagate(node):
         return False
-    buyers, size = len(node.fate), len(basis.column)
-    for buyer, fate in enumerate(node.fate):
+    buyers, size = node.buyers, basis.size
+    for buyer in range(buyers):
+        fate = node.fate[buyer]
         columns.upper[buyer] = 0.0 if unplaced(fate) else 2.0
         columns.lower[size + buyer] = 0.0 if fate == OPEN or served(fate) else 1.0
         columns.upper[size + buyer] = 0.0 if served(fate) else 1.0
@@ -74,11 +82,11 @@ def impose(node: Node, columns: Columns, basis: Basis) -> bool:
         columns.cost[size + buyers + buyer] -= 0.05
     columns.lower[size - 1], columns.upper[size - 1] = -node.losers[1], -node.losers[0]
     for column in range(_first_bundle(node), basis.counters[COLUMNS]):
-        seller = columns.rows[column, 0] - buyers
-        load = 0
-        for buyer in columns.rows[column, 1 : columns.length[column]]:
-            if unplaced(node.fate[buyer]):
-                load += node.need[seller, buyer]
+        rows = columns.rows[column]
+        seller, load = rows[0] - buyers, 0
+        for index in range(1, columns.length[column]):
+            if unplaced(node.fate[rows[index]]):
+                load += node.need[seller][rows[index]]
         columns.upper[column] = 2.0 if 0 < load <= node.free[seller] else 0.0
         columns.reduced[column] = 0.0
     _drop_bundles(columns, basis, _first_bundle(node), -np.inf)
@@ -97,28 +105,26 @@ def _raise_penalties(columns: Columns, first: int, buyers: int) -> bool:
 
 
 @kernel
-def _price(node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Floats) -> bool:
+def _price(node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Span) -> bool:
     """Price near the centre, which damps the duals' swings, and at the duals if that finds nothing.
 
     Returns whether any bundle was added.
     """
-    buyers, count = len(node.fate), basis.counters[COLUMNS]
+    buyers, count = node.buyers, basis.counters[COLUMNS]
     pull = goal[SMOOTHING]
     while True:
         for buyer in range(buyers):
             dual = max(-basis.dual[buyer], 0.0)
             pricing.trial[buyer] = pull * node.centre[buyer] + (1 - pull) * dual
-        dual = basis.dual[len(basis.column) - 1]
+        dual = basis.dual[basis.size - 1]
         pricing.trial[buyers] = pull * node.centre[buyers] + (1 - pull) * dual
         if goal[BOUND] == np.inf:
-            for index in range(buyers + 1):
-                pricing.trial[index] = node.centre[index]
+            copy(pricing.trial, buyers + 1, node.centre)
             pull = 1.0
         bound = price_bundles(node, columns, basis, pricing)
         if bound < goal[BOUND]:
             goal[BOUND] = bound
-            for index in range(buyers + 1):
-                node.centre[index] = pricing.trial[index]
+            copy(node.centre, buyers + 1, pricing.trial)
         added = basis.counters[COLUMNS] > count
         if added or pull == 0 or goal[BOUND] <= goal[CUTOFF] or bound != bound:
             return added
@@ -127,10 +133,18 @@ def _price(node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: F
 
 @entry
 def generate(
-    node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Floats, limit: int
+    node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Span, limit: int
 ) -> int:
     """Lower `goal[BOUND]` until it reaches the cutoff or the program's value, or work runs out."""
-    buyers, first = len(node.fate), _first_bundle(node)
+    program = spans_of(node), spans_of(columns), spans_of(basis), spans_of(pricing)
+    return _generate(*program, span_of(goal), limit)
+
+
+@kernel
+def _generate(
+    node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Span, limit: int
+) -> int:
+    buyers, first = node.buyers, _first_bundle(node)
     while True:
         status = reoptimise(columns, basis, limit)
         if status != OPTIMAL:
@@ -150,52 +164,3 @@ def generate(
         if not added and not _raise_penalties(columns, first, buyers):
             fix_by_margin(node, goal[BOUND] - goal[CUTOFF])
             return OPTIMAL
-
-
-@entry
-def read_flows(node: Node, columns: Columns, basis: Basis, flow: Floats) -> None:
-    """Write the share of each unplaced buyer that each seller serves, indexed [seller, buyer]."""
-    flow[:] = 0.0
-    for column in basis.column:
-        if column >= _first_bundle(node):
-            for buyer in columns.rows[column, 1 : columns.length[column]]:
-                if unplaced(node.fate[buyer]):
-                    flow[columns.rows[column, 0] - len(node.fate), buyer] += columns.level[column]
-
-
-@entry
-def round_off(node: Node, columns: Columns, bundles: Ints, order: Ints, seller: Ints) -> float:
-    """Grant `bundles` in turn as far as they fit, then the other buyers in `order`, tightest first.
-
-    Returns the welfare of the allocation written to `seller`. Overwrites `node.free`.
-    """
-    buyers, free = len(node.fate), node.free
-    for host in range(len(free)):
-        free[host] = node.channels[host]
-    for buyer in range(buyers):
-        seller[buyer] = max(node.fate[buyer], -1)
-        if seller[buyer] >= 0:
-            free[seller[buyer]] -= node.need[seller[buyer], buyer]
-    for column in bundles:
-        host, load = columns.rows[column, 0] - buyers, 0
-        members = columns.rows[column, 1 : columns.length[column]]
-        for buyer in members:
-            if unplaced(node.fate[buyer]):
-                load += node.need[host, buyer] if seller[buyer] < 0 else 0
-        if load <= free[host]:
-            free[host] -= load
-            for buyer in members:
-                if unplaced(node.fate[buyer]) and seller[buyer] < 0:
-                    seller[buyer] = host
-    welfare = 0.0
-    for buyer in order:
-        if seller[buyer] < 0:
-            least = BARRED
-            for host in range(len(free)):
-                if 0 <= free[host] - node.need[host, buyer] < least:
-                    seller[buyer], least = host, free[host] - node.need[host, buyer]
-            if seller[buyer] >= 0:
-                free[seller[buyer]] = least
-        if seller[buyer] >= 0:
-            welfare += node.value[buyer]
-    return welfare

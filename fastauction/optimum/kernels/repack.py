@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.lang.compiler import entry, inline, kernel
-from .bound import Floats, Ints
+from ...kernels.lang.grid import Grid, spans_of
+from ...kernels.lang.span import Span
 from .node import WINS
 
 MOVED = 10  # The most buyers in one move.
@@ -18,15 +19,17 @@ _END = -1
 
 
 class Packing(NamedTuple):
-    need: Ints  # Indexed [seller, buyer].
-    channels: Ints
-    seller: Ints  # Per buyer. It may also be LOSES, or WINS for one who is yet to be placed.
-    excess: Ints  # Per seller: its load less its channels.
-    urgency: Floats
-    head: Ints  # Per seller: the first of its buyers, whom `link` chains together.
-    link: Ints
-    moved: Ints
-    random: Ints  # The state of a linear congruential generator.
+    buyers: int
+    sellers: int
+    need: Grid  # Indexed [seller][buyer].
+    channels: Span
+    seller: Span  # Per buyer. It may also be LOSES, or WINS for one who is yet to be placed.
+    excess: Span  # Per seller: its load less its channels.
+    urgency: Span
+    head: Span  # Per seller: the first of its buyers, whom `link` chains together.
+    link: Span
+    moved: Span
+    random: Span  # The state of a linear congruential generator.
 
 
 @inline
@@ -38,26 +41,26 @@ def _draw(packing: Packing, count: int) -> int:
 @inline
 def _put(packing: Packing, buyer: int, seller: int) -> None:
     packing.seller[buyer] = seller
-    packing.excess[seller] += packing.need[seller, buyer]
+    packing.excess[seller] += packing.need[seller][buyer]
     packing.link[buyer], packing.head[seller] = packing.head[seller], buyer
 
 
 @kernel
 def _load(packing: Packing) -> None:
     """Chain the buyers together, and put each who has no seller yet where it overloads least."""
-    sellers = len(packing.channels)
+    sellers = packing.sellers
     for seller in range(sellers):
         packing.head[seller], packing.urgency[seller] = _END, 1.0
         packing.excess[seller] = -packing.channels[seller]
-    for buyer, seller in enumerate(packing.seller):
-        if seller >= 0:
-            _put(packing, buyer, seller)
-    for buyer in range(len(packing.seller) - 1, -1, -1):
+    for buyer in range(packing.buyers):
+        if packing.seller[buyer] >= 0:
+            _put(packing, buyer, packing.seller[buyer])
+    for buyer in range(packing.buyers - 1, -1, -1):
         if packing.seller[buyer] == WINS:
             chosen, least = 0, np.inf
             for seller in range(sellers):
-                if packing.excess[seller] + packing.need[seller, buyer] < least:
-                    chosen, least = seller, packing.excess[seller] + packing.need[seller, buyer]
+                if packing.excess[seller] + packing.need[seller][buyer] < least:
+                    chosen, least = seller, packing.excess[seller] + packing.need[seller][buyer]
             _put(packing, buyer, chosen)
 
 
@@ -92,7 +95,7 @@ def _divide(packing: Packing, first: int, second: int, count: int) -> None:
     division = 0  # A bit per buyer, set if it is with the first seller.
     for index in range(count):
         host = packing.seller[moved[index]]
-        packing.excess[host] -= need[host, moved[index]]
+        packing.excess[host] -= need[host][moved[index]]
         division |= (host == first) << index
     best = division
     for step in range(1, 1 << count):  # A Gray code: each step moves one buyer.
@@ -101,22 +104,27 @@ def _divide(packing: Packing, first: int, second: int, count: int) -> None:
             index += 1
         division ^= 1 << index
         sign = 2 * (division >> index & 1) - 1
-        excess += sign * need[first, moved[index]]
-        other_excess -= sign * need[second, moved[index]]
+        excess += sign * need[first][moved[index]]
+        other_excess -= sign * need[second][moved[index]]
         cost = urgency * max(excess, 0) + other_urgency * max(other_excess, 0)
         if cost < least or (cost == least and _draw(packing, 2)):
             least, best = cost, division
     for index in range(count):
         _put(packing, moved[index], first if best >> index & 1 else second)
     if least == before:
-        packing.urgency[first] += 1 / len(packing.channels)
+        packing.urgency[first] += 1 / packing.sellers
 
 
 @entry
 def repack(packing: Packing, budget: int) -> tuple[bool, int]:
     """Move winners until no seller is overloaded. Return whether that was reached, and the work."""
+    return _repack(spans_of(packing), budget)
+
+
+@kernel
+def _repack(packing: Packing, budget: int) -> tuple[bool, int]:
     _load(packing)
-    sellers, first, work = len(packing.channels), 0, 0
+    sellers, first, work = packing.sellers, 0, 0
     while True:
         looked = 0
         while looked == 0 or packing.excess[first] <= 0:

@@ -14,7 +14,6 @@ from .basis import (
     WORK,
     Basis,
     Columns,
-    add_multiple,
     column_sum,
     compute_duals,
     compute_levels,
@@ -22,6 +21,7 @@ from .basis import (
     load_pivot_column,
     load_pivot_row,
 )
+from .vectors import add_multiple, fill
 
 OPTIMAL, PAUSED, FAILED = range(3)
 PROFITABLE = 2e-11
@@ -41,14 +41,14 @@ def _load_entries(columns: Columns, basis: Basis, place: int) -> None:
 @inline
 def _advance(columns: Columns, basis: Basis, entering: int, step: float) -> None:
     columns.level[entering] += step
-    for place in range(len(basis.column)):
+    for place in range(basis.size):
         columns.level[basis.column[place]] -= step * basis.pivot_column[place]
 
 
 @inline
 def _pivot(columns: Columns, basis: Basis, place: int, entering: int) -> None:
     factor = -columns.reduced[entering] / basis.pivot_column[place]
-    add_multiple(columns.reduced[: basis.counters[COLUMNS]], factor, columns.entry)
+    add_multiple(columns.reduced, basis.counters[COLUMNS], factor, columns.entry)
     columns.reduced[entering] = 0.0
     exchange(basis, columns.place, place, entering)
 
@@ -63,7 +63,8 @@ def _can_move(columns: Columns, column: int, direction: float) -> bool:
 @kernel
 def _most_violated(columns: Columns, basis: Basis) -> int:
     chosen, highest = -1, 0.0
-    for place, column in enumerate(basis.column):
+    for place in range(basis.size):
+        column = basis.column[place]
         level = columns.level[column]
         excess = max(columns.lower[column] - level, level - columns.upper[column])
         if excess > 10 * _FEASIBLE and excess * excess > highest * basis.norm[place]:
@@ -74,8 +75,8 @@ def _most_violated(columns: Columns, basis: Basis) -> int:
 @kernel
 def _prepare_dual(columns: Columns, basis: Basis) -> None:
     """Measure the rows, and shift reduced costs to be feasible and unequal, so that none stalls."""
-    size = len(basis.column)
-    basis.norm[:] = 0.0
+    size = basis.size
+    fill(basis.norm, size, 0.0)
     for row in range(size):
         elements = basis.inverse[row]
         for place in range(size):
@@ -129,15 +130,15 @@ def _dual_ratio_test(columns: Columns, count: int, sign: float) -> int:
 
 @kernel
 def _update_norms(basis: Basis, leaving: int) -> None:
-    basis.overlap[:] = 0.0
+    fill(basis.overlap, basis.padded, 0.0)
     own = 0.0
-    for row in range(len(basis.column)):
+    for row in range(basis.size):
         if basis.pivot_row[row] != 0:
-            add_multiple(basis.overlap, basis.pivot_row[row], basis.inverse[row])
+            add_multiple(basis.overlap, basis.padded, basis.pivot_row[row], basis.inverse[row])
             own += basis.pivot_row[row] ** 2
-            basis.counters[WORK] += len(basis.column) // 8
+            basis.counters[WORK] += basis.size // 8
     scale = 1 / basis.pivot_column[leaving]
-    for place in range(len(basis.column)):
+    for place in range(basis.size):
         ratio = basis.pivot_column[place] * scale
         norm = basis.norm[place] + ratio * (ratio * own - 2 * basis.overlap[place])
         basis.norm[place] = max(norm, 1e-4)
@@ -185,12 +186,14 @@ def _headroom(columns: Columns, column: int, rate: float) -> float:
 @kernel
 def _primal_ratio_test(columns: Columns, basis: Basis, sign: float) -> tuple[int, float]:
     longest = np.inf
-    for place, column in enumerate(basis.column):
+    for place in range(basis.size):
+        column = basis.column[place]
         rate = -sign * basis.pivot_column[place]
         if abs(rate) > _PIVOT:
             longest = min(longest, (_headroom(columns, column, rate) + _FEASIBLE) / abs(rate))
     chosen, largest, step = -1, _PIVOT, np.inf
-    for place, column in enumerate(basis.column):
+    for place in range(basis.size):
+        column = basis.column[place]
         rate = -sign * basis.pivot_column[place]
         if abs(rate) > largest:
             reach = _headroom(columns, column, rate) / abs(rate)
@@ -202,7 +205,7 @@ def _primal_ratio_test(columns: Columns, basis: Basis, sign: float) -> tuple[int
 @kernel
 def _improve(columns: Columns, basis: Basis, limit: int) -> int:
     count = basis.counters[COLUMNS]
-    columns.weight[:count] = 1.0
+    fill(columns.weight, count, 1.0)
     while basis.counters[WORK] < limit:
         entering = _most_profitable(columns, count)
         if entering < 0:

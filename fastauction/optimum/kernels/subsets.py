@@ -6,81 +6,88 @@ load of the rest. That takes sellers x buyers x 2^buyers steps, whatever the cha
 one table answers the auction and all its VCG prices.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from ...kernels.base.need import channels_needed
+from ...kernels.base.auction import Market, need_of
 from ...kernels.lang.compiler import entry, kernel
-from .bound import Floats, Ints, Offers
+from ...kernels.lang.grid import spans_of
+from ...kernels.lang.span import Span, span_of
 
 _TOO_MUCH = 2**40
 _NEVER = -1
 
-# The rows of the table, which has a column per set.
-LOAD, OPENED, LAST, NEED = range(4)
+
+class Sets(NamedTuple):
+    """A set has a bit for each member, who is one of the market's bidders."""
+
+    members: int
+    buyer: Span  # Per member: its index in the market, and its need on the seller being opened.
+    need: Span
+    load: Span  # Per set, as are the next two.
+    opened: Span  # The seller with whom it first fits.
+    last: Span  # The member who then joined it last.
 
 
 @kernel
-def _open(market: Offers, buyers: Ints, seller: int, table: Ints) -> None:
-    """Extend the table by a seller. Note with whom, and by which member, each set first fits."""
-    load, opened, last, need = table[LOAD], table[OPENED], table[LAST], table[NEED]
-    channels = market.channels[seller]
-    for member, buyer in enumerate(buyers):
-        wanted = channels_needed(market.demand[buyer], market.width[seller])
-        allowed = (
-            len(market.eligible) == 0 or market.eligible[buyer * len(market.channels) + seller]
-        )
-        need[member] = int(wanted) if allowed and wanted <= channels else _TOO_MUCH
-    for members in range(len(load)):
-        if members == 0 or opened[members] != _NEVER:
+def _open(market: Market, sets: Sets, seller: int) -> None:
+    """Extend the table by a seller."""
+    load, need, channels = sets.load, sets.need, market.channels[seller]
+    for member in range(sets.members):
+        need[member] = need_of(market, sets.buyer[member], seller)
+    for members in range(1 << sets.members):
+        if members == 0 or sets.opened[members] != _NEVER:
             load[members] = 0
             continue
         least, chosen = _TOO_MUCH, 0
-        for member in range(len(buyers)):
+        for member in range(sets.members):
             if members >> member & 1:
                 total = load[members ^ (1 << member)] + need[member]
                 if total < least:
                     least, chosen = total, member
         load[members] = least if least <= channels else _TOO_MUCH
         if least <= channels:
-            opened[members], last[members] = seller, chosen
+            sets.opened[members], sets.last[members] = seller, chosen
 
 
 @kernel
-def _surplus(bid: Floats, buyers: Ints, these: int, those: int) -> float:
+def _surplus(bid: Span, sets: Sets, these: int, those: int) -> float:
     """Return the welfare of one set less another's. Shared bids, however large, blur nothing."""
     gained = lost = 0.0
-    for member, buyer in enumerate(buyers):
+    for member in range(sets.members):
         if (these & ~those) >> member & 1:
-            gained += bid[buyer]
+            gained += bid[sets.buyer[member]]
         elif (those & ~these) >> member & 1:
-            lost += bid[buyer]
+            lost += bid[sets.buyer[member]]
     return gained - lost
 
 
 @kernel
-def _best_set(bid: Floats, buyers: Ints, opened: Ints, absent: int) -> int:
+def _best_set(bid: Span, sets: Sets, absent: int) -> int:
     best = 0
-    for members in range(1, len(opened)):
-        possible = opened[members] != _NEVER and not members & absent
-        if possible and _surplus(bid, buyers, members, best) > 0:
+    for members in range(1, 1 << sets.members):
+        possible = sets.opened[members] != _NEVER and not members & absent
+        if possible and _surplus(bid, sets, members, best) > 0:
             best = members
     return best
 
 
-@entry
-def solve_by_subsets(
-    market: Offers, buyers: Ints, table: NDArray[np.int64], seller: Ints, price: Floats
-) -> None:
-    """Write the optimum among `buyers` into `seller`, and VCG prices unless `price` is empty."""
-    table[OPENED, :] = _NEVER
-    for opening in range(len(market.channels)):
-        _open(market, buyers, opening, table)
-    winners = rest = _best_set(market.bid, buyers, table[OPENED], 0)
+@kernel
+def _solve(market: Market, sets: Sets, seller: Span, price: Span, priced: bool) -> None:
+    for members in range(1 << sets.members):
+        sets.opened[members] = _NEVER
+    for opening in range(market.sellers):
+        _open(market, sets, opening)
+    winners = rest = _best_set(market.bid, sets, 0)
     while rest:
-        member = table[LAST, rest]
-        seller[buyers[member]] = table[OPENED, rest]
+        member = sets.last[rest]
+        seller[sets.buyer[member]] = sets.opened[rest]
         rest ^= 1 << member
-        if len(price):
-            rivals = _best_set(market.bid, buyers, table[OPENED], 1 << member)
-            price[buyers[member]] = _surplus(market.bid, buyers, rivals, winners ^ (1 << member))
+        if priced:
+            rivals = _best_set(market.bid, sets, 1 << member)
+            price[sets.buyer[member]] = _surplus(market.bid, sets, rivals, winners ^ (1 << member))
+
+
+@entry
+def solve_by_subsets(market: Market, sets: Sets, seller: Span, price: Span) -> None:
+    """Write the members' optimum into `seller`, and VCG prices unless `price` is empty."""
+    _solve(spans_of(market), spans_of(sets), span_of(seller), span_of(price), len(price) > 0)

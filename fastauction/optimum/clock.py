@@ -1,0 +1,13 @@
+"""The clock by which `exact` keeps its time limit."""
+
+import time
+
+from ..kernels.lang.interrupts import seconds_compiling
+
+
+def now() -> float:
+    """Return this thread's time in seconds, which stands still while it waits for the compiler.
+
+    So a kernel can be compiled when a market first needs it, at no cost to that market's search.
+    """
+    return time.monotonic() - seconds_compiling()

@@ -1,0 +1,102 @@
+"""Crowded markets, where each seller serves many buyers.
+
+There the tariff's bound is close to the optimum, and its prices say where nearly every buyer
+belongs. What is left to search are the few moves that cost a buyer little at those prices.
+"""
+
+import numpy as np
+
+from ..model.checks import Floats, Ints
+from .beam import Moves, best_combination
+from .kernels.tariff import MAX_GROUPS, bound_by_tariff, is_crowded
+from .problem import Goal, Problem, Steps
+from .scratch import new_tariff
+
+_MAX_PAIRS = 2**19
+_SELLERS, _MOVES, _WIDTH = 8, 100, 300  # In one beam search.
+_MOVES_PER_ROUTE = 10  # About how many of them may lead from one place to the same other one.
+
+
+def suits(problem: Problem) -> bool:
+    buyers, sellers = len(problem.buyers), len(problem.sellers)
+    small = sellers <= MAX_GROUPS and buyers * sellers <= _MAX_PAIRS
+    return small and is_crowded(buyers, sellers)
+
+
+class Crowd:
+    """A goal's tariff. Tables have a column per seller, and a last one, -1, for losing."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal, problem = goal, goal.problem
+        buyers, sellers = len(problem.buyers), len(problem.sellers)
+        market, tariff = problem.view(masked=True), new_tariff(buyers, sellers)
+        self.bound: float = bound_by_tariff(market, problem.by_width, goal.value, tariff)
+        self.charge: Floats = tariff.charge
+        self.work = 400 * buyers * sellers
+        self._price: Floats = tariff.price
+        need = problem.need(np.arange(buyers)[:, None], np.arange(sellers))
+        fits = (need <= problem.channels) & goal.present[:, None]
+        surplus = np.where(fits, problem.value[:, None] - self._price * need, -np.inf)
+        self._need, self._surplus = (np.pad(table, [(0, 0), (0, 1)]) for table in (need, surplus))
+        self._random = np.random.default_rng(0)
+
+    def seat(self) -> Steps:
+        """Offer the goal an allocation in which each buyer takes its best place that has room.
+
+        Those with most to lose by their second choice go first, but last if that is to stay out.
+        """
+        wishes = np.argsort(-self._surplus, axis=1, kind="stable")
+        first, second = np.take_along_axis(self._surplus, wishes[:, :2], axis=1).T
+        seller, free = np.full(len(wishes), -1), self._goal.problem.channels.tolist()
+        for count, buyer in enumerate(np.lexsort((second - first, second == 0)).tolist()):
+            for host in wishes[buyer].tolist():
+                if host == len(free):
+                    break
+                if (need := self._need.item(buyer, host)) <= free[host]:
+                    seller[buyer], free[host] = host, free[host] - need
+                    break
+            if count % 2048 == 0:
+                yield 1000 * min(2048, len(seller))
+        self._goal.offer(seller)
+
+    def improve(self, patience: float) -> Steps:
+        """Search combinations of cheap moves, until `patience` searches in a row find nothing."""
+        goal, failures = self._goal, 0
+        while failures < patience:
+            hosts = self._random.permutation(len(self._price))[:_SELLERS]
+            buyer, target = self._cheap_moves(hosts)
+            moves = self._describe(buyer, target, hosts)
+            # A high penalty finds a way out of a poor allocation, and a low one the finer gains.
+            penalty = moves.price * 10 ** self._random.uniform(-2.5, -0.8)
+            free = goal.problem.free(goal.seller)[hosts]
+            taken = best_combination(moves, free, _WIDTH, penalty)
+            seller = goal.seller.copy()
+            seller[buyer[taken]] = target[taken]
+            failures = 0 if goal.offer(seller) else failures + 1
+            yield 200_000 + 30 * len(seller) * len(hosts) + 250 * _WIDTH * len(buyer)
+
+    def _cheap_moves(self, hosts: Ints) -> tuple[Ints, Ints]:
+        """Draw buyers and new places for them, among `hosts` and losing, in random order.
+
+        A move that costs more than the gap to the bound is part of no better allocation.
+        """
+        seller, places = self._goal.seller, np.append(hosts, -1)
+        gap = max(self.bound - self._goal.welfare, self._goal.tolerance)
+        inside = np.flatnonzero(np.isin(seller, places))
+        cost = self._surplus[inside, seller[inside], None] - self._surplus[inside][:, places]
+        row, column = np.nonzero((cost < gap) & (seller[inside, None] != places))
+        score = np.maximum(cost[row, column] / gap, -1) + 0.4 * self._random.random(len(row))
+        # Moves between two sellers of one width cost nothing, and would crowd out all others.
+        route = seller[inside[row]] * len(places) + column
+        order = np.lexsort((score, route))
+        rank = np.arange(len(order)) - np.searchsorted(route[order], route[order])
+        order = order[np.argsort(score[order] + rank / _MOVES_PER_ROUTE)]
+        _, one_each = np.unique(row[order], return_index=True)
+        drawn = self._random.permutation(order[np.sort(one_each)[:_MOVES]])
+        return inside[row[drawn]], places[column[drawn]]
+
+    def _describe(self, buyer: Ints, target: Ints, hosts: Ints) -> Moves:
+        origin = self._goal.seller[buyer]
+        direction = (origin[:, None] == hosts).astype(np.int64) - (target[:, None] == hosts)
+        gain = self._surplus[buyer, target] - self._surplus[buyer, origin]
+        return Moves(gain, direction * self._need[buyer][:, hosts], self._price[hosts])

@@ -4,11 +4,11 @@ import math
 
 from .steps import best_set
 
-ROUNDS, SWEEPS, GROUP, LINKS, LISTED = 2, 2, 128, 32, 64
+ROUNDS, GROUP, COMPANIONS, TRIES, LINKS, LISTED = 2, 128, 3, 8, 32, 64
 
 
 def refill(auction):
-    order = sorted(auction.sellers, key=lambda i: bandwidth(auction, i) * share(auction, i))
+    order = sorted(auction.sellers, key=lambda i: rank_of(auction, i))
     for turn, seller in enumerate(order):
         for buyer in best_set(auction, seller, scoring(auction, order, turn)):
             auction.assign(buyer, seller)
@@ -29,8 +29,9 @@ def users(auction, seller):
     return [j for j in auction.buyers if auction.need(j, seller) < math.inf]
 
 
-def share(auction, seller):
-    return len(users(auction, seller)) / max(len(auction.buyers), 1)
+def rank_of(auction, seller):
+    share = len(users(auction, seller)) / max(len(auction.buyers), 1)
+    return bandwidth(auction, seller) * (share * share)
 
 
 def scoring(auction, order, turn):
@@ -48,7 +49,7 @@ def scoring(auction, order, turn):
     if any(per_mhz):
         spread = 1 - min(per_mhz) / max(per_mhz)
     rivals = max(len(users(auction, order[turn])), 1)
-    bonus = math.floor(16 * min(2 / rivals + spread / 2, 0.5)) / 16
+    bonus = math.floor(16 * min(2 / rivals + spread, 0.5)) / 16
 
     def score(buyer):
         chances = sum(auction.need(buyer, i) < math.inf for i in later)
@@ -65,7 +66,7 @@ def gather(auction):
     groups = math.ceil(len(winners) / GROUP)
     for first in range(groups):
         group = winners[first::groups]
-        for buyer in group * SWEEPS:
+        for buyer in sorted(group * TRIES):
             for mover, seller in best_exchange(auction, unused, group, buyer):
                 unused[auction.seller[mover]] += auction.demand[mover]
                 unused[seller] -= auction.demand[mover]
@@ -82,8 +83,10 @@ def best_exchange(auction, unused, group, buyer):
         return after * after - before * before if free >= 0 else -math.inf
 
     home, best, moves = auction.seller[buyer], (0, 0), []
+    if unused[home] < auction.width[home] / 2:
+        return moves
     companions = [j for j in group if j > buyer and auction.seller[j] == home]
-    for party in [[buyer], *([buyer, j] for j in companions[:1])]:
+    for party in [[buyer], *([buyer, j] for j in companions[:COMPANIONS])]:
         for partner in group:
             away = auction.seller[partner]
             if away == home:

@@ -1,10 +1,10 @@
 """Exchanges between winners, by which `refill` gathers the free channels on a few sellers.
 
-Each winner in turn looks for a partner on another seller. It may change places with the partner
-alone, or together with its companion: the next winner on its own seller. It makes the exchange that
-most raises the sum, over the sellers, of (free MHz) squared. An exchange that leaves this sum as it
-is counts if it raises the same sum of the MHz that no demand uses, since those may add up to a
-channel later.
+A winner whose seller has at least half a channel that no demand uses looks for a partner on another
+seller. It may change places with the partner alone, or together with a companion: one of the next
+few winners on its own seller. It makes the exchange that most raises the sum, over the sellers, of
+(free MHz) squared, and then looks again. An exchange that leaves this sum as it is counts if it
+raises the same sum of the unused MHz, since those may add up to a free channel later.
 
 The winners are dealt into groups, and look only within their own. So the time is linear in their
 number. Nothing here reads a bid or a waiting buyer.
@@ -15,13 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.auction import NOBODY, Allocation, Market, grant, need_of, reach, release
-from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
+from ..lang.bitset import lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load
 from ..lang.span import Span, is_set, take
 
 GROUP = 128
-SWEEPS = 2
+COMPANIONS = 3
+TRIES = 8  # The most exchanges that a winner starts in one round.
 
 
 class Exchanges(NamedTuple):
@@ -67,9 +68,10 @@ def gather_free_channels(market: Market, state: Exchanges, allocation: Allocatio
             size += 1
         for vacant in range(size, 64 * words_for(size)):
             state.seller[vacant], state.demand[vacant], state.room[vacant] = NOBODY, np.inf, 0.0
-        for _ in range(SWEEPS):
-            if not _sweep(market, state, allocation, size):
-                break
+        for member in range(size):
+            for _ in range(TRIES):
+                if not _try_exchange(market, state, allocation, size, member):
+                    break
 
 
 @inline
@@ -95,27 +97,29 @@ def _look_up(market: Market, state: Exchanges, allocation: Allocation, member: i
 
 
 @inline
-def _sweep(market: Market, state: Exchanges, allocation: Allocation, size: int) -> bool:
-    """Let each member make its best exchange. Say whether any did."""
-    changed = False
-    for member in range(size):
-        best, companion = Exchange(0.0, 0.0, NOBODY, NOBODY), NOBODY
-        while True:
-            best = _best_exchange(market, state, allocation, size, member, companion, best)
-            companion = _companion_of(state, size, member) if companion == NOBODY else NOBODY
-            if companion == NOBODY:
-                break
-        if best.partner != NOBODY:
-            _exchange(market, state, allocation, size, member, best)
-            changed = True
-    return changed
+def _try_exchange(
+    market: Market, state: Exchanges, allocation: Allocation, size: int, member: int
+) -> bool:
+    """Make a member's best exchange, and say whether it had one."""
+    home = state.seller[member]
+    if 2 * state.unused[home] < market.width[home]:
+        return False
+    best, companion = Exchange(0.0, 0.0, NOBODY, NOBODY), NOBODY
+    for _ in range(1 + COMPANIONS):
+        best = _best_exchange(market, state, allocation, size, member, companion, best)
+        companion = _next_member_on(state, size, home, max(member, companion))
+        if companion == NOBODY:
+            break
+    if best.partner != NOBODY:
+        _exchange(market, state, allocation, size, member, best)
+    return best.partner != NOBODY
 
 
 @inline
-def _companion_of(state: Exchanges, size: int, member: int) -> int:
-    later = (np.int64(-1) << (member & 63)) ^ bit(member)
-    for word in range(member >> 6, words_for(size)):
-        found, later = _members_on(state, word, state.seller[member]) & later, -1
+def _next_member_on(state: Exchanges, size: int, seller: int, after: int) -> int:
+    later = np.int64(-2) << (after & 63)
+    for word in range(after >> 6, words_for(size)):
+        found, later = _members_on(state, word, seller) & later, np.int64(-1)
         if found:
             return 64 * word + lowest_bit(found)
     return NOBODY

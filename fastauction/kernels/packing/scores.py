@@ -68,7 +68,7 @@ def carve_scores(market: Market, arena: Span) -> Scores:
 
 @kernel
 def order_sellers(market: Market, scores: Scores, key: Span) -> None:
-    """Write sort keys that put first the seller with the least bandwidth x share of users."""
+    """Write sort keys that put first the seller with the least bandwidth x (share of users)²."""
     for seller in range(market.sellers):
         scores.users[seller] = 0 if market.masked else market.buyers
     for buyer in range(market.buyers if market.masked else 0):
@@ -78,7 +78,7 @@ def order_sellers(market: Market, scores: Scores, key: Span) -> None:
             scores.users[seller] += market.eligible[buyer * market.sellers + seller]
     for seller in range(market.sellers):
         share = scores.users[seller] / max(market.buyers, 1)
-        key[seller] = -(market.channels[seller] * market.width[seller] * share)
+        key[seller] = -(market.channels[seller] * market.width[seller] * (share * share))
 
 
 @kernel
@@ -150,7 +150,7 @@ def _bonus(users: int, served: Served) -> float:
     """Up to a half, and less if the seller has a wide choice among bids per MHz that are close."""
     highest = served.highest_per_mhz
     spread = 1 - served.lowest_per_mhz / highest if highest > 0 else 0.0
-    return int(16 * min(2 / users + spread / 2, 0.5)) / 16
+    return int(16 * min(2 / users + spread, 0.5)) / 16
 
 
 @inline

@@ -51,7 +51,7 @@ _HOMES = {
     "sweep_market": "sweeps.rows",
     "upper_bound": "optimum.bound",
     "verify": "model.verify",
-    "warmup": "_clearing",
+    "warmup": "_warmup",
     "write_market": "files",
 }
 
@@ -62,7 +62,7 @@ if TYPE_CHECKING:
     from . import testing as testing
     from ._clearing import clear as clear
     from ._clearing import clear_batch as clear_batch
-    from ._clearing import warmup as warmup
+    from ._warmup import warmup as warmup
     from .auditing.audit import AuditReport as AuditReport
     from .auditing.audit import Misreport as Misreport
     from .auditing.audit import audit as audit

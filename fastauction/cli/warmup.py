@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..engine.mechanisms import MECHANISMS, resolve
+from . import options
 from .running import note
 
 
@@ -14,11 +14,14 @@ def warmup(
         list[str] | None,
         typer.Argument(metavar="[MECHANISM]...", help="The mechanisms to compile. Default: all."),
     ] = None,
+    threads: options.Threads = None,
 ) -> None:
-    """Compile ahead, so that later runs start at once."""
-    import fastauction as fa
+    """Compile ahead, on every core, so that later runs start at once."""
+    from .._warmup import compile_ahead
 
-    for name in [resolve(name, "auto")[0].name for name in mechanisms or MECHANISMS]:
-        start = time.perf_counter()
-        fa.warmup(name)
-        note(f"{name} is ready ({time.perf_counter() - start:.1f} s)")
+    start = time.perf_counter()
+
+    def report(name: str) -> None:
+        note(f"{name} is ready (after {time.perf_counter() - start:.1f} s)")
+
+    compile_ahead(mechanisms or (), threads, report)

@@ -6,6 +6,7 @@ from tests.kernels.lang.toy import run_toy, write_toy
 
 FORK = """
     import os, signal, threading, time
+    import numba
     from fastauction.engine.compiling import on_compile
     from toy.main import follow
 
@@ -27,6 +28,8 @@ FORK = """
         print("interrupted", flush=True)
     if os.fork() == 0:
         signal.alarm(30)
+        # On this thread: a new one may get the lost thread's id, and with it that thread's locks.
+        numba.njit(lambda: None)()
         print(follow(1), follow(1.5), flush=True)
         os._exit(0)
     print(os.wait()[1], follow(2.5))

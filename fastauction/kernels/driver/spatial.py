@@ -1,37 +1,33 @@
-"""Clearing with a mechanism that shares channels among buyers who do not conflict."""
+"""Clearing with a mechanism that shares channels among buyers who do not conflict.
+
+`kernels.reuse` says what such a mechanism's module holds. Asks are applied as in `levels`, but
+within one run.
+"""
 
 from types import ModuleType
-from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, has_room, need_of
-from ..base.extras import Extras, level_of, meets_level
-from ..base.sorting import carve_sorter, sort
+from ..base.auction import NOBODY, Market, has_room
+from ..base.extras import Extras
+from ..base.sorting import carve_sorter
 from ..base.status import OK, WORKSPACE_TOO_SMALL
-from ..lang.compiler import kernel, spliced
-from ..lang.span import Span, is_set, take
-from ..reuse.graph import Graph, build_graph, carve_graph, entries_on, graph_words
+from ..lang.compiler import inline, spliced
+from ..lang.span import Span, is_set
+from ..reuse import exclusive, sharing
+from ..reuse.blocks import NOWHERE, block_of
+from ..reuse.graph import build_graph, carve_graph, graph_words
+from ..reuse.lineup import Lineup, carve_lineup, carve_offers, order_buyers, order_sellers
+from ..reuse.network import build_network, carve_network
+from ..reuse.replay import Auction, carve_auction
+from ..reuse.rings import carve_rings, find_rings
 from .batch import Pricing
-from .payments import CRITICAL, NONE, VICKREY, Result, blocked_bids, within_bounds
-
-
-class Blocks(NamedTuple):
-    seller: Span
-    first: Span
-    end: Span
-    sold: Span
-
-
-class Line(NamedTuple):
-    buyers: Span
-    sellers: Span
-    cost: Span
+from .payments import BID, CRITICAL, NONE, Result, within_bounds
 
 
 def workspace_words(buyers: int, sellers: int, conflict_rows: int) -> int:
     """Bound what `clear_market` takes from the arena."""
-    return 40 * (buyers + sellers) + 2 * graph_words(buyers, conflict_rows) + 1024
+    return 25 * buyers + 15 * sellers + 2 * graph_words(buyers, conflict_rows) + 512
 
 
 @spliced
@@ -43,115 +39,76 @@ def clear_market(
     result: Result,
     arena: Span,
 ) -> int:
-    buyers, sellers, rule = market.buyers, market.sellers, pricing.rule
-    graph, sorter = carve_graph(buyers, extras.conflicts, arena), carve_sorter(market, arena)
-    won, trial = _carve(market, arena), _carve(market, arena)
-    line = Line(
-        take(arena, buyers, np.int64),
-        take(arena, sellers, np.int64),
-        take(arena, buyers, np.float64),
-    )
+    """Fill `result`, unless the status says why not. `arena[0]` is then the size to try."""
+    conflicts = extras.conflicts
+    graph, rings = carve_graph(market.buyers, conflicts, arena), carve_rings(market, arena)
+    sorter, lineup = carve_sorter(market, arena), carve_lineup(market, arena)
+    offers = carve_offers(market, mechanism.TRIES_THE_TOP, arena)
+    network = carve_network(market, conflicts, rings, arena)
+    auction = carve_auction(market, offers, network, arena)
+    stock = exclusive.carve_stock(market, arena)
     if not has_room(arena):
         return WORKSPACE_TOO_SMALL
-    build_graph(buyers, extras.conflicts, graph)
-    for buyer in range(buyers):
-        degree = graph.start[buyer + 1] - graph.start[buyer]
-        line.cost[buyer] = mechanism.cost_of(market, buyer, degree)
-        sorter.key[buyer] = market.bid[buyer] / line.cost[buyer]
-    sort(sorter, buyers, line.buyers, market.stop)
-    for seller in range(sellers):
-        sorter.key[seller] = -market.width[seller]
-    sort(sorter, sellers, line.sellers, market.stop)
-    _run(market, extras, graph, line, won, NOBODY)
-    for buyer in range(pricing.start, buyers, pricing.step):
+
+    # Without rows, the graph has no edges: every handicap is 1, and nodes are numbered as buyers.
+    build_graph(market.buyers, conflicts, graph)
+    find_rings(market, graph, rings)
+    mechanism.set_handicaps(market, graph, rings, lineup.handicap)
+    order_sellers(mechanism, market, extras, sorter, offers)
+    order_buyers(mechanism, market, sorter, lineup)
+    if is_set(market.stop):
+        return OK
+    if conflicts.given:
+        build_network(market, graph, offers, lineup.ranking, network)
+        sharing.allocate(market, lineup.ranking, auction)
+    else:
+        exclusive.allocate(market, offers, lineup, stock, auction.won)
+
+    for node in range(market.buyers):
+        buyer = network.buyer[node]
         if is_set(market.stop):
             return OK
-        paid = np.nan if rule == NONE else 0.0
-        if won.seller[buyer] != NOBODY and rule != NONE:
-            paid = market.bid[buyer]
-            if rule in (VICKREY, CRITICAL):
-                paid = _run(market, extras, graph, line, trial, buyer)
-            if rule == VICKREY:
-                paid = blocked_bids(market, buyer, won.seller, trial.seller)
-            paid = within_bounds(market, buyer, paid, level_of(market, extras, won.seller[buyer]))
-        result.payment[buyer] = paid
-        pricing.done[0] += 1
-    for buyer in range(buyers * pricing.leads):
-        result.seller[buyer], result.first_channel[buyer] = won.seller[buyer], won.first[buyer]
-        result.channels[buyer] = won.end[buyer] - won.first[buyer]
+        if buyer >= pricing.start and (buyer - pricing.start) % pricing.step == 0:
+            payment = _payment(market, lineup, auction, stock, conflicts.given, pricing.rule, node)
+            result.payment[buyer] = payment
+            pricing.done[0] += 1
+        if pricing.leads:
+            _record(auction, node, result)
     return OK
 
 
-@kernel
-def _carve(market: Market, arena: Span) -> Blocks:
-    return Blocks(
-        take(arena, market.buyers, np.int64),
-        take(arena, market.buyers, np.int64),
-        take(arena, market.buyers, np.int64),
-        take(arena, market.sellers, np.int64),
-    )
-
-
-@kernel
-def _run(
-    market: Market, extras: Extras, graph: Graph, line: Line, blocks: Blocks, absent: int
-) -> float:
-    """Allocate without a buyer, and return its critical bid."""
-    for buyer in range(market.buyers):
-        blocks.seller[buyer] = blocks.first[buyer] = blocks.end[buyer] = NOBODY
-    for seller in range(market.sellers):
-        blocks.sold[seller] = 0
-    price, level = np.inf, -1.0
-    while True:
-        below, level = level, np.inf
-        for seller in range(market.sellers):
-            if below < level_of(market, extras, seller) < level:
-                level = level_of(market, extras, seller)
-        if level == np.inf:
-            return price
-        fits = (
-            absent != NOBODY and _room(market, extras, graph, line, blocks, absent, level)[0] >= 0
-        )
-        for place in range(market.buyers):
-            buyer = line.buyers[place]
-            if buyer == absent or blocks.seller[buyer] != NOBODY:
-                continue
-            seller, first = _room(market, extras, graph, line, blocks, buyer, level)
-            if seller == NOBODY or not meets_level(market, extras, buyer, seller):
-                continue
-            blocks.seller[buyer], blocks.first[buyer] = seller, first
-            blocks.end[buyer] = blocks.sold[seller] = first + need_of(market, buyer, seller)
-            if fits and _room(market, extras, graph, line, blocks, absent, level)[0] == NOBODY:
-                rival = market.bid[buyer] / line.cost[buyer] * line.cost[absent]
-                fits, price = False, min(price, max(rival, level * market.demand[absent]))
-        if fits:
-            price = min(price, level * market.demand[absent])
-
-
-@kernel
-def _room(
+@inline
+def _payment(
     market: Market,
-    extras: Extras,
-    graph: Graph,
-    line: Line,
-    blocks: Blocks,
-    buyer: int,
-    level: float,
-) -> tuple[int, int]:
-    for turn in range(market.sellers):
-        seller = line.sellers[turn]
-        if level_of(market, extras, seller) != level:
-            continue
-        need, moved = need_of(market, buyer, seller), True
-        first = 0 if extras.conflicts.given else blocks.sold[seller]
-        low, high = entries_on(graph, buyer, seller)
-        while moved and first + need <= market.channels[seller]:
-            moved = False
-            for entry in range(low, high):
-                other = graph.neighbour[entry]
-                if blocks.seller[other] == seller and blocks.first[other] < first + need:
-                    moved |= blocks.end[other] > first
-                    first = max(first, blocks.end[other])
-        if first + need <= market.channels[seller]:
-            return seller, first
-    return NOBODY, NOBODY
+    lineup: Lineup,
+    auction: Auction,
+    stock: exclusive.Stock,
+    shared: bool,
+    rule: int,
+    node: int,
+) -> float:
+    offers, won = auction.offers, auction.won
+    buyer, place = auction.network.buyer[node], won.place[node]
+    if rule == NONE:
+        return np.nan
+    if place == NOWHERE:
+        return 0.0
+    if rule == BID:
+        price = market.bid[buyer]
+    elif shared and rule == CRITICAL:
+        price = sharing.critical_bid(market, lineup, auction, node)
+    elif shared:
+        price = sharing.displaced_bids(market, auction, node)
+    else:
+        price = exclusive.run_without(market, offers, lineup, stock, won, buyer, rule == CRITICAL)
+        if rule != CRITICAL:
+            price = exclusive.displaced_bids(market, stock, won, buyer)
+    return within_bounds(market, buyer, price, offers.ask[place])
+
+
+@inline
+def _record(auction: Auction, node: int, result: Result) -> None:
+    buyer, (place, first, end) = auction.network.buyer[node], block_of(auction.won, node)
+    result.seller[buyer] = NOBODY if place == NOWHERE else auction.offers.seller[place]
+    result.first_channel[buyer] = NOBODY if place == NOWHERE else first
+    result.channels[buyer] = end - first

@@ -1,9 +1,29 @@
-"""The `greedy` mechanism on a market with conflicts: buyers come by bid per MHz."""
+"""The `greedy` mechanism on a market with conflicts.
+
+Take the buyers by bid per MHz. Each gets the lowest free block on the first seller that has one,
+narrowest channels first.
+"""
 
 from ..base.auction import Market
 from ..lang.compiler import inline
+from ..lang.span import Span
+from .graph import Graph
+from .rings import Rings
+
+TRIES_THE_TOP = False
 
 
 @inline
-def cost_of(market: Market, buyer: int, degree: int) -> float:
-    return market.demand[buyer]
+def size_of(demand: float) -> float:
+    return demand
+
+
+@inline
+def set_handicaps(market: Market, graph: Graph, rings: Rings, handicap: Span) -> None:
+    for buyer in range(market.buyers):
+        handicap[buyer] = 1.0
+
+
+@inline
+def seller_key(channels: int, width: float) -> float:
+    return width

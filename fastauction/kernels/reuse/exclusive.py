@@ -1,0 +1,198 @@
+"""The allocation and the prices of a market in which every pair of buyers conflicts.
+
+Each channel is then sold once, and a seller's free channels stay in one run, so a count per seller
+stands in for the neighbours' blocks. A tree over the sellers finds the first one with room.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.auction import NOBODY, Market, reach
+from ..base.reserve import meets_reserve
+from ..lang.bitset import lowest_bit
+from ..lang.compiler import inline, kernel
+from ..lang.span import Span, is_set, take
+from .blocks import NOWHERE, Block, Blocks, hold, no_block
+from .lineup import Lineup, Offers, bid_to_match, need_at
+
+
+class Stock(NamedTuple):
+    free: Span  # Per place.
+    leaves: int
+    widest: Span  # Item 1 is the root, and item `leaves + place` is the reach of a place.
+    place_without: Span  # Per buyer, in the run without a winner.
+
+
+@kernel
+def carve_stock(market: Market, arena: Span) -> Stock:
+    leaves = 1
+    while leaves <= market.sellers:
+        leaves *= 2
+    return Stock(
+        take(arena, market.sellers, np.int64),
+        leaves,
+        take(arena, 2 * leaves, np.float64),
+        take(arena, market.buyers, np.int32),
+    )
+
+
+@kernel
+def allocate(market: Market, offers: Offers, lineup: Lineup, stock: Stock, won: Blocks) -> None:
+    """Fill `won`, whose nodes are the buyers."""
+    for buyer in range(market.buyers):
+        hold(won, buyer, no_block())
+    run_without(market, offers, lineup, stock, won, NOBODY, False)
+    # The first winner of a seller gets its lowest block, and the second may get its highest.
+    bottom, top = stock.free, stock.widest
+    for place in range(market.sellers):
+        bottom[place], top[place] = 0, offers.tries_the_top
+    for rank in range(lineup.ranking.size):
+        buyer = lineup.ranking.order[rank]
+        place = stock.place_without[buyer]
+        if place != NOWHERE:
+            need, first = need_at(market, offers, buyer, market.demand[buyer], place), bottom[place]
+            if first > 0 and top[place]:
+                first, top[place] = offers.channels[place] - need, False
+            else:
+                bottom[place] += need
+            hold(won, buyer, Block(place, first, first + need))
+
+
+@kernel
+def run_without(
+    market: Market,
+    offers: Offers,
+    lineup: Lineup,
+    stock: Stock,
+    won: Blocks,
+    absent: int,
+    probing: bool,
+) -> float:
+    """Fill `stock.place_without`. With `probing`, return the winner's critical bid instead."""
+    order, count = lineup.ranking
+    level, first_rank = _resume(market, offers, lineup, stock, won, absent)
+    price = np.inf
+    while level < market.sellers:
+        floor = offers.ask[level] * market.demand[absent] if probing else 0.0
+        if floor >= price:
+            break
+        level_end, room = offers.level_end[level], NOWHERE
+        _open_level(offers, stock, level)
+        for rank in range(first_rank, count):
+            buyer = order[rank]
+            if market.demand[buyer] > stock.widest[1] or stock.place_without[buyer] != NOWHERE:
+                continue
+            if is_set(market.stop):
+                return np.nan
+            place = _first_with_room(market, offers, stock, buyer, level, level_end)
+            if buyer == absent:
+                room = place if probing else NOWHERE
+            elif place != NOWHERE and _meets_ask(market, offers, buyer, level):
+                _grant(market, offers, stock, buyer, place)
+                if place != room:
+                    continue
+                room = _first_with_room(market, offers, stock, absent, room, level_end)
+                if room == NOWHERE:
+                    price = min(price, max(bid_to_match(market, lineup, absent, buyer), floor))
+                    if level_end == market.sellers:
+                        break
+        price = floor if room != NOWHERE else price
+        _close_level(offers, stock, level)
+        level, first_rank = level_end, 0
+    return price
+
+
+@inline
+def _meets_ask(market: Market, offers: Offers, buyer: int, level: int) -> bool:
+    return meets_reserve(market.bid[buyer], market.demand[buyer], offers.ask[level])
+
+
+@inline
+def _resume(
+    market: Market, offers: Offers, lineup: Lineup, stock: Stock, won: Blocks, absent: int
+) -> tuple[int, int]:
+    """Keep the grants made before the turn that `absent` won. Return that turn's level and rank."""
+    for place in range(market.sellers):
+        stock.free[place] = offers.channels[place]
+    for item in range(2 * stock.leaves):
+        stock.widest[item] = 0.0
+    level = 0 if absent == NOBODY else offers.level[won.place[absent]]
+    kept, own_rank = 0 if absent == NOBODY else offers.level_end[level], 0
+    for rank in range(market.buyers):
+        buyer = lineup.ranking.order[rank]
+        if buyer == absent:
+            kept, own_rank = level, rank
+        place = won.place[buyer]
+        stock.place_without[buyer] = place if place < kept else NOWHERE
+        if place < kept:
+            stock.free[place] -= won.end[buyer] - won.first[buyer]
+    return level, own_rank
+
+
+@inline
+def _open_level(offers: Offers, stock: Stock, level: int) -> None:
+    for place in range(level, offers.level_end[level]):
+        stock.widest[stock.leaves + place] = reach(stock.free[place], offers.width[place])
+    _mend(stock, level, offers.level_end[level] - 1)
+
+
+@inline
+def _close_level(offers: Offers, stock: Stock, level: int) -> None:
+    for place in range(level, offers.level_end[level]):
+        stock.widest[stock.leaves + place] = 0.0
+    _mend(stock, level, offers.level_end[level] - 1)
+
+
+@inline
+def _grant(market: Market, offers: Offers, stock: Stock, buyer: int, place: int) -> None:
+    stock.place_without[buyer] = place
+    stock.free[place] -= need_at(market, offers, buyer, market.demand[buyer], place)
+    stock.widest[stock.leaves + place] = reach(stock.free[place], offers.width[place])
+    _mend(stock, place, place)
+
+
+@inline
+def _mend(stock: Stock, first_place: int, last_place: int) -> None:
+    """Recompute the items above a run of places."""
+    widest, low, high = stock.widest, stock.leaves + first_place, stock.leaves + last_place
+    while low > 1:
+        low, high = low >> 1, high >> 1
+        item = low
+        while item <= high:
+            widest[item] = max(widest[2 * item], widest[2 * item + 1])
+            item += 1
+
+
+@inline
+def _first_with_room(
+    market: Market, offers: Offers, stock: Stock, buyer: int, place: int, level_end: int
+) -> int:
+    """Return the first place of the open level, from `place` on, where a buyer fits."""
+    widest, demand = stock.widest, market.demand[buyer]
+    while place < level_end:
+        item = stock.leaves + place
+        item >>= lowest_bit(item)  # The largest subtree that starts at this place.
+        while widest[item] < demand:
+            item += 1
+            item >>= lowest_bit(item)
+            if item == 1:
+                return NOWHERE
+        while item < stock.leaves:
+            item = 2 * item + int(widest[2 * item] < demand)
+        place = item - stock.leaves
+        if need_at(market, offers, buyer, demand, place) <= stock.free[place]:
+            return place
+        place += 1
+    return NOWHERE
+
+
+@kernel
+def displaced_bids(market: Market, stock: Stock, won: Blocks, winner: int) -> float:
+    """After `run_without`, return the bids that it gained, less those of others that it lost."""
+    gained, lost = 0.0, 0.0
+    for buyer in range(market.buyers):
+        change = int(stock.place_without[buyer] != NOWHERE) - int(won.place[buyer] != NOWHERE)
+        gained += market.bid[buyer] * (change > 0)
+        lost += market.bid[buyer] * (change < 0 and buyer != winner)
+    return gained - lost

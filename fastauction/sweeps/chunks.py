@@ -97,7 +97,8 @@ class Recipe:
             metadata={ID_KEY: self.sweep_id, RELEASE_KEY: self.release},
         )
         file = arrow.BufferOutputStream()
-        parquet.write_table(table, file, write_page_checksum=True)
+        repeated = [*constants, "mechanism", "payment_rule", "bound"]  # Others would only grow.
+        parquet.write_table(table, file, use_dictionary=repeated, write_page_checksum=True)
         return file.getvalue().to_pybytes()
 
     @contextlib.contextmanager

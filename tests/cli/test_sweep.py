@@ -1,3 +1,4 @@
+import runpy
 import signal
 import subprocess
 import sys
@@ -9,9 +10,24 @@ import pytest
 from fastauction import sweep
 from fastauction.cli import main
 
+STUDY = """
+import fastauction as fa
+
+def draw(rng, sellers, spread=0.5, code="1", flat=False):
+    bid = rng.lognormal(0, 0 if flat else spread, 6) * len(code)
+    return fa.Market([1] * 6, bid, [4 // sellers] * sellers)
+
+def first_only(market):
+    return [0] + [-1] * 5, [0.5] + [0] * 5
+"""
+
 
 @pytest.fixture
-def run(tmp_path, capsys):
+def run(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "study.py").write_text(STUDY)
+
     def command(arguments):
         with pytest.raises(SystemExit) as caught:
             main(["sweep", "--out", str(tmp_path / "out"), *arguments.split()])
@@ -41,6 +57,36 @@ def test_the_command_stores_the_rows_of_the_function_and_prints_their_means(run,
     assert shown.to_numpy() == pytest.approx(summary[["welfare", "welfare_margin"]], abs=0.5)
 
 
+def test_a_users_generator_and_rule_come_from_a_file(run, tmp_path):
+    arguments = (
+        "--scenario study.py:draw --sellers 1,2 --parameter spread=0.3,1 --parameter code=007 "
+        "--parameter flat=false --mechanism study.py:first_only --mechanism greedy --runs 3 --bound"
+    )
+    status, printed, notes = run(f"{arguments} --plot f.svg --plot-x spread --plot-where sellers=2")
+    assert status == 0, notes
+    assert "share_of_bound" in printed
+    assert "sellers = 2" in (tmp_path / "f.svg").read_text()
+
+    names = runpy.run_path("study.py")
+    grid = {"sellers": [1, 2], "spread": [0.3, 1], "code": "007"}
+    mechanisms = [names["first_only"], "greedy"]
+    sweep("same", scenario=names["draw"], mechanisms=mechanisms, runs=3, bound=True, **grid)
+    assert pd.read_parquet("out").equals(pd.read_parquet("same"))
+
+    (tmp_path / "study.py").write_text("# A comment.\n" + STUDY)
+    assert run(arguments)[:2] == (0, printed)
+    (tmp_path / "study.py").write_text(STUDY.replace("[0.5]", "[0.25]"))
+    assert "the rule first_only has changed" in run(arguments)[2]
+
+
+def test_towns(run, tmp_path):
+    status, printed, _ = run("--buyers 9 --distance none,50 --density 20 --runs 2 -m greedy")
+    sweep("same", buyers=9, distance=[None, 50], density=20, runs=2, mechanisms="greedy")
+    assert status == 0
+    assert [line.split("|")[2].strip() for line in printed.splitlines()[4:]] == ["none", "50"]
+    assert pd.read_parquet("out").equals(pd.read_parquet("same"))
+
+
 def test_exact_reports_how_many_optima_it_proved(run):
     status, printed, _ = run("--buyers 5 --sellers 2 --runs 2 --mechanisms exact --time-limit 60")
     assert status == 0
@@ -57,6 +103,21 @@ def test_exact_reports_how_many_optima_it_proved(run):
         ("--demand nan", "must be finite"),
         ("--mechanisms hybrid,best", "unknown mechanism 'best'"),
         ("--runs -1", "runs is -1"),
+        ("--density 50", "needs a distance too"),
+        ("--parameter spread=1", "spread is not a scenario parameter"),
+        ("--parameter spread", "takes NAME=LIST"),
+        ("--parameter runs=5", "cannot set runs"),
+        ("--sellers 2 --parameter sellers=3", "by both --sellers and --parameter"),
+        ("--scenario study.py:drew", "did you mean draw?"),
+        ("--scenario study.py:draw", "needs a value for its parameter sellers"),
+        ("--scenario study.py:draw --sellers 0", "run 0 at sellers=0, spread=0.5"),
+        ("--scenario study.py:draw --sellers 1 --parameter flat=no", "takes true or false"),
+        ("--scenario study.py:draw --sellers 1 --parameter spread=wide", "takes numbers"),
+        ("--scenario study.py:draw --sellers 1,", "has an empty value"),
+        ("--plot figure.doc", "no picture format"),
+        ("--plot out/figure.png", "in the sweep's folder"),
+        ("--plot missing/figure.png", "does not exist"),
+        ("--plot-x sellers", "need --plot"),
     ],
 )
 def test_bad_input_exits_with_2_and_writes_nothing(run, tmp_path, arguments, message):

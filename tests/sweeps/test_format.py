@@ -1,6 +1,8 @@
 """Promises to folders already on users' disks. Never regenerate these values or `format_*`."""
 
+import json
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 
 import fastauction as fa
 from fastauction import sweep, sweep_market
+from fastauction.sweeps import generators, rows
 
 # Written by release 0.1.0 with chunk_size=2, and then the last of its four chunks was removed.
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -71,3 +74,64 @@ def test_the_markets_of_a_seed_never_change():
     batch = fa.Scenario().sample(100, seed=0)
     assert (batch.demand.sum(), batch.channels.sum(), batch.width.sum()) == (1247614, 75315, 74688)
     assert batch.bid.sum() == pytest.approx(9000882.748102717, rel=1e-13)
+
+
+# Written with chunk_size=2, and then the last chunk of each was removed.
+FORMAT_2 = Path(__file__).with_name("format_2")
+
+
+def draw(rng, buyers, kind, reach=None, priced=True):
+    """Use the raw stream alone, which NumPy promises to keep."""
+    demand, bid = (1 + rng.bit_generator.random_raw((2, buyers)) % 9).astype(float)
+    return fa.Market(demand, bid, [int(reach or 9)], reserve=0.5 * (priced and kind == "dear"))
+
+
+ARGUMENTS_2 = {
+    "towns": ARGUMENTS | {"sellers": 2, "distance": [None, 90], "mechanisms": "greedy"},
+    "generator": {"scenario": draw, "buyers": 5, "kind": ["free", "dear"], "reach": 12.5}
+    | {"runs": 3, "mechanisms": "greedy", "seed": 7, "bound": True},
+}
+
+
+@pytest.fixture(params=ARGUMENTS_2)
+def version_2(request, monkeypatch):
+    """Return a stored folder and its arguments."""
+    folder = FORMAT_2 / request.param
+    manifest = json.loads((folder / "_sweep.json").read_text())
+    if manifest["python"] != "{}.{}".format(*sys.version_info):
+        # A fingerprint holds within one version of Python. All else is checked on any.
+        for module in (generators, rows):
+            monkeypatch.setattr(module, "fingerprint", lambda _: manifest["sweep"]["generator"])
+    return folder, ARGUMENTS_2[request.param]
+
+
+def test_a_version_2_folder_resumes_to_the_rows_of_a_new_sweep(version_2, tmp_path, snapshot):
+    folder, arguments = version_2
+    old = shutil.copytree(folder, tmp_path / "old")
+    before = snapshot(old)[1]
+    assert len(pd.read_parquet(old)) == 5
+    sweep(old, **arguments)
+    sweep(tmp_path / "new", **arguments)
+    assert before.items() < snapshot(old)[1].items()
+    frames = [pd.read_parquet(each) for each in (old, tmp_path / "new")]
+    if "upper_bound" in frames[0]:  # A later release may find a tighter one.
+        assert all((frame.pop("upper_bound") >= frame.welfare).all() for frame in frames)
+    pd.testing.assert_frame_equal(*frames, rtol=1e-12, atol=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_version_2_rows_still_name_their_markets(version_2):
+    folder, arguments = version_2
+    for row in pd.read_parquet(folder).itertuples():
+        outcome = fa.clear(sweep_market(row, arguments.get("scenario")), row.mechanism)
+        assert outcome.welfare == pytest.approx(row.welfare, rel=1e-12)
+
+
+def test_what_is_written_as_version_2_is_version_2(version_2, tmp_path):
+    folder, arguments = version_2
+    sweep(tmp_path, chunk_size=2, **arguments)
+    old, new = (json.loads((f / "_sweep.json").read_text()) for f in (folder, tmp_path))
+    python = "{}.{}".format(*sys.version_info)
+    assert new == old | {"fastauction": fa.__version__, "python": python}
+    for path in folder.glob("part-*"):
+        assert pq.read_schema(tmp_path / path.name).equals(pq.read_schema(path))

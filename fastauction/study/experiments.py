@@ -4,7 +4,8 @@ import dataclasses
 import time
 from typing import NamedTuple
 
-from .._clearing import clear_batch, warmup
+from .._clearing import clear_batch
+from .._warmup import warmup
 from ..engine.threads import progress_bar, thread_count
 from ..model import checks
 from ..model.checks import Floats

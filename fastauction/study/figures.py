@@ -14,19 +14,17 @@ if TYPE_CHECKING:
 
 
 def draw(chart: Chart) -> "Figure":
-    figure = new_figure(10, 4.6)
-    figure.suptitle(chart.title)
     # Where both kinds meet, the line and the legend say which mechanisms are truthful.
     mixed = any(series.entrant in TRUTHFUL for series in chart.panels[0].series)
+    figure = new_figure(10, 5 if mixed else 4.6)
+    figure.suptitle(chart.title)
     for place, panel in enumerate(chart.panels, start=1):
         axes = figure.add_subplot(1, len(chart.panels), place)
         for series in panel.series:
             _draw_series(axes, chart, series, mixed)
         _label(axes, chart, panel)
     lines, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(
-        lines, labels, loc="outside lower center", ncols=len(lines), frameon=False, handlelength=3
-    )
+    figure.legend(lines, labels, loc="outside lower center", ncols=3, frameon=False, handlelength=3)
     return figure
 
 

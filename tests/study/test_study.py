@@ -51,6 +51,12 @@ def test_verdicts_follow_the_interval(ours, direction, size):
     assert (finding.direction, finding.size) == (direction, size)
 
 
+def test_the_legend_of_the_truthful_mechanisms_fits_its_figure():
+    figure = figures.draw(list(charts.charts(STUDY))[-1])
+    figure.draw_without_rendering()
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width
+
+
 def test_figures_show_their_data_with_units_and_need_no_colour():
     for chart in charts.charts(STUDY):
         for axes, panel in zip(figures.draw(chart).axes, chart.panels, strict=True):

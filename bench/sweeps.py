@@ -13,7 +13,7 @@ import numpy as np
 import fastauction as fa
 from fastauction.engine.threads import thread_count
 from fastauction.sweeps.chunks import Recipe
-from fastauction.sweeps.plan import Chunk, make_plan
+from fastauction.sweeps.plan import make_plan
 from fastauction.sweeps.store import Store
 from fastauction.sweeps.summary import summarise
 
@@ -45,19 +45,15 @@ def _timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
     return work(*arguments), time.perf_counter() - start
 
 
-def _compute(recipe: Recipe, chunk: Chunk) -> bytes:
-    return recipe.encode(chunk, recipe.clear(chunk, recipe.draw(chunk), 1))
-
-
 def chunk_cost(mechanism: str, payment: str) -> Cost:
     plan = make_plan({}, CHUNK * CHUNKS, 0, mechanism, payment)
     with tempfile.TemporaryDirectory() as folder:
         store = Store(Path(folder), plan, CHUNK)
         recipe = Recipe.of(plan, store.manifest, fa.__version__)
-        _compute(recipe, next(plan.chunks(2)))  # Loads the compiled code.
+        recipe.compute(next(plan.chunks(2)))  # Loads the compiled code.
         computing, writing, sizes = [], [], []
         for chunk in store.chunks():
-            content, seconds = _timed(_compute, recipe, chunk)
+            content, seconds = _timed(recipe.compute, chunk)
             computing.append(seconds)
             writing.append(_timed(store.write, chunk, content)[1])
             sizes.append(len(content))

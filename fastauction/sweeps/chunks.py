@@ -52,6 +52,10 @@ class Recipe:
         work = plan.markets, plan.seed, plan.entrants, plan.time_limit, plan.bound
         return cls(*work, manifest.sweep_id, manifest.version, release)
 
+    def compute(self, chunk: Chunk) -> bytes:
+        """Take all three steps on one thread."""
+        return self.encode(chunk, self.clear(chunk, self.draw(chunk), 1))
+
     def draw(self, chunk: Chunk) -> Batch:
         return self.markets.sample(chunk.point, chunk.runs, self.seed, chunk.start)
 

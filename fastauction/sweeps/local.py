@@ -1,58 +1,94 @@
-"""Chunks computed in this process.
+"""Chunks computed in this process, and written in their order.
 
-All threads share the clearing of one chunk, so Ctrl-C reaches it at once, and a sweep of a single
-chunk uses every core. Meanwhile one more thread draws the next chunk, and another encodes and
-writes the last. Memory holds those three.
+As a rule, all threads share the clearing of one chunk. Ctrl-C then reaches it at once, and a sweep
+of a single chunk uses every core. Meanwhile other threads draw the next chunk and write the last.
+
+Sharing costs too much when a chunk is cleared in milliseconds. Once one at a point has proved that
+brief, each thread takes whole chunks of that point, and Ctrl-C waits for those that have begun.
 """
 
+import collections
 import functools
-import itertools
+import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ..model.batch import Batch
 from .chunks import Recipe, Results
-from .generators import GeneratedMarkets
 from .plan import Chunk
+from .scenarios import ScenarioMarkets
 
 T = TypeVar("T")
+Write = Callable[[Chunk, bytes], None]
+
+BRIEF_SECONDS = 0.2  # Of processor time, to clear a chunk.
 
 
 def compute_here(
-    recipe: Recipe, chunks: Iterator[Chunk], threads: int, write: Callable[[Chunk, bytes], None]
+    recipe: Recipe, chunks: Iterator[Chunk], threads: int, write: Write
 ) -> Generator[Chunk]:
-    """Yield each chunk once it is cleared. All are written, in order, by the time this ends."""
-
-    def store(chunk: Chunk, results: Results) -> None:
-        write(chunk, recipe.encode(chunk, results))
-
+    """Yield each chunk once it is cleared. All are written by the time this ends."""
     if threads == 1:
         for chunk in chunks:
-            store(chunk, recipe.clear(chunk, recipe.draw(chunk), 1))
+            write(chunk, recipe.compute(chunk))
             yield chunk
         return
-
-    with ThreadPoolExecutor(2, "fastauction") as pool:
-        wait_until_stored: Callable[[], None] = lambda: None  # noqa: E731
-        for chunk, batch in _drawn_ahead(recipe, chunks, pool):
-            results = recipe.clear(chunk, batch(), threads)
-            wait_until_stored()
-            wait_until_stored = _begin(pool, functools.partial(store, chunk, results))
-            yield chunk
-        wait_until_stored()
+    workers = ThreadPoolExecutor(threads, "fastauction")
+    with ThreadPoolExecutor(1, "fastauction") as writer:
+        try:
+            yield from _Pipeline(recipe, threads, write, workers, writer).run(chunks)
+        finally:
+            workers.shutdown(cancel_futures=True)
 
 
-def _drawn_ahead(
-    recipe: Recipe, chunks: Iterator[Chunk], pool: ThreadPoolExecutor
-) -> Iterator[tuple[Chunk, Callable[[], Batch]]]:
-    """Yield each chunk with a function that gives its markets, once the next has been begun."""
-    draws = ((chunk, functools.partial(recipe.draw, chunk)) for chunk in chunks)
-    if isinstance(recipe.markets, GeneratedMarkets):
-        # It holds Python's lock, so it would gain little, and it need not be safe on threads.
-        return draws
-    begun = ((chunk, _begin(pool, draw)) for chunk, draw in draws)
-    return (this for this, _ in itertools.pairwise(itertools.chain(begun, [None])) if this)
+class _Pipeline:
+    def __init__(
+        self,
+        recipe: Recipe,
+        threads: int,
+        write: Write,
+        workers: ThreadPoolExecutor,
+        writer: ThreadPoolExecutor,
+    ) -> None:
+        self.recipe, self.threads, self.write = recipe, threads, write
+        self.workers, self.writer = workers, writer
+        self.wait_until_written: Callable[[], None] = lambda: None
+        self.brief_point: int | None = None
+        # Users' code need not be safe on threads, and `exact` is never sure to be brief.
+        self.draws_aside = isinstance(recipe.markets, ScenarioMarkets)
+        self.clears_aside = self.draws_aside and all(
+            isinstance(mechanism, str) and mechanism != "exact" for mechanism, _ in recipe.entrants
+        )
+
+    def run(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        begun: collections.deque[tuple[Chunk, Callable[[], Batch | bytes]]] = collections.deque()
+        for chunk in chunks:
+            whole = self.clears_aside and chunk.number == self.brief_point
+            work = functools.partial(self.recipe.compute if whole else self.recipe.draw, chunk)
+            begun.append((chunk, _begin(self.workers, work) if self.draws_aside else work))
+            while len(begun) > (2 * self.threads if whole else 1):
+                yield self._finish(*begun.popleft())
+        while begun:
+            yield self._finish(*begun.popleft())
+        self.wait_until_written()
+
+    def _finish(self, chunk: Chunk, wait: Callable[[], Batch | bytes]) -> Chunk:
+        found = wait()
+        results = self._clear_together(chunk, found) if isinstance(found, Batch) else found
+        self.wait_until_written()
+        self.wait_until_written = _begin(self.writer, lambda: self._store(chunk, results))
+        return chunk
+
+    def _clear_together(self, chunk: Chunk, batch: Batch) -> Results:
+        start = time.process_time()
+        results = self.recipe.clear(chunk, batch, self.threads)
+        self.brief_point = chunk.number if time.process_time() - start < BRIEF_SECONDS else None
+        return results
+
+    def _store(self, chunk: Chunk, results: Results | bytes) -> None:
+        content = results if isinstance(results, bytes) else self.recipe.encode(chunk, results)
+        self.write(chunk, content)
 
 
 def _begin(pool: ThreadPoolExecutor, work: Callable[[], T]) -> Callable[[], T]:

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..model.errors import InputError
+from .running import note
 
 if TYPE_CHECKING:
-    from ..files.assembly import Reading
+    from ..files.record import Reading
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,21 @@ class Inputs:
             metavar="PRICE", help="The least price per MHz, in place of any in the files."
         ),
     ] = None
+    distance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="Reuse channels between buyers farther apart than this, as in 350m or 5km.",
+        ),
+    ] = None
+    conflicts: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Reuse channels, except between the pairs of buyers in this table.",
+            readable=False,
+        ),
+    ] = None
     market: Annotated[
         str | None,
         typer.Option("--market", metavar="NAME", help="Take only this market of a batch."),
@@ -64,16 +80,18 @@ class Inputs:
     @property
     def paths(self) -> list[Path | None]:
         """The files that are read, which no output may replace."""
-        return [self.buyers, self.sellers]
+        return [self.buyers, self.sellers, self.conflicts]
 
     def load(self) -> "Reading":
-        """Read the files. The result's `content` is a `Market`, or a `Batch` of several."""
+        """Read the files, and say what they hold: a `Market`, or a `Batch` of several."""
         from ..files.reading import read
 
-        reading = read(
-            self.buyers, self.sellers, self.reserve, self.encoding, self.decimal, self._chosen()
-        )
-        return reading if self.market is None else reading.pick(self._market_index(reading))
+        options = self.reserve, self.encoding, self.decimal, self._chosen()
+        reading = read(self.buyers, self.sellers, *options, self.distance, self.conflicts)
+        if self.market is not None:
+            reading = reading.pick(self._market_index(reading))
+        note(reading.summary())
+        return reading
 
     def _chosen(self) -> dict[str, str | None]:
         chosen: dict[str, str | None] = {}

@@ -1,9 +1,12 @@
 """Names stay text wherever they are shown: in a terminal, a message or a spreadsheet."""
 
+import difflib
+import inspect
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 # Control codes, line separators, overrides of the writing direction, and what UTF-8 or XML lacks.
@@ -30,6 +33,28 @@ def quoted(value: Any) -> str:
     """Show a cell in a message, briefly."""
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the program that asked for the reading."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("fastauction."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def squeezed(text: str) -> str:
+    """Keep only the letters and digits of `text`, in lower case."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def near_match(name: str, known: Collection[str]) -> str:
+    """Return " (did you mean 'CBRS'?)" for the known name most like `name`, or else ""."""
+    keys = {squeezed(other): other for other in known}
+    close = [key for key in [squeezed(name)] if key in keys]
+    if not close and len(keys) <= 20_000:  # Comparing with more would take seconds.
+        close = difflib.get_close_matches(squeezed(name), keys, 1, 0.65)
+    return f" (did you mean {quoted(keys[close[0]])}?)" if close else ""
 
 
 def look_up(names: Iterable[str], known: Mapping[str, int]) -> list[int | None]:

@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 
 from ..model.batch import Batch, Names
-from ..model.checks import Ints
+from ..model.checks import Bools, Ints
 from ..model.errors import InputError
 from ..model.market import Market
+from ..model.optional import conflict_buffers, given_of
 from .atomic import replacing
-from .eligibility import Seats, as_cells, seller_labels
 from .formats import delimited, excel, json_format, parquet
-from .parties import NOBODY, TOTAL
-from .reading import PathLike
+from .lists import as_cells, labels_of
+from .parties import NOBODY, Seats
 from .table import EMPTY, Coded, Lists
 from .text import Spelled
+from .totals import TOTAL
 
+PathLike = str | os.PathLike[str]
 Columns = dict[str, Any]  # By header: a masked array, a `Coded` or a `Lists`.
 
 
@@ -67,6 +69,15 @@ class _Rows:
     def numbers(self, values: Any) -> Any:
         return np.ma.masked_array(self.spread(values, 0), ~self.real)
 
+    def optional(self, values: Any, markets: Bools) -> Any:
+        """A declared row holds a 0, which tells an empty field from an absent one."""
+        if values is None:
+            return None
+        return np.ma.masked_array(self.spread(values, 0), ~markets[self.market])
+
+    def labels(self, names: Coded | None) -> Coded:
+        return labels_of(names, Seats(np.flatnonzero(self.real), self.sizes))
+
     def names(self, names: list[Names]) -> Coded | None:
         if names.count(None) == len(names):
             return None
@@ -86,9 +97,11 @@ class _Rows:
 def _tables(content: Market | Batch) -> dict[str, Columns]:
     batch = content if isinstance(content, Batch) else Batch([content])
     is_batch, has_reserve = batch is content, bool(batch.reserve.any())
-    buyers = _Rows(batch.buyer_offsets, is_batch)
-    sellers = _Rows(batch.seller_offsets, is_batch or has_reserve)
+    has_ask, has_start, has_conflicts = given_of(batch)
+    buyers = _Rows(batch.buyer_offsets, is_batch or has_conflicts.any())
+    sellers = _Rows(batch.seller_offsets, is_batch or has_reserve or (has_ask | has_start).any())
     party_names = batch._party_names or ()
+    buyer_names = buyers.names([names for names, _ in party_names])
     seller_names = sellers.names([names for _, names in party_names])
     masked = batch._eligible.size if isinstance(content, Batch) else content.eligible is not None
 
@@ -100,7 +113,7 @@ def _tables(content: Market | Batch) -> dict[str, Columns]:
     tables = {
         "buyers": {
             **market_column(buyers),
-            "buyer": buyers.names([names for names, _ in party_names]),
+            "buyer": buyer_names,
             "demand": buyers.numbers(batch.demand),
             "bid": buyers.numbers(batch.bid),
             "eligible": _eligible(batch, buyers, sellers, seller_names) if masked else None,
@@ -111,8 +124,13 @@ def _tables(content: Market | Batch) -> dict[str, Columns]:
             "channels": sellers.numbers(batch.channels),
             "width": sellers.numbers(batch.width),
             "reserve": np.ma.masked_array(batch.reserve[sellers.market]) if has_reserve else None,
+            "ask": sellers.optional(batch.ask, has_ask),
+            "start": sellers.optional(batch.start, has_start),
         },
     }
+    if has_conflicts.any():
+        labels = buyers.labels(buyer_names), sellers.labels(seller_names)
+        tables["buyers"] |= _conflicts(batch, buyers, has_conflicts, *labels)
     return {
         party: {header: column for header, column in columns.items() if column is not None}
         for party, columns in tables.items()
@@ -120,7 +138,7 @@ def _tables(content: Market | Batch) -> dict[str, Columns]:
 
 
 def _eligible(batch: Batch, buyers: _Rows, sellers: _Rows, names: Coded | None) -> Lists:
-    labels = seller_labels(names, Seats(np.flatnonzero(sellers.real), sellers.sizes))
+    labels = sellers.labels(names)
     cells = np.flatnonzero(batch._eligible)
     market = np.searchsorted(batch._offsets[2], cells, side="right") - 1
     buyer, seller = np.divmod(cells - batch._offsets[2][market], sellers.sizes[market])
@@ -128,6 +146,25 @@ def _eligible(batch: Batch, buyers: _Rows, sellers: _Rows, names: Coded | None) 
     given = (np.diff(batch._offsets[2]) > 0).repeat(buyers.sizes)
     items = Coded(labels.codes[batch.seller_offsets[market] + seller], labels.values)
     return Lists(buyers.spread(given, False), buyers.spread(lengths, 0), items)
+
+
+def _conflicts(
+    batch: Batch, buyers: _Rows, given: Bools, buyer_labels: Coded, seller_labels: Coded
+) -> Columns:
+    """List each pair once, in the row of its first buyer, and its seller in a list alongside."""
+    rows, offsets = conflict_buffers(batch)
+    market = np.arange(len(batch)).repeat(np.diff(offsets))
+    first, second = (batch.buyer_offsets[market] + rows[:, k] for k in (0, 1))
+    lengths = buyers.spread(np.bincount(first, minlength=len(batch.demand)), 0)
+    others = Coded(buyer_labels.codes[second], buyer_labels.values)
+    columns = {"conflicts": Lists(given[buyers.market], lengths, others)}
+    if rows.shape[1] == 3:
+        named = rows[:, 2] >= 0
+        lengths = buyers.spread(np.bincount(first[named], minlength=len(batch.demand)), 0)
+        seats = (batch.seller_offsets[market] + rows[:, 2])[named]
+        sellers = Coded(seller_labels.codes[seats], seller_labels.values)
+        columns["conflict_sellers"] = Lists(lengths > 0, lengths, sellers)
+    return columns
 
 
 def _cells(columns: Columns, *, text: bool) -> dict[str, list[Any]]:

@@ -202,7 +202,7 @@ def test_compare_gives_every_gap(run):
     save("sellers.csv", "channels,width\n10,1\n")
     document = run("compare", *FILES, "-f", "json").document()
     rows = {row["mechanism"]: row for row in document["mechanisms"]}
-    assert list(rows) == list(fa.MECHANISMS)
+    assert list(rows) == [name for name in fa.MECHANISMS if name != "reuse"]
     assert document["bound"] == pytest.approx(20)
     assert (rows["greedy"]["welfare"], rows["greedy"]["gap"]) == (13, pytest.approx(0.35))
     assert rows["exact"]["optimal"]
@@ -256,7 +256,7 @@ def test_compiling_is_announced_only_when_it_happens(run, tmp_path):
     command = [*COMMAND, "clear", *FILES, "-m", "greedy", "-f", "csv"]
     cold, warm = (subprocess.run(command, capture_output=True, env=environment) for _ in range(2))
     assert cold.stderr.count(b"Compiling") == 1
-    assert warm.stderr == b""
+    assert warm.stderr == b"Read 4 buyers and 2 sellers; bids from 'bid'; no reserve.\n"
     assert cold.stdout == warm.stdout != b""
 
 
@@ -282,11 +282,12 @@ def test_ctrl_c_while_compiling_does_not_wait_for_the_compiler(run, tmp_path):
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
+        assert process.stderr.readline().startswith(b"Read 4 buyers")
         assert process.stderr.readline().startswith(b"Compiling")
         process.send_signal(signal.SIGINT)
         assert process.stderr.read() == b"Interrupted.\n"
     assert process.returncode == 130
-    assert not list(tmp_path.rglob("*.nbc"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 def test_a_closed_pipe_is_no_error(run):

@@ -151,7 +151,8 @@ def test_a_document_typed_by_hand(folder):
         ("[" * 100_000, "nesting too deep"),
         ('{"sellers": []}', "holds only sellers"),
         ('{"buyers": [], "reserve": -1}', "reserve is -1, but must not be negative"),
-        ('{"format": "fastauction-market", "version": 2}', "version is '2'"),
+        ('{"format": "fastauction-market", "version": 3}', "version is '3'.*upgrade"),
+        ('{"format": "fastauction-market", "version": "x"}', "reads versions 1 to 2$"),
     ],
     ids=lambda value: value[:30],
 )

@@ -1,72 +1,33 @@
 """Which column is which, whatever the case, spacing and unit of its header."""
 
 import dataclasses
-import difflib
+import functools
 import re
 import unicodedata
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...model.errors import InputError
 from ..table import Table
-from ..text import quoted
+from ..text import quoted, squeezed
+from .fields import HEADERS, REQUIRED, column_hint
+from .units import MONEY_FIELDS, UNITS, money_in, unit_among, unit_fault
 
-BANDWIDTH_UNITS = {"hz": -6, "khz": -3, "mhz": 0, "ghz": 3, "thz": 6}  # Powers of ten, to MHz.
 HEADER_SEARCH_ROWS = 200
-
-# Where a table has several of a field's headers, the earliest here is used.
-_SHARED = {
-    "market": ("market", "market name", "market id", "market index", "service area"),
-    "reserve": ("reserve", "reserve price"),
-}
-_HEADERS = {
-    "buyers": {
-        "buyer": ("buyer", "buyer name", "buyer id", "buyers", "bidder", "name", "id"),
-        "demand": ("demand", "bandwidth"),
-        "bid": ("bid",),
-        "snr": ("snr",),
-        "eligible": ("eligible", "eligible sellers", "eligibility", "allowed sellers", "sellers"),
-        **_SHARED,
-    },
-    "sellers": {
-        "seller": ("seller", "seller name", "seller id", "sellers", "name", "id", "band"),
-        "channels": ("channels", "channel count", "number of channels", "num channels"),
-        "width": ("width", "channel width"),
-        **_SHARED,
-    },
-}
-_REQUIRED = {"buyers": (("demand",), ("bid", "snr")), "sellers": (("channels",), ("width",))}
-FIELDS = tuple(dict.fromkeys([*_HEADERS["buyers"], *_HEADERS["sellers"]]))
-
-_CURRENCIES = ("usd", "eur", "gbp", "inr", "jpy", "cny", "chf", "cad", "aud")
-_PER_BANDWIDTH = tuple(f"{per}{unit}" for per in ("", "per") for unit in BANDWIDTH_UNITS)
-_MONEY = tuple(money + per for money in ("", *_CURRENCIES) for per in ("", *_PER_BANDWIDTH))
-# The units recognised without brackets, as in width_khz. In brackets, anything is a unit.
-_UNITS = {
-    "demand": tuple(BANDWIDTH_UNITS),
-    "width": tuple(BANDWIDTH_UNITS),
-    "snr": ("db", "linear", "ratio"),
-    "channels": ("count", "number", "n", "no", "channels"),
-    "bid": _MONEY,
-    "reserve": _MONEY,
-}
 _BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]", re.DOTALL)
 
 
 class Column(NamedTuple):
+    """Where a field is. `unit` is a key of the field's `UNITS`, or for money any text."""
+
     position: int
-    unit: str
-
-
-def squeezed(text: str) -> str:
-    """Keep only the letters and digits of `text`, in lower case."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    unit: str = ""
+    rival: int | None = None  # Another column that has as good a claim.
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """The columns of one party's table: "buyers" or "sellers". `chosen` is the user's say."""
+    """The columns of a table of "buyers", "sellers" or "conflicts". `chosen` is the user's say."""
 
     party: str
     chosen: Mapping[str, str | None]
@@ -77,7 +38,7 @@ class Layout:
 
     def score(self, cells: Sequence[Any]) -> int:
         """Say how much a row looks like this table's header. See `is_complete`."""
-        found = self._candidates([cell if isinstance(cell, str) else "" for cell in cells])
+        found = self.find(cells)
         return len(found) + 100 * (self._missing(found) is None)
 
     def is_complete(self, cells: Sequence[Any]) -> bool:
@@ -86,64 +47,54 @@ class Layout:
     def likeness(self, cells: Sequence[Any]) -> tuple[bool, int]:
         """Rank a row as a header. The other party's counts too, so that a mix-up can be named."""
         score = self.score(cells)
-        return (True, 0) if score >= 100 else (False, max(score, self.other.score(cells)))
+        if score >= 100 or self.party == "conflicts":  # Pairs may have any header, or none.
+            return score >= 100, 0
+        return False, max(score, self.other.score(cells))
 
     def columns(self, table: Table) -> dict[str, Column]:
-        """Find each field's column, or say what is missing or ambiguous."""
-        found = self._candidates(table.headers)
+        """Find each field's column, or say which is missing."""
+        found = self.find(table.headers)
         if missing := self._missing(found):
             raise self._explain(table, missing)
         if "bid" in found:
             found.pop("snr", None)
-        for field, (first, *others) in found.items():
-            if others:
-                both = " and ".join(
-                    f"{column.position + 1} ({quoted(table.headers[column.position])})"
-                    for column in (first, others[0])
-                )
-                raise table.error(f"columns {both} both give the {field}; remove or rename one")
-            if fault := _unit_fault(field, first.unit):
-                raise table.error(fault, None, first.position)
-        columns = {field: candidates[0] for field, candidates in found.items()}
-        self._warn_of_misspellings(table, columns)
-        _refuse_unit_columns(table)
-        return columns
-
-    def _candidates(self, headers: Sequence[str]) -> dict[str, list[Column]]:
-        parts = [
-            (squeezed(_BRACKETS.sub("", text)), squeezed("".join(_BRACKETS.findall(text))))
-            for text in headers
-        ]
-        taken = {squeezed(header): field for field, header in self.chosen.items() if header}
-        owners = [
-            taken.get(squeezed(text)) or taken.get(parts[k][0]) for k, text in enumerate(headers)
-        ]
-        found = {}
-        for field, spellings in _HEADERS[self.party].items():
-            columns = [
-                Column(position, unit or _last_word_unit(field, headers[position]))
-                for position, (_, unit) in enumerate(parts)
-                if owners[position] == field
-            ]
-            if field in self.chosen and not self.chosen[field]:
-                continue
-            for spelling in spellings:
-                columns = columns or [
-                    Column(position, unit)
-                    for position, part in enumerate(parts)
-                    if owners[position] is None
-                    and (unit := _unit_after(field, spelling.replace(" ", ""), *part)) is not None
-                ]
-            # Beside "Bid", the column "Bid (last year)" is only a remark.
-            plain = [c for c in columns if not c.unit or c.unit in _UNITS.get(field, ())]
-            if field in ("bid", "reserve"):
-                plain = [c for c in plain if not _unit_fault(field, c.unit)]
-            if columns:
-                found[field] = plain or columns
         return found
 
+    def find(self, cells: Sequence[Any]) -> dict[str, Column]:
+        """Return the column of each field that a row of headers has."""
+        headers = [cell if isinstance(cell, str) else "" for cell in cells]
+        claims: dict[str, list[tuple[tuple[int, ...], Column]]] = {}
+        for position, header in enumerate(headers):
+            if claim := self._choice(header) or _recognised(self.party, header):
+                field, rank, unit = claim
+                claims.setdefault(field, []).append((rank, Column(position, unit)))
+        found = {}
+        for field in HEADERS[self.party]:
+            if field in claims and self.chosen.get(field, field):
+                (rank, column), *others = sorted(claims[field])
+                rival = next((other.position for alike, other in others if alike == rank), None)
+                found[field] = column._replace(rival=rival)
+        return found
+
+    def field_of(self, header: str) -> str | None:
+        """Return the field that a header names, whether or not its column is the one read."""
+        claim = self._choice(header) or _recognised(self.party, header)
+        return claim[0] if claim else None
+
+    def _choice(self, header: str) -> tuple[str, tuple[int, ...], str] | None:
+        for field, choice in self.chosen.items():
+            if not choice or field not in HEADERS[self.party]:
+                continue
+            keys = [header.strip(), squeezed(header), squeezed(_BRACKETS.sub("", header))]
+            wanted = [choice.strip(), *[squeezed(choice) or None] * 2]
+            matches = [key == want for key, want in zip(keys, wanted, strict=True)]
+            if any(matches):
+                unit = _bracketed_unit(field, header) or unit_among(field, header)
+                return field, (-1, matches.index(True)), header if field in MONEY_FIELDS else unit
+        return None
+
     def _missing(self, found: Mapping[str, Any]) -> tuple[str, ...] | None:
-        return next((need for need in _REQUIRED[self.party] if not found.keys() & need), None)
+        return next((need for need in REQUIRED[self.party] if not found.keys() & need), None)
 
     def _explain(self, table: Table, missing: tuple[str, ...]) -> InputError:
         if self.other.is_complete(table.headers):
@@ -151,76 +102,57 @@ class Layout:
                 f"expected {self.party}, but these are the columns of {self.other.party}. Are the "
                 "files in the wrong order? Give the buyers first, then the sellers"
             )
-        headers = [quoted(header.strip()) for header in table.headers if header.strip()]
-        seen = ", ".join(headers[:12]) + (", ..." if len(headers) > 12 else "")
         return table.error(
             f"the column {' or '.join(map(repr, missing))} is missing; the header has "
-            f"{seen or 'no names'}. If it goes by another name, {column_hint(missing[0])}"
+            f"{table.header_list()}. If it goes by another name, {column_hint(missing[0])}"
         )
 
-    def _warn_of_misspellings(self, table: Table, columns: dict[str, Column]) -> None:
-        """An optional column that goes unnoticed would change the result without a word."""
-        absent = _HEADERS[self.party].keys() & {"eligible", "market", "reserve"}
-        absent -= columns.keys() | self.chosen.keys()
-        used = {column.position for column in columns.values()}
-        for position, header in enumerate(table.headers):
-            key = squeezed(header)
-            close = difflib.get_close_matches(key, absent, 1, 0.82)
-            if "eligible" in absent and ("eligib" in key or key == "seller"):
-                close = ["eligible"]
-            if close and position not in used:
-                warnings.warn(
-                    f"{table.place(None, position)} is ignored. If it is the {close[0]!r} "
-                    f"column, {column_hint(close[0])}",
-                    stacklevel=2,
-                )
+
+def check_column(table: Table, field: str, column: Column) -> None:
+    """Refuse a column that has a rival, or a unit that its field cannot have."""
+    if column.rival is not None:
+        both = " and ".join(
+            f"{position + 1} ({quoted(table.headers[position])})"
+            for position in (column.position, column.rival)
+        )
+        raise table.error(f"columns {both} both give the {field}; remove or rename one")
+    if fault := unit_fault(field, column.unit):
+        raise table.error(fault, None, column.position)
 
 
-def _refuse_unit_columns(table: Table) -> None:
-    """Ignoring a column that says kHz would put every figure out by a factor of a thousand."""
-    for position, header in enumerate(table.headers):
-        if squeezed(header).removesuffix("s") in ("unit", "demandunit", "widthunit"):
-            units = table.coded(position)
-            for code, unit in enumerate(units.values):
-                if BANDWIDTH_UNITS.get(squeezed(str(unit))):
-                    raise table.error(
-                        "a column of units is not read; remove it, and write the unit in the "
-                        f"header of the figures, or after each as in '200 {str(unit).strip()}'",
-                        units.first_row(code),
-                        position,
-                    )
-
-
-def column_hint(field: str) -> str:
-    return f"rename it or pass --column {field}=HEADER (columns= in Python)"
-
-
-def _unit_after(field: str, spelling: str, name: str, bracketed: str) -> str | None:
-    """Return the unit, perhaps "", if a header is `spelling` and a unit. Otherwise return None."""
-    if not name.startswith(spelling):
-        return None
-    rest = name.removeprefix(spelling)
-    if not rest:
-        return bracketed.removeprefix("in") if bracketed[2:] in _UNITS.get(field, ()) else bracketed
-    for unit in (rest, rest.removeprefix("in")):
-        if unit and unit in _UNITS.get(field, ()):
-            return unit + bracketed
+@functools.lru_cache(maxsize=4096)
+def _recognised(party: str, header: str) -> tuple[str, tuple[int, ...], str] | None:
+    """Return the field that a header spells, the claim's rank (lowest wins), and the unit."""
+    text = unicodedata.normalize("NFKC", header).strip()
+    name = _BRACKETS.sub(" ", text)
+    key = squeezed(name)
+    for field, spellings in HEADERS[party].items():
+        for order, spelling in enumerate(spellings):
+            letters = spelling.replace(" ", "")
+            if not key.startswith(letters):
+                continue
+            if field in MONEY_FIELDS:
+                rest = re.sub(r"[\W_]*".join(letters), " ", name, count=1, flags=re.IGNORECASE)
+                unit = " ".join([rest, *_BRACKETS.findall(text)]).strip()
+                money = money_in(unit)
+                if not money_in(rest).understood:
+                    continue
+                remark = not money.understood or money.scale is not None
+            else:
+                units = UNITS.get(field, {})
+                rest = key.removeprefix(letters)
+                rest = rest[2:] if rest.startswith("in") and rest[2:] in units else rest
+                if rest and rest not in units:
+                    continue
+                bracketed = _bracketed_unit(field, text)
+                unit = rest if rest == bracketed else rest + bracketed
+                remark = bool(unit) and unit not in units
+            # Beside "Bid", the column "Bid (last year)" is only a remark.
+            return field, (unit_fault(field, unit) is not None, order, remark), unit
     return None
 
 
-def _last_word_unit(field: str, header: str) -> str:
-    units = sorted(_UNITS.get(field, ()), key=len, reverse=True)
-    return next((unit for unit in units if squeezed(header).endswith(unit)), "")
-
-
-def _unit_fault(field: str, unit: str) -> str | None:
-    if field == "bid":
-        per_unit = "hz" in unit or "channel" in unit
-        return "a bid is the price of the whole demand, not a price per unit" if per_unit else None
-    if field == "reserve":
-        other = "channel" in unit or ("hz" in unit and not unit.endswith("mhz"))
-        return "the reserve must be a price per MHz" if other else None
-    if not unit or field not in _UNITS or unit in _UNITS[field]:
-        return None
-    known = {"snr": "dB, or none for a ratio", "channels": "none"}.get(field, "Hz, kHz, MHz or GHz")
-    return f"the unit {unit!r} is unknown; the unit of {field} is {known}"
+def _bracketed_unit(field: str, header: str) -> str:
+    text = "".join(_BRACKETS.findall(header))
+    unit = squeezed(text.replace("°", "deg"))
+    return unit[2:] if unit.startswith("in") and unit[2:] in UNITS.get(field, ()) else unit

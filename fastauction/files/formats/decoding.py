@@ -2,10 +2,9 @@
 
 import codecs
 import re
-import warnings
 
 from ...model.errors import InputError
-from ..text import quoted
+from ..text import quoted, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
@@ -66,18 +65,17 @@ def _western(data: bytes, source: str) -> str:
         )
     for number, line in enumerate(_plain_line_ends(text).split("\n"), 1):
         if not line.isascii() and (word := _WORD.search(line)):
-            warnings.warn(
+            warn(
                 f"{source} is not UTF-8, and was read as Windows-1252: line {number} has "
                 f"{quoted(word[0])}. If that is wrong, {_FIX}",
                 UnicodeWarning,
-                stacklevel=2,
             )
             break
     return text
 
 
 def _plain_line_ends(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _line_count(text: str) -> int:

@@ -1,8 +1,7 @@
 """CSV and TSV."""
 
-import contextlib
 import csv
-import io
+import importlib.util
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,41 +9,73 @@ from typing import Any, TextIO
 
 from ...model.errors import InputError
 from ..columns.headers import HEADER_SEARCH_ROWS, Layout
-from ..table import Table, holds_data, is_empty
+from ..table import Table, by_column, is_empty
 from ..text import escape
+from .regular import read_regular
 
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
 _NUMBER = re.compile(r"\s*[-+]?[\d.]+\s*")
+_LINE = re.compile(r".*\n|.+")
+_HEAD_LINES = 1000
+
+
+def _own_parser() -> Any:
+    """Load a second copy of the csv module's parser, which has a limit on cells of its own.
+
+    A long list of sellers can pass the usual limit, which is shared by the whole process.
+    """
+    spec = importlib.util.find_spec("_csv")
+    assert spec is not None
+    assert spec.loader is not None
+    parser = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(parser)
+    parser.field_size_limit(2**31 - 1)
+    return parser
+
+
+_PARSER = _own_parser()
 
 
 def read_table(text: str, source: str, layout: Layout) -> Table:
     """Find the header and the delimiter, and split the lines below."""
-    lines = io.StringIO(text).readlines()
-    with _long_cells(len(text)):
-        start, delimiter = _find_header(lines, source, layout)
+    lines = [line[0] for line in itertools.islice(_LINE.finditer(text), _HEAD_LINES)]
+    if len(lines) == _HEAD_LINES:
         try:
-            records = list(_records(lines, start, delimiter, source))
-        except InputError:
-            # Padding after a closing quote is harmless, but the strict parser refuses it.
-            padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-            lines = [padding.sub('"', line) for line in lines]
-            records = list(_records(lines, start, delimiter, source))
-    body = [
-        record for record in records[1:] if holds_data(record[1]) and not _is_comment(record[1])
-    ]
+            head = _read_lines(lines, source, layout)
+        except InputError:  # The cause may be the cut. If not, it comes up again below.
+            pass
+        else:
+            start = sum(map(len, lines[: head.numbering[0] - 1])) if len(head) else len(text)
+            if table := read_regular(text[start:], head, layout):
+                return table
+        lines = _LINE.findall(text)
+    return _read_lines(lines, source, layout)
+
+
+def _read_lines(lines: list[str], source: str, layout: Layout) -> Table:
+    start, delimiter = _find_header(lines, source, layout)
+    try:
+        (_, headers), *records = _records(lines, start, delimiter, source)
+    except InputError:
+        # Padding after a closing quote is harmless, but the strict parser refuses it.
+        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        lines = [padding.sub('"', line) for line in lines]
+        (_, headers), *records = _records(lines, start, delimiter, source)
+    body = [record for record in records if _holds_data(record[1])]
+    rows = [cells for _, cells in body]
     table = Table(
         source,
-        headers=records[0][1],
-        rows=[cells for _, cells in body],
+        headers,
+        by_column(rows, len(headers), ""),
         numbering=[number for number, _ in body],
         row_word="line",
         header_number=start + 1,
         delimiter=delimiter,
         escaped=True,
     )
-    if layout.is_complete(table.headers):
-        _check_row_lengths(table)
+    if layout.is_complete(headers) or layout.party == "conflicts":
+        _check_row_lengths(table, rows)
     return table
 
 
@@ -55,19 +86,9 @@ def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]], delimiter: str = "
     )
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return len(cells) == 1 and cells[0].startswith("#")
-
-
-@contextlib.contextmanager
-def _long_cells(length: int) -> Iterator[None]:
-    """Lift the csv module's limit on a cell, which a long list of eligible sellers can pass."""
-    before = csv.field_size_limit()
-    csv.field_size_limit(max(before, min(length, 2**31 - 1)))
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+def _holds_data(cells: list[str]) -> bool:
+    is_comment = len(cells) == 1 and cells[0].startswith("#")
+    return bool("".join(cells).strip()) and not is_comment
 
 
 def _find_header(lines: list[str], source: str, layout: Layout) -> tuple[int, str]:
@@ -81,7 +102,7 @@ def _find_header(lines: list[str], source: str, layout: Layout) -> tuple[int, st
             continue
         for delimiter in delimiters:
             # A wrapped header cell spans lines.
-            reader = csv.reader(
+            reader = _PARSER.reader(
                 lines[index : index + 20], delimiter=delimiter, skipinitialspace=True
             )
             cells = next(reader)
@@ -99,32 +120,32 @@ def _records(
     lines: list[str], start: int, delimiter: str, source: str
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each record from `lines[start]` on, with the number of the line where it begins."""
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = _PARSER.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
     number = start + 1
     try:
         for cells in reader:
             yield number, cells
             number = start + reader.line_num + 1
-    except csv.Error:
+    except _PARSER.Error:
         raise InputError(
             f"{source}, line {number}: a quoted cell is never closed, or has text after its "
             'closing quote. Inside quotes, write " as ""'
         ) from None
 
 
-def _check_row_lengths(table: Table) -> None:
+def _check_row_lengths(table: Table, rows: list[list[str]]) -> None:
     """Refuse a row whose cells may have slipped into the wrong columns."""
     width = len(table.headers)
-    lengths = set(map(len, table.rows))
+    lengths = set(map(len, rows))
     if lengths <= {width}:
         return
     # Typists leave off empty cells at the end, but hardly a number that all other rows have.
-    last = [row[width - 1] for row in table.rows if len(row) >= width]
+    last = [row[width - 1] for row in rows if len(row) >= width]
     numbers_last = bool(last) and all(map(_NUMBER.fullmatch, last))
     may_be_short = not numbers_last or "elig" in table.headers[-1].lower()
-    regular = [row[-1] for row in table.rows if len(row) == width]
+    regular = [row[-1] for row in rows if len(row) == width]
     number_is_odd = not all(map(_NUMBER.fullmatch, regular))
-    for index, row in enumerate(table.rows):
+    for index, row in enumerate(rows):
         count = f"{len(row)} cell{'s' * (len(row) != 1)}, but the header has {width}"
         if len(row) < width and not may_be_short:
             raise table.error(f"the cell is missing: the line has {count}", index, len(row))

@@ -1,49 +1,27 @@
-"""Excel workbooks."""
+"""Excel workbooks: the choice of a sheet, and writing."""
 
-import datetime
-import io
-import re
-import warnings
 from collections.abc import Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from ...model.errors import InputError
 from ...model.extras import require
-from ..columns.headers import HEADER_SEARCH_ROWS, Layout, squeezed
-from ..table import Table, Unsaved, holds_data
-from ..text import escape, quoted
+from ..columns.headers import Layout
+from ..columns.stacked import find_headers
+from ..table import Table, by_column
+from ..text import escape, quoted, squeezed
+from .sheets import Sheet
 
 _MAX_ROWS = 1_048_576
 _MAX_CELL_LENGTH = 32_767
-_SHOWN_UNIT = re.compile(r'" *([kgt]?hz) *"', re.IGNORECASE)  # In a number format. MHz goes unsaid.
-
-Sheet = list[tuple[int, list[Any]]]  # Rows, with their numbers.
 
 
-def read_sheets(data: bytes, source: str) -> dict[str, Sheet]:
-    """Return the visible sheets by title. Formulas give the values that were last saved."""
-    openpyxl = require("openpyxl", "excel")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # Styles that it cannot keep.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-            sheets = {s.title: _rows(s) for s in book.worksheets if s.sheet_state == "visible"}
-            if any(_formulas(rows) for rows in sheets.values()):
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-                for title, rows in sheets.items():
-                    _fill_in_formulas(rows, book[title])
-            return {
-                title: [(number, cells) for number, cells in rows if holds_data(cells)]
-                for title, rows in sheets.items()
-            }
-    except MemoryError:
-        raise
-    except Exception as error:  # A damaged archive surfaces as almost any kind of error.
-        raise InputError(
-            f"{source}: this is not a readable Excel workbook ({error}); save it as .xlsx or CSV"
-        ) from error
+def holds_conflicts(sheets: dict[str, Sheet]) -> bool:
+    return any(rows and _is_named(title, "conflicts") for title, rows in sheets.items())
+
+
+def _is_named(title: str, party: str) -> bool:
+    return squeezed(title) in (party, party[:-1])
 
 
 def pick_table(sheets: dict[str, Sheet], source: str, layout: Layout) -> Table:
@@ -56,7 +34,7 @@ def pick_table(sheets: dict[str, Sheet], source: str, layout: Layout) -> Table:
     if not tables:
         raise InputError(f"{source}: the workbook is empty; it needs at least a header row")
     for title, table in tables.items():
-        if squeezed(title) in (layout.party, layout.party[:-1]):
+        if _is_named(title, layout.party):
             return table
     complete = [title for title, table in tables.items() if layout.is_complete(table.headers)]
     if len(complete) > 1:
@@ -97,50 +75,23 @@ def _fill(cell: Any, value: str | float) -> None:
     cell.data_type = "s" if isinstance(value, str) else "n"
 
 
-def _rows(sheet: Any) -> Sheet:
-    sheet.reset_dimensions()  # Some programs record too small a range, which would drop rows.
-    return [(number, list(map(_value, row))) for number, row in enumerate(sheet.iter_rows(), 1)]
-
-
-def _formulas(rows: Sheet) -> bool:
-    return any(isinstance(cell, Unsaved) for _, cells in rows for cell in cells)
-
-
-def _fill_in_formulas(rows: Sheet, saved: Any) -> None:
-    """Take each formula's saved value. One that has none must not pass for an empty cell."""
-    saved.reset_dimensions()
-    for (_, cells), row in zip(rows, saved.iter_rows(), strict=True):
-        for position, cell in enumerate(row):
-            known = cell.value is not None or cell.data_type == "str"  # The latter is ="".
-            if known and isinstance(cells[position], Unsaved):
-                cells[position] = _value(cell)
-
-
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if cell.data_type == "f":
-        return Unsaved(getattr(value, "text", value))
-    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return f"{value:0{len(cell.number_format)}d}"  # Shown as 007, so that is the name.
-    if type(value) in (int, float) and (unit := _SHOWN_UNIT.search(cell.number_format or "")):
-        # Without a decimal mark, so that it reads the same under either.
-        sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent} {unit[1]}"
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date()
-    return value
-
-
-def _table(rows: Sheet, source: str, layout: Layout) -> Table:
-    start = max(
-        range(min(len(rows), HEADER_SEARCH_ROWS)), key=lambda k: layout.likeness(rows[k][1])
-    )
-    number, headers = rows[start]
+def _table(sheet: Sheet, source: str, layout: Layout) -> Table:
+    numbering, rows = [number for number, _ in sheet], [cells for _, cells in sheet]
+    headers, block = find_headers(rows, layout)
+    body = rows[block.stop :]
+    headers += [""] * (max(map(len, body), default=0) - len(headers))
+    columns = by_column(body, len(headers))
+    for k in reversed(range(1, len(headers))):
+        # Columns that are merged only to be wider hold nothing new.
+        if headers[k] == headers[k - 1] != "" and all(
+            cell in (None, left) for left, cell in zip(columns[k - 1], columns[k], strict=True)
+        ):
+            headers[k], columns[k] = "", [None] * len(body)
     return Table(
         source,
-        headers=["" if header is None else str(header) for header in headers],
-        rows=[cells for _, cells in rows[start + 1 :]],
-        numbering=[number for number, _ in rows[start + 1 :]],
-        header_number=number,
+        headers,
+        columns,
+        numbering[block.stop :],
+        header_number=numbering[block.start],
         escaped=True,
     )

@@ -1,19 +1,22 @@
 """JSON: a document with both tables, or one table as records or columns."""
 
 import json
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from ...model.errors import InputError
-from ..columns.headers import Layout, squeezed
-from ..table import Table
-from ..text import quoted, to_json
+from ..columns.fields import REQUIRED
+from ..columns.headers import Layout
+from ..table import Table, by_column
+from ..text import quoted, squeezed, to_json
 
 FORMAT = "fastauction-market"
-VERSION = 1
-_EMPTY_HEADERS = {"buyers": ["demand", "bid"], "sellers": ["channels", "width"]}
+# Version 2 adds these columns. A reader of version 1 would ignore them, so it must refuse the file.
+_ADDED_IN_2 = {"ask", "start", "conflicts"}
+_LATEST_VERSION = 2
 
 
 def parse(text: str, source: str) -> Any:
@@ -51,28 +54,49 @@ def parse(text: str, source: str) -> Any:
 
 def pick_table(document: Any, source: str, layout: Layout) -> Table:
     """Take the party's table from a document, or the document itself if it is one table."""
-    members = {squeezed(k): v for k, v in document.items()} if isinstance(document, dict) else {}
-    version = members.get("version", VERSION)
-    if members.get("format") == FORMAT and str(version) != str(VERSION):
-        raise InputError(
-            f"{source}: the format's version is {quoted(version)}, and this release of "
-            f"fastauction reads version {VERSION}; upgrade it"
-        )
-    if layout.is_complete(list(members)) or not members.keys() & {"buyers", "sellers"}:
-        return _table(document, source, layout)
+    members = _members(document)
+    if members.get("format") == FORMAT:
+        _check_version(members.get("version", 1), source)
+    if layout.is_complete(list(members)) or not members.keys() & {
+        layout.party,
+        "buyers",
+        "sellers",
+    }:
+        return table_of(document, source, layout)
     if layout.party not in members:
         raise InputError(
-            f"{source}: expected {layout.party}, but it holds only {layout.other.party}. "
+            f"{source}: expected {layout.party}, but it holds only "
+            f"{' and '.join(sorted(members.keys() & {'buyers', 'sellers'}))}. "
             "Give the buyers first, then the sellers"
         )
-    table = _table(members[layout.party], f"{source}, {layout.party}", layout)
-    table.reserve = members.get("reserve")
+    table = table_of(members[layout.party], f"{source}, {layout.party}", layout)
+    table.beside = members
     return table
 
 
+def holds_conflicts(document: Any) -> bool:
+    members = _members(document)
+    is_table = Layout("buyers", {}).is_complete(list(members))
+    return "buyers" in members and not is_table and members.get("conflicts") is not None
+
+
+def _members(document: Any) -> dict[str, Any]:
+    return {squeezed(k): v for k, v in document.items()} if isinstance(document, dict) else {}
+
+
+def _check_version(version: Any, source: str) -> None:
+    whole = re.fullmatch(r"([1-9]\d{0,8})(\.0*)?", str(version).strip())
+    if not whole or int(whole[1]) > _LATEST_VERSION:
+        raise InputError(
+            f"{source}: the format's version is {quoted(version)}, and this release of "
+            f"fastauction reads versions 1 to {_LATEST_VERSION}" + "; upgrade it" * bool(whole)
+        )
+
+
 def write_document(path: Path, tables: Mapping[str, Mapping[str, list[Any]]]) -> None:
+    version = 2 if any(columns.keys() & _ADDED_IN_2 for columns in tables.values()) else 1
     with path.open("w", encoding="utf-8", newline="\n") as stream:
-        stream.write(f'{{\n  "format": "{FORMAT}",\n  "version": {VERSION}')
+        stream.write(f'{{\n  "format": "{FORMAT}",\n  "version": {version}')
         for party, columns in tables.items():
             rows = zip(*columns.values(), strict=True)
             records = ",\n    ".join(to_json(dict(zip(columns, row, strict=True))) for row in rows)
@@ -82,9 +106,18 @@ def write_document(path: Path, tables: Mapping[str, Mapping[str, list[Any]]]) ->
         stream.write("\n}\n")
 
 
-def _table(value: Any, source: str, layout: Layout) -> Table:
+def table_of(value: Any, source: str, layout: Layout) -> Table:
+    """Take a list of records or an object of columns. Conflicts may also be a list of lists."""
+    if layout.party == "conflicts" and isinstance(value, list):
+        keys = "first", "second", "seller"
+        value = [
+            dict(zip(keys, row, strict=False))
+            if isinstance(row, list | tuple) and len(row) in (2, 3)
+            else row
+            for row in value
+        ]
     if isinstance(value, dict):
-        value = _records_of(value, source)
+        value = _records_of(value, source, layout)
     if isinstance(value, tuple):
         headers, rows = value
     elif isinstance(value, list):
@@ -94,31 +127,42 @@ def _table(value: Any, source: str, layout: Layout) -> Table:
                     f"{source}, record {number}: expected an object, but found {quoted(record)}"
                 )
         headers = list(dict.fromkeys(key for record in value for key in record))
-        headers = headers or _EMPTY_HEADERS[layout.party]
+        headers = headers or [group[0] for group in REQUIRED[layout.party]]
         rows = [[record.get(header) for header in headers] for record in value]
     else:
         raise InputError(f"{source}: expected a list of {layout.party}, but found {quoted(value)}")
     numbering = [number for number, row in enumerate(rows, 1) if _is_filled(row)]
-    return Table(source, headers, [rows[k - 1] for k in numbering], numbering, row_word="record")
+    columns = by_column([rows[number - 1] for number in numbering], len(headers))
+    return Table(source, headers, columns, numbering, row_word="record")
 
 
 def _is_filled(row: Any) -> bool:
     return any(cell is not None for cell in row)
 
 
-def _records_of(table: dict[str, Any], source: str) -> Any:
-    """Turn an object into records, or headers and rows. pandas writes all but the last shape."""
+def _records_of(table: dict[str, Any], source: str, layout: Layout) -> Any:
+    """Turn an object into records, or headers and rows. pandas writes all but the last shape.
+
+    Its index goes under an empty header, as it does in CSV.
+    """
     data, headers = table.get("data"), table.get("columns")
     if isinstance(data, list) and isinstance(headers, list):
         for number, row in enumerate(data, 1):
             if not isinstance(row, list) or len(row) != len(headers):
                 raise InputError(f"{source}, record {number}: expected {len(headers)} values")
-        return list(map(str, headers)), data
+        index = table.get("index")
+        index = index if isinstance(index, list) and len(index) == len(data) else [None] * len(data)
+        labels = [None if isinstance(label, list) else label for label in index]
+        rows = [[label, *row] for label, row in zip(labels, data, strict=True)]
+        return ["", *map(str, headers)], rows
     if isinstance(data, list):
         return data
     if table and all(isinstance(column, dict) for column in table.values()):
         labels = dict.fromkeys(label for column in table.values() for label in column)
-        return list(table), [[column.get(label) for column in table.values()] for label in labels]
+        if layout.is_complete(list(labels)) and not layout.is_complete(list(table)):
+            return [{"": label, **record} for label, record in table.items()]
+        rows = [[label, *(column.get(label) for column in table.values())] for label in labels]
+        return ["", *table], rows
     if not table or not all(isinstance(column, list) for column in table.values()):
         lists = [key for key, column in table.items() if isinstance(column, list)]
         if len(lists) > 1:

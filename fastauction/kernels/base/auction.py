@@ -12,6 +12,13 @@ run(market, state, allocation, absent, probing) -> float
     the rest of the allocation is the mechanism's to use. The first run has NOBODY absent, and may
     leave checkpoints in `state`; later runs each leave out one of its winners. With `probing`,
     return that winner's critical bid instead, and leave the allocation in any condition.
+
+It may have a fourth, which shares work between the runs that price its winners:
+
+price(market, state, winner, step, critical) -> float
+    After the first run, return a winner's critical bid, or else its Vickrey price; or return NaN,
+    to leave that to `run`. The winners among `winner + step`, `winner + 2 * step`, ... are asked
+    for next, so it may price them too and keep the results in `state`.
 """
 
 from typing import NamedTuple

@@ -5,6 +5,7 @@ and its cache knows a module by name; a compiled function would miss the cache i
 """
 
 import functools
+import math
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from ..base.status import OK, TOO_LARGE, WORKSPACE_TOO_SMALL
 from ..lang.compiler import entry, spliced
 from ..lang.span import Span, is_set, span_of
 from .chunks import extras_at, market_at, record_metrics, result_at
-from .payments import CRITICAL, VICKREY, Result, lay_out_blocks, payment_of
+from .payments import CRITICAL, VICKREY, Result, blocked_bids, lay_out_blocks, payment_of
 
 
 class Pricing(NamedTuple):
@@ -28,7 +29,12 @@ class Pricing(NamedTuple):
 
 @spliced
 def clear_market(
-    mechanism: ModuleType, market: Market, pricing: Pricing, result: Result, arena: Span
+    mechanism: ModuleType,
+    prices_itself: bool,
+    market: Market,
+    pricing: Pricing,
+    result: Result,
+    arena: Span,
 ) -> int:
     """Fill `result`, unless the status says why not. `arena[0]` is then the size to try."""
     allocation, trial = carve_allocation(market, arena), carve_allocation(market, arena)
@@ -41,14 +47,19 @@ def clear_market(
     # would compile a second copy of the whole mechanism.
     rule, buyer = pricing.rule, NOBODY
     while buyer < market.buyers:
-        first, price = buyer == NOBODY, 0.0
+        first, price = buyer == NOBODY, math.nan
         if first or (rule >= VICKREY and allocation.seller[buyer] != NOBODY):
-            target = allocation if first else trial
-            price = mechanism.run(market, state, target, buyer, rule == CRITICAL and not first)
+            if prices_itself and not first:
+                price = mechanism.price(market, state, buyer, pricing.step, rule == CRITICAL)
+            if math.isnan(price):
+                target = allocation if first else trial
+                price = mechanism.run(market, state, target, buyer, rule == CRITICAL and not first)
+                if rule == VICKREY and not first:
+                    price = blocked_bids(market, buyer, allocation.seller, trial.seller)
             if is_set(market.stop):
                 return OK
         if not first:
-            result.payment[buyer] = payment_of(market, rule, buyer, price, allocation, trial)
+            result.payment[buyer] = payment_of(market, rule, buyer, price, allocation)
             pricing.done[0] += 1
         buyer = pricing.start if first else buyer + pricing.step
     if pricing.leads:
@@ -58,6 +69,8 @@ def clear_market(
 
 @functools.cache
 def batch_kernel(mechanism: ModuleType) -> Any:
+    prices_itself = hasattr(mechanism, "price")
+
     def clear_markets(
         markets: Any, task: Any, outputs: Any, stop: Any, done: Any, memory: Any
     ) -> tuple[int, int]:
@@ -70,7 +83,7 @@ def batch_kernel(mechanism: ModuleType) -> Any:
                 break
             market, result = market_at(markets, index, signals), result_at(markets, outputs, index)
             open_arena(arena, len(memory))
-            status = clear_market(mechanism, market, pricing, result, arena)
+            status = clear_market(mechanism, prices_itself, market, pricing, result, arena)
             if status != OK:
                 return status, index
             if leads:

@@ -23,21 +23,14 @@ class Result(NamedTuple):
 
 @inline
 def payment_of(
-    market: Market,
-    rule: int,
-    buyer: int,
-    critical: float,
-    allocation: Allocation,
-    trial: Allocation,
+    market: Market, rule: int, buyer: int, price: float, allocation: Allocation
 ) -> float:
-    """Apply a rule, given a winner's critical bid or the `trial` allocation without it."""
+    """Apply a rule, given a winner's critical bid or its Vickrey price."""
     if rule == NONE:
         return np.nan
     if allocation.seller[buyer] == NOBODY:
         return 0.0
-    price = critical if rule == CRITICAL else market.bid[buyer]
-    if rule == VICKREY:
-        price = blocked_bids(market, buyer, allocation.seller, trial.seller)
+    price = market.bid[buyer] if rule == BID else price
     return within_bounds(market, buyer, price, market.reserve)
 
 

@@ -10,29 +10,48 @@ leaves it no room there. It would have had to come before the last of those.
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, Market, need_of, reach
-from ..lang.bitset import lowest_bit, without_lowest, words_for
+from ..base.auction import NEVER, NOBODY, Allocation, Market, need_of
 from ..lang.compiler import inline, kernel
-from ..lang.lanes import LANES, bits, load
 from ..lang.span import Span, is_set
-from .ladders import fitting, has_ladder, needs_on
-from .unserved import Unserved, carve_unserved, line_up, resume, serve
+from .branches import prepare_branches, price_of
+from .greedy_prices import Greedy, carve_greedy, price_winners
+from .unserved import Unserved, line_up, next_who_fits, resume, serve
+
+FEW_BUYERS = 160  # Up to here, separate runs find the critical bids faster than branches do.
 
 
 @inline
-def carve(market: Market, arena: Span) -> Unserved:
-    return carve_unserved(market, arena)
+def carve(market: Market, arena: Span) -> Greedy:
+    return carve_greedy(market, arena)
+
+
+@inline
+def prepare(market: Market, state: Greedy) -> None:
+    set_order(market, state.branches.unserved)
+    prepare_branches(state.branches)
+
+
+@inline
+def run(market: Market, state: Greedy, allocation: Allocation, absent: int, probing: bool) -> float:
+    return take_turns(market, state.branches.unserved, allocation, absent, probing)
+
+
+@inline
+def price(market: Market, state: Greedy, winner: int, step: int, critical: bool) -> float:
+    if winner + step < market.buyers and (market.buyers > FEW_BUYERS or not critical):
+        price_winners(market, state, winner, step, critical)
+    return price_of(state.branches, winner)
 
 
 @kernel
-def prepare(market: Market, state: Unserved) -> None:
+def set_order(market: Market, state: Unserved) -> None:
     for seller in range(market.sellers):
         state.sorter.key[seller] = -market.width[seller]
     line_up(market, state, True)
 
 
 @kernel
-def run(
+def take_turns(
     market: Market, state: Unserved, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     last_rival = NOBODY
@@ -40,10 +59,10 @@ def run(
         if is_set(market.stop):
             return np.nan
         seller = state.seller[turn]
-        free, place = market.channels[seller], 0
+        free, place = market.channels[seller], NOBODY
         wanted = need_of(market, absent, seller) if probing else NEVER
         while True:
-            place, need = _first_who_fits(market, state, seller, free, place)
+            place, need = next_who_fits(market, state, state.waiting, place, seller, free)
             if place == NOBODY:
                 break
             serve(state, allocation, place, turn, absent)
@@ -55,27 +74,3 @@ def run(
         return np.nan
     rival = state.ranking.order[last_rival]
     return market.bid[rival] / market.demand[rival] * market.demand[absent]
-
-
-@inline
-def _first_who_fits(
-    market: Market, state: Unserved, seller: int, free: int, place: int
-) -> tuple[int, int]:
-    """Return the first waiting buyer who fits, or NOBODY, and its need. None is before `place`."""
-    order, count = state.ranking
-    if has_ladder(state.ladders, seller):
-        for word in range(place >> 6, words_for(count)):
-            found = fitting(market, state.ladders, seller, word)[free] & state.waiting[word]
-            if found:
-                place = 64 * word + lowest_bit(found)
-                return place, needs_on(market, state.ladders, seller)[place]
-        return NOBODY, 0
-    limit = reach(free, market.width[seller])
-    for block in range(place & -LANES, count, LANES):
-        found = bits(load(state.demand, block) <= limit) & state.waiting[block >> 6] >> (block & 63)
-        while found:
-            place, found = block + lowest_bit(found), without_lowest(found)
-            need = need_of(market, order[place], seller)
-            if need <= free:
-                return place, need
-    return NOBODY, 0

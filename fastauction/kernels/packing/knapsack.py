@@ -9,7 +9,6 @@ best(capacity) - best(capacity - need).
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +17,12 @@ from ..base.limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import padded
 from ..lang.span import Span, is_set, take
+from .branches import carve_branches, prepare_branches, price_of
+from .grouped import carve_grouped
+from .knapsack_prices import Knapsack, price_winners
 from .pruning import WIDE, prune
-from .shortlist import ROOMY, Shortlist, carve_shortlist, list_items, prepare_shortlist
-from .tables import Packing, best_within, carve_packing, choose, exact_loss, tabulate
+from .shortlist import ROOMY, carve_shortlist, list_items, prepare_shortlist
+from .tables import best_within, carve_packing, choose, loss_within, tabulate
 from .unserved import carve_unserved, line_up, resume, serve
 
 LIMIT = (
@@ -28,30 +30,26 @@ LIMIT = (
     f"or have over {MAX_KNAPSACK_CELLS:,} cells (buyers x channels)"
 )
 _SMALL = 255  # A table for so few channels is not worth shrinking.
-_SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
-
-
-class Knapsack(NamedTuple):
-    shortlist: Shortlist
-    packing: Packing
-    unit: Span  # Per seller: a common factor of its needs, in which its table counts channels.
+FEW_BUYERS = 16  # Up to here, separate runs find the prices faster than branches do.
 
 
 @kernel
 def carve(market: Market, arena: Span) -> Knapsack:
     unit = take(arena, market.sellers, np.int64)
-    span, cells = _size_tables(market, unit) if has_room(arena) else (0, 0)
+    span, cells = size_tables(market, unit) if has_room(arena) else (0, 0)
     if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
         refuse(arena)
+    unserved = carve_unserved(market, arena)
     return Knapsack(
-        carve_shortlist(market, arena, carve_unserved(market, arena), span),
+        carve_shortlist(market, arena, unserved, span),
         carve_packing(arena, market.buyers, span, cells),
         unit,
+        carve_grouped(market, arena, carve_branches(market, arena, unserved), span),
     )
 
 
 @inline
-def _size_tables(market: Market, units: Span) -> tuple[int, int]:
+def size_tables(market: Market, units: Span) -> tuple[int, int]:
     """Choose each seller's unit. Return the longest row and the largest table of any run."""
     span, cells = 0, 0
     for seller in range(market.sellers):
@@ -89,6 +87,14 @@ def prepare(market: Market, state: Knapsack) -> None:
         unserved.sorter.key[seller] = -(market.channels[seller] * market.width[seller])
     line_up(market, unserved, False)
     prepare_shortlist(market, state.shortlist)
+    prepare_branches(state.grouped.branches)
+
+
+@inline
+def price(market: Market, state: Knapsack, winner: int, step: int, critical: bool) -> float:
+    if winner + step < market.buyers and market.buyers > FEW_BUYERS:
+        price_winners(market, state, winner, step, critical)
+    return price_of(state.grouped.branches, winner)
 
 
 @kernel
@@ -116,14 +122,12 @@ def run(
                 less = capacity - need if fits else 0
                 items = prune(shortlist, packing, items, capacity, less, market.stop)
             large = tabulate(packing, items, capacity, market.stop)
-            total, leader = best_within(packing, large, capacity)
             if fits:
-                loss = total - best_within(packing, large, capacity - need)[0]
-                if loss < total * _SWAMPED:
-                    loss = exact_loss(packing, items, large, capacity, capacity - need)
+                loss = loss_within(packing, items, large, capacity, capacity - need)
                 critical = min(critical, loss)
                 if critical <= market.reserve * market.demand[absent]:
                     break
+            leader = best_within(packing, large, capacity)[1]
             winners = choose(packing, items, large, leader, capacity)
         for winner in range(winners):
             item = winner if unit == ROOMY else packing.chosen[winner]

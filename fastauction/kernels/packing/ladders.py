@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.auction import NOBODY, Market, can_use, capped_need
 from ..base.sorting import Ranking
-from ..lang.bitset import bit, words_for
+from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, padded, store, total, where
 from ..lang.span import Span, part, take
@@ -94,19 +94,34 @@ def _build(market: Market, ladders: Ladders, seller: int, ranking: Ranking, dema
     needs, width = needs_on(market, ladders, seller), market.width[seller]
     for place in range(ranking.size):
         needs[place] = min(capped_need(demand[place], width), ladders.rungs + 1)
-    if market.masked:
-        for place in range(ranking.size):
-            usable = can_use(market, ranking.order[place], seller)
-            needs[place] = needs[place] if usable else ladders.rungs + 1
     for word in range(words_for(ranking.size)):
         sets = fitting(market, ladders, seller, word)
         for block in range(0, ladders.rungs + LANES, LANES):
             store(sets, block, 0)
-        for place in range(64 * word, min(64 * word + 64, ranking.size)):
-            sets[needs[place]] |= bit(place)
+        if market.masked:
+            _enter_usable(market, ladders, seller, ranking, word)
+        else:
+            for place in range(64 * word, min(64 * word + 64, ranking.size)):
+                sets[needs[place]] |= bit(place)
         below = 0
         for rung in range(1, ladders.rungs + 1):
             sets[rung] = below = below | sets[rung]
+
+
+@inline
+def _enter_usable(
+    market: Market, ladders: Ladders, seller: int, ranking: Ranking, word: int
+) -> None:
+    """Put one word's buyers on the rung of their need, unless the mask shuts them out."""
+    needs, sets = needs_on(market, ladders, seller), fitting(market, ladders, seller, word)
+    usable = 0
+    for place in range(64 * word, min(64 * word + 64, ranking.size)):
+        allowed = can_use(market, ranking.order[place], seller)
+        needs[place] = max(needs[place], (ladders.rungs + 1) * (not allowed))
+        usable |= bit(place) * allowed
+    while usable:
+        place, usable = 64 * word + lowest_bit(usable), without_lowest(usable)
+        sets[needs[place]] |= bit(place)
 
 
 @inline

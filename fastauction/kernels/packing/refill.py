@@ -33,7 +33,7 @@ from ..lang.span import Span, is_set, take
 from . import knapsack
 from .chains import Chains, anyone_fits, best_chain, carve_chains, follow_chain, prepare_chains
 from .exchanges import Exchanges, carve_exchanges, gather_free_channels
-from .knapsack import _size_tables
+from .knapsack import size_tables
 from .pruning import WIDE, prune
 from .scores import (
     Scores,
@@ -69,7 +69,7 @@ class Refill(NamedTuple):
 @kernel
 def carve(market: Market, arena: Span) -> Refill:
     unit = take(arena, market.sellers, np.int64)
-    span, cells = _size_tables(market, unit) if has_room(arena) else (0, 0)
+    span, cells = size_tables(market, unit) if has_room(arena) else (0, 0)
     if market.masked and span <= MAX_KNAPSACK_SPAN:  # A bonus can put any buyer in a table.
         cells = market.buyers * padded(span + 1)
     if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:

@@ -1,23 +1,25 @@
 """The few waiting buyers that a seller has to consider in `knapsack`.
 
 Of the buyers who need d channels, at most capacity / d are served, and those are the first in bid
-order. The others are left out of the seller's table.
+order. More than that: a buyer is not served unless it fits beside all the earlier ones who need no
+more than it does, since any of those could take its place. The others are left out of the table.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market, can_use, capped_need
+from ..base.auction import NEVER, Market
 from ..lang.bitset import lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, padded, store
 from ..lang.span import Span, take
 from .ladders import has_ladder, needs_on, pick_best
 from .tables import Packing
-from .unserved import Unserved
+from .unserved import Unserved, holds, may_fit, need_at
 
 ROOMY = 0  # The unit of a seller with room for everyone who fits, which needs no table.
+_FEW_WORDS = 4  # Up to here it is faster to pick from every word than to search for each item.
 
 
 class Shortlist(NamedTuple):
@@ -26,6 +28,14 @@ class Shortlist(NamedTuple):
     picked: Span  # A set of places, empty between calls.
     claimed: Span  # Per need: the channels that its best buyers would fill.
     place: Span  # Per item of the packing.
+
+
+class _Claims(NamedTuple):
+    """What the items listed so far leave for the next."""
+
+    limit: int  # The most that it can need.
+    filled: int  # The channels claimed by the items that need no more than that.
+    widest: int  # The greatest need so far.
 
 
 @kernel
@@ -52,42 +62,70 @@ def prepare_shortlist(market: Market, state: Shortlist) -> None:
 def list_items(market: Market, state: Shortlist, packing: Packing, seller: int, unit: int) -> int:
     """Fill in a seller's items, with needs counted in `unit` channels. Return their number."""
     ladders, words = state.unserved.ladders, words_for(state.unserved.ranking.size)
-    if not has_ladder(ladders, seller):
-        return _scan(market, state, packing, seller, unit)
-    pick_best(market, ladders, seller, state.unserved.waiting, words, state.picked)
+    waiting = state.unserved.waiting
+    if words > _FEW_WORDS or not has_ladder(ladders, seller):
+        return list_contenders(market, state, packing, seller, unit, waiting, waiting)
+    pick_best(market, ladders, seller, waiting, words, state.picked)
     needs, items = needs_on(market, ladders, seller), 0
     for word in range(words):
         picked, state.picked[word] = state.picked[word], 0
         while picked:
             place, picked = 64 * word + lowest_bit(picked), without_lowest(picked)
-            _write_item(state, packing, items, place, needs[place])
+            write_item(state, packing, items, place, needs[place])
             items += 1
     return items
 
 
 @kernel
-def _scan(market: Market, state: Shortlist, packing: Packing, seller: int, unit: int) -> int:
-    (order, count), channels, items = state.unserved.ranking, market.channels[seller], 0
-    capacity = 0 if unit == ROOMY else channels // unit
-    for block in range(0, capacity + 1, LANES):
-        store(state.claimed, block, 0)
-    for word in range(words_for(count)):
-        waiting = state.unserved.waiting[word]
-        while waiting:
-            place, waiting = 64 * word + lowest_bit(waiting), without_lowest(waiting)
-            need = capped_need(state.unserved.demand[place], market.width[seller])
-            if need > channels or not can_use(market, order[place], seller):
-                continue
-            need = need // unit if unit > 1 else need
-            _write_item(state, packing, items, place, need)
-            if unit == ROOMY:
+def list_contenders(
+    market: Market,
+    state: Shortlist,
+    packing: Packing,
+    seller: int,
+    unit: int,
+    somewhere: Span,
+    everywhere: Span,
+) -> int:
+    """Like `list_items`, for several runs at once: list whoever is an item in one of them.
+
+    The two sets hold the buyers who wait in some of the runs, and those who wait in all.
+    """
+    unserved, roomy, unit = state.unserved, unit == ROOMY, max(unit, 1)
+    capacity = market.channels[seller] // unit
+    forget_claims(state, 0 if roomy else capacity)
+    items, claims = 0, _Claims(capacity, 0, 0)
+    for word in range(words_for(unserved.ranking.size)):
+        found = somewhere[word] & may_fit(market, unserved, seller, claims.limit * unit, word)
+        while found:
+            place, found = 64 * word + lowest_bit(found), without_lowest(found)
+            need = need_at(market, unserved, place, seller)
+            if need <= claims.limit * unit:
+                need = need // unit if unit > 1 else need
+                write_item(state, packing, items, place, need)
                 items += 1
-            else:
-                state.claimed[need] += need
-                items += state.claimed[need] <= capacity
+                if not roomy and holds(everywhere, place):
+                    claims = _claim(state, claims, need, capacity)
+            elif need < NEVER:
+                found &= may_fit(market, unserved, seller, claims.limit * unit, word)
     return items
 
 
 @inline
-def _write_item(state: Shortlist, packing: Packing, item: int, place: int, need: int) -> None:
+def _claim(state: Shortlist, claims: _Claims, need: int, capacity: int) -> _Claims:
+    state.claimed[need] += need
+    filled, widest = claims.filled + need, max(claims.widest, need)
+    limit = min(claims.limit, max(capacity - filled, widest))
+    while filled + limit > capacity:
+        filled, limit = filled - state.claimed[limit], limit - 1
+    return _Claims(limit, filled, widest)
+
+
+@inline
+def forget_claims(state: Shortlist, capacity: int) -> None:
+    for block in range(0, capacity + 1, LANES):
+        store(state.claimed, block, 0)
+
+
+@inline
+def write_item(state: Shortlist, packing: Packing, item: int, place: int, need: int) -> None:
     state.place[item], packing.need[item], packing.bid[item] = place, need, state.bid[place]

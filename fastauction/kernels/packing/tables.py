@@ -21,6 +21,8 @@ from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, padded, store, where
 from ..lang.span import Span, is_set, part, take
 
+SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
+
 
 class Packing(NamedTuple):
     need: Span  # Per item, filled by the caller; from 1 to the capacity.
@@ -96,6 +98,14 @@ def choose(packing: Packing, items: int, large: int, leader: int, capacity: int)
             packing.chosen[count] = item
             count, room = count + 1, room - packing.need[item]
     return count
+
+
+@inline
+def loss_within(packing: Packing, items: int, large: int, capacity: int, less: int) -> float:
+    """Return best(capacity) - best(less). It is infinite if `less` is -1."""
+    total = best_within(packing, large, capacity)[0]
+    loss = total - best_within(packing, large, less)[0]
+    return exact_loss(packing, items, large, capacity, less) if loss < total * SWAMPED else loss
 
 
 @kernel

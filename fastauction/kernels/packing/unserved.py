@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, Market
+from ..base.auction import NEVER, NOBODY, Allocation, Market, can_use, capped_need, reach
 from ..base.sorting import Ranking, Sorter, carve_ranking, carve_sorter, rank_buyers, sort
-from ..lang.bitset import bit, words_for
+from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, store
 from ..lang.span import Span, take
-from .ladders import Ladders, build_ladders, carve_ladders
+from .ladders import Ladders, build_ladders, carve_ladders, fitting, has_ladder, needs_on
 
 
 class Unserved(NamedTuple):
@@ -35,7 +35,7 @@ def carve_unserved(market: Market, arena: Span) -> Unserved:
         carve_ranking(market, arena),
         carve_ladders(market, arena),
         take(arena, market.sellers, np.int64),
-        take(arena, market.buyers + LANES, np.float64),
+        take(arena, market.buyers + 64, np.float64),
         take(arena, words_for(market.buyers), np.int64),
         take(arena, market.buyers + LANES, np.int32),
         take(arena, market.buyers, np.int64),
@@ -83,3 +83,57 @@ def serve(state: Unserved, allocation: Allocation, place: int, turn: int, absent
     allocation.seller[state.ranking.order[place]] = state.seller[turn]
     if absent == NOBODY:
         state.turn_won[place] = turn
+
+
+@inline
+def holds(places: Span, place: int) -> int:
+    """Return 1 if a set holds a place, and 0 if not."""
+    return places[place >> 6] >> (place & 63) & 1
+
+
+@inline
+def need_at(market: Market, state: Unserved, place: int, seller: int) -> int:
+    """Return a buyer's need on a seller if it fits there, and otherwise some greater number."""
+    if has_ladder(state.ladders, seller):
+        return int(needs_on(market, state.ladders, seller)[place])
+    if not can_use(market, state.ranking.order[place], seller):
+        return NEVER
+    return capped_need(state.demand[place], market.width[seller])
+
+
+@inline
+def may_fit(market: Market, state: Unserved, seller: int, channels: int, word: int) -> int:
+    """Return one word of a set that holds all who fit in some channels of a seller."""
+    if has_ladder(state.ladders, seller):
+        return fitting(market, state.ladders, seller, word)[channels]
+    found, limit = 0, reach(channels, market.width[seller])
+    for shift in range(0, 64, LANES):
+        found |= bits(load(state.demand, 64 * word + shift) <= limit) << shift
+    return found
+
+
+@inline
+def next_who_fits(
+    market: Market, state: Unserved, among: Span, after: int, seller: int, free: int
+) -> tuple[int, int]:
+    """Return the first place of a set, past `after`, whose buyer fits, or NOBODY; and its need."""
+    start, count = after + 1, state.ranking.size
+    if has_ladder(state.ladders, seller):
+        ahead = -1 << (start & 63)
+        for word in range(start >> 6, words_for(count)):
+            found = fitting(market, state.ladders, seller, word)[free] & among[word] & ahead
+            if found:
+                place = 64 * word + lowest_bit(found)
+                return place, need_at(market, state, place, seller)
+            ahead = -1
+        return NOBODY, 0
+    ahead, limit = -1 << (start & (LANES - 1)), reach(free, market.width[seller])
+    for block in range(start & -LANES, count, LANES):
+        found = bits(load(state.demand, block) <= limit) & among[block >> 6] >> (block & 63) & ahead
+        while found:
+            place, found = block + lowest_bit(found), without_lowest(found)
+            need = need_at(market, state, place, seller)
+            if need <= free:
+                return place, need
+        ahead = -1
+    return NOBODY, 0

@@ -9,7 +9,7 @@ from ..base.sorting import carve_ranking, rank_buyers
 from ..lang.compiler import inline, kernel, spliced
 from ..lang.span import Span
 from ..packing import greedy
-from ..packing.unserved import Unserved
+from ..packing.unserved import Unserved, carve_unserved
 from .interchange import Interchange, carve_interchange, interchange, prepare_interchange
 from .swap import Swap, carve_swap, swap
 
@@ -22,7 +22,7 @@ class EnhancedGreedy(NamedTuple):
 
 @kernel
 def carve(market: Market, arena: Span) -> EnhancedGreedy:
-    start = greedy.carve(market, arena)
+    start = carve_unserved(market, arena)
     return EnhancedGreedy(
         start,
         carve_swap(market, arena, carve_ranking(market, arena), start.sorter),
@@ -32,7 +32,7 @@ def carve(market: Market, arena: Span) -> EnhancedGreedy:
 
 @kernel
 def prepare(market: Market, state: EnhancedGreedy) -> None:
-    greedy.prepare(market, state.start)
+    greedy.set_order(market, state.start)
     rank_buyers(market, state.start.sorter, state.swap.losers.ranking, False)
     prepare_interchange(market, state.interchange)
 
@@ -41,7 +41,7 @@ def prepare(market: Market, state: EnhancedGreedy) -> None:
 def run(
     market: Market, state: EnhancedGreedy, allocation: Allocation, absent: int, probing: bool
 ) -> float:
-    greedy.run(market, state.start, allocation, absent, False)
+    greedy.take_turns(market, state.start, allocation, absent, False)
     _count_channels(market, allocation)
     swap(market, state.swap, allocation, absent, False)
     interchange(market, state.interchange, allocation, absent)

@@ -1,0 +1,153 @@
+"""The prices of many winners of `knapsack` at once, by `branches`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.auction import NOBODY, Market
+from ..lang.compiler import inline, kernel
+from ..lang.lanes import LANES
+from ..lang.span import Span, is_set
+from .branches import Branches, lower_price, serve_in, waits_in
+from .grouped import Grouped, can_group, loss_in_group, next_taken, tabulate_group
+from .passes import branch_off, end_pass, follow_first_run, start_pass
+from .pruning import WIDE, prune
+from .shortlist import ROOMY, Shortlist, forget_claims, list_contenders, write_item
+from .tables import Packing, best_within, choose, loss_within, tabulate
+from .unserved import need_at
+
+
+class Knapsack(NamedTuple):
+    shortlist: Shortlist
+    packing: Packing
+    unit: Span  # Per seller: a common factor of its needs, in which its table counts channels.
+    grouped: Grouped
+
+
+class _Turn(NamedTuple):
+    seller: int
+    unit: int
+    capacity: int  # In units.
+    contenders: int
+    critical: bool  # Whether the members' critical bids are wanted.
+
+
+@kernel
+def price_winners(market: Market, state: Knapsack, winner: int, step: int, critical: bool) -> None:
+    branches = state.grouped.branches
+    while start_pass(market, branches, winner):
+        for turn in range(market.sellers):
+            if branch_off(market, branches, turn, winner, step):
+                _take_turns(market, state, branches.unserved.seller[turn], critical)
+            follow_first_run(branches, turn)
+        end_pass(market, branches, critical)
+
+
+@inline
+def _take_turns(market: Market, state: Knapsack, seller: int, critical: bool) -> None:
+    grouped, branches, unit = state.grouped, state.grouped.branches, state.unit[seller]
+    capacity = market.channels[seller] // max(unit, 1)
+    turn = _Turn(seller, unit, capacity, _list_contenders(market, state, seller), critical)
+    for branch in range(branches.live[0]):
+        if is_set(market.stop):
+            return
+        if unit == ROOMY:
+            unsettled = _serve_everyone(market, branches, turn, branch)
+        elif can_group(grouped, turn.contenders, capacity):
+            if branch % LANES == 0:
+                tabulate_group(grouped, turn.contenders, capacity, branch)
+            unsettled = _serve_in_group(market, grouped, turn, branch)
+        else:
+            unsettled = _serve_alone(market, state, turn, branch)
+        if critical and not unsettled:
+            branches.member[branch] = NOBODY
+
+
+@inline
+def _list_contenders(market: Market, state: Knapsack, seller: int) -> int:
+    shortlist, packing, branches = state.shortlist, state.packing, state.grouped.branches
+    unit, somewhere, everywhere = state.unit[seller], branches.somewhere, branches.everywhere
+    count = list_contenders(market, shortlist, packing, seller, unit, somewhere, everywhere)
+    for item in range(count):
+        branches.contender[item], branches.need[item] = shortlist.place[item], packing.need[item]
+        state.grouped.bid[item] = packing.bid[item]
+    return count
+
+
+@inline
+def _left_beside(market: Market, branches: Branches, turn: _Turn, member: int) -> int:
+    """Return the units that a member would leave to others, or -1 if it does not fit."""
+    need = need_at(market, branches.unserved, member, turn.seller)
+    left = max(market.channels[turn.seller] - need, -1)
+    return left // turn.unit if turn.unit > 1 else left
+
+
+# Each of the next three takes a turn in one branch, and says whether a price there can still fall.
+
+
+@inline
+def _serve_everyone(market: Market, branches: Branches, turn: _Turn, branch: int) -> bool:
+    member, unsettled = branches.member[branch] if turn.critical else NOBODY, False
+    while member != NOBODY:
+        fits = _left_beside(market, branches, turn, member) >= 0
+        unsettled |= lower_price(market, branches, member, 0.0 if fits else np.inf)
+        member = branches.next_member[member]
+    for item in range(turn.contenders if unsettled or not turn.critical else 0):
+        if waits_in(branches, branch, branches.contender[item]):
+            serve_in(branches, branch, branches.contender[item])
+    return unsettled
+
+
+@inline
+def _serve_in_group(market: Market, grouped: Grouped, turn: _Turn, branch: int) -> bool:
+    branches = grouped.branches
+    member, unsettled = branches.member[branch] if turn.critical else NOBODY, False
+    while member != NOBODY:
+        less = _left_beside(market, branches, turn, member)
+        loss = loss_in_group(grouped, turn.contenders, branch, turn.capacity, less)
+        unsettled |= lower_price(market, branches, member, loss)
+        member = branches.next_member[member]
+    room, item = turn.capacity, NOBODY
+    while True:
+        item = next_taken(grouped, turn.contenders, branch, item, room)
+        if item == turn.contenders:
+            return unsettled
+        serve_in(branches, branch, branches.contender[item])
+        room -= branches.need[item]
+
+
+@inline
+def _serve_alone(market: Market, state: Knapsack, turn: _Turn, branch: int) -> bool:
+    packing, branches, capacity = state.packing, state.grouped.branches, turn.capacity
+    member, unsettled = branches.member[branch], False
+    items, large = NOBODY, 0
+    while member != NOBODY and not is_set(market.stop):
+        less = _left_beside(market, branches, turn, member) if turn.critical else -1
+        if items == NOBODY or (capacity >= WIDE and less >= 0):  # A pruned table serves one member.
+            items = _list_waiting(state, turn, branch)
+            if capacity >= WIDE:
+                items = prune(state.shortlist, packing, items, capacity, max(less, 0), market.stop)
+            large = tabulate(packing, items, capacity, market.stop)
+        if not turn.critical:
+            break
+        loss = loss_within(packing, items, large, capacity, less)
+        unsettled |= lower_price(market, branches, member, loss)
+        member = branches.next_member[member]
+    leader = best_within(packing, large, capacity)[1]
+    for winner in range(choose(packing, items, large, leader, capacity)):
+        serve_in(branches, branch, state.shortlist.place[packing.chosen[winner]])
+    return unsettled
+
+
+@inline
+def _list_waiting(state: Knapsack, turn: _Turn, branch: int) -> int:
+    """Make items of the contenders who wait in one branch, as many of each need as fit together."""
+    shortlist, branches, items = state.shortlist, state.grouped.branches, 0
+    forget_claims(shortlist, turn.capacity)
+    for contender in range(turn.contenders):
+        place, need = branches.contender[contender], branches.need[contender]
+        write_item(shortlist, state.packing, items, place, need)
+        waits = waits_in(branches, branch, place)
+        shortlist.claimed[need] += need * waits
+        items += waits & int(shortlist.claimed[need] <= turn.capacity)
+    return items

@@ -97,7 +97,6 @@ def test_without_an_interpreter_nothing_is_found(monkeypatch):
 def test_a_forked_child_leaves_the_parents_worker_alone():
     printed = run_python("""
         import os
-import sys
         from fastauction.optimum import highs
 
         highs.warmup()

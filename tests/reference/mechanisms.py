@@ -2,6 +2,7 @@
 
 from . import steps
 from .refill import refill
+from .reuse import reuse
 
 STEPS = {
     "hybrid": (steps.construction, steps.swap, steps.interchange),
@@ -10,6 +11,7 @@ STEPS = {
     "km-swap": (steps.construction, steps.swap),
     "knapsack": (steps.knapsack,),
     "refill": (refill,),
+    "reuse": (reuse,),
 }
 
 

@@ -64,7 +64,7 @@ class Rule:
         """Return each winner's seller, first channel, and one past its last channel."""
         town, blocks = self.town, {}
         bid = dict(enumerate(town.bid)) | (changed_bids or {})
-        order = sorted(town.buyers, key=lambda j: -bid[j] / self.size[j] / self.handicap[j])
+        order = sorted(town.buyers, key=lambda j: -bid[j] / (self.size[j] * self.handicap[j]))
         for ask in sorted(set(town.ask)):
             for buyer in order:
                 enough = bid[buyer] > 0 and bid[buyer] >= ask * town.demand[buyer] * (1 - 2**-50)

@@ -13,21 +13,17 @@ from ..base.extras import Extras
 from ..base.sorting import carve_sorter
 from ..base.status import OK, WORKSPACE_TOO_SMALL
 from ..lang.compiler import inline, spliced
-from ..lang.span import Span, is_set
-from ..reuse import exclusive, sharing
+from ..lang.span import Span, is_set, take
+from ..reuse import exclusive, prices
+from ..reuse.allocation import allocate, carve_agenda
 from ..reuse.blocks import NOWHERE, block_of
-from ..reuse.graph import build_graph, carve_graph, graph_words
+from ..reuse.graph import build_graph, carve_graph
 from ..reuse.lineup import Lineup, carve_lineup, carve_offers, order_buyers, order_sellers
-from ..reuse.network import build_network, carve_network
+from ..reuse.network import build_network, carve_network, carve_staging, number_nodes
 from ..reuse.replay import Auction, carve_auction
 from ..reuse.rings import carve_rings, find_rings
 from .batch import Pricing
-from .payments import BID, CRITICAL, NONE, Result, within_bounds
-
-
-def workspace_words(buyers: int, sellers: int, conflict_rows: int) -> int:
-    """Bound what `clear_market` takes from the arena."""
-    return 25 * buyers + 15 * sellers + 2 * graph_words(buyers, conflict_rows) + 512
+from .payments import BID, CRITICAL, NONE, VICKREY, Result, within_bounds
 
 
 @spliced
@@ -46,39 +42,45 @@ def clear_market(
     offers = carve_offers(market, mechanism.TRIES_THE_TOP, arena)
     network = carve_network(market, conflicts, rings, arena)
     auction = carve_auction(market, offers, network, arena)
-    stock = exclusive.carve_stock(market, arena)
+    staging, agenda = carve_staging(market, conflicts, arena), carve_agenda(market, arena)
+    stock, price = exclusive.carve_stock(market, arena), take(arena, market.buyers, np.float64)
     if not has_room(arena):
         return WORKSPACE_TOO_SMALL
 
     # Without rows, the graph has no edges: every handicap is 1, and nodes are numbered as buyers.
     build_graph(market.buyers, conflicts, graph)
     find_rings(market, graph, rings)
-    mechanism.set_handicaps(market, graph, rings, lineup.handicap)
+    mechanism.set_handicaps(market, graph, rings, lineup.scale)
     order_sellers(mechanism, market, extras, sorter, offers)
     order_buyers(mechanism, market, sorter, lineup)
     if is_set(market.stop):
         return OK
+    number_nodes(market, lineup, network)
     if conflicts.given:
-        build_network(market, graph, offers, lineup.ranking, network)
-        sharing.allocate(market, lineup.ranking, auction)
+        build_network(market, graph, offers, lineup, staging, network)
+        allocate(market, auction, agenda)
     else:
         exclusive.allocate(market, offers, lineup, stock, auction.won)
 
+    # Prices are found in the order of the nodes, and written out in that of the buyers.
+    rule, start, step = pricing.rule, pricing.start, pricing.step
     for node in range(market.buyers):
         buyer = network.buyer[node]
         if is_set(market.stop):
             return OK
-        if buyer >= pricing.start and (buyer - pricing.start) % pricing.step == 0:
-            payment = _payment(market, lineup, auction, stock, conflicts.given, pricing.rule, node)
-            result.payment[buyer] = payment
+        if buyer >= start and (buyer - start) % step == 0:
+            if rule >= VICKREY and auction.won.place[node] != NOWHERE:
+                price[node] = _price(market, lineup, auction, stock, conflicts.given, rule, node)
             pricing.done[0] += 1
-        if pricing.leads:
-            _record(auction, node, result)
+    for buyer in range(start, market.buyers, step):
+        result.payment[buyer] = _payment(market, auction, rule, price, buyer)
+    if pricing.leads:
+        _record_blocks(market, auction, result)
     return OK
 
 
 @inline
-def _payment(
+def _price(
     market: Market,
     lineup: Lineup,
     auction: Auction,
@@ -87,28 +89,32 @@ def _payment(
     rule: int,
     node: int,
 ) -> float:
+    """Return a winner's critical bid or its Vickrey price, before any floor."""
+    if shared and rule == CRITICAL:
+        return prices.critical_bid(market, auction, node)
+    if shared:
+        return prices.displaced_bids(market, auction, node)
     offers, won = auction.offers, auction.won
-    buyer, place = auction.network.buyer[node], won.place[node]
+    critical = exclusive.run_without(market, offers, lineup, stock, won, node, rule == CRITICAL)
+    return critical if rule == CRITICAL else exclusive.displaced_bids(market, stock, won, node)
+
+
+@inline
+def _payment(market: Market, auction: Auction, rule: int, price: Span, buyer: int) -> float:
+    node = auction.network.node[buyer]
+    place = auction.won.place[node]
     if rule == NONE:
         return np.nan
     if place == NOWHERE:
         return 0.0
-    if rule == BID:
-        price = market.bid[buyer]
-    elif shared and rule == CRITICAL:
-        price = sharing.critical_bid(market, lineup, auction, node)
-    elif shared:
-        price = sharing.displaced_bids(market, auction, node)
-    else:
-        price = exclusive.run_without(market, offers, lineup, stock, won, buyer, rule == CRITICAL)
-        if rule != CRITICAL:
-            price = exclusive.displaced_bids(market, stock, won, buyer)
-    return within_bounds(market, buyer, price, offers.ask[place])
+    paid = market.bid[buyer] if rule == BID else price[node]
+    return within_bounds(market, buyer, paid, auction.offers.ask[place])
 
 
 @inline
-def _record(auction: Auction, node: int, result: Result) -> None:
-    buyer, (place, first, end) = auction.network.buyer[node], block_of(auction.won, node)
-    result.seller[buyer] = NOBODY if place == NOWHERE else auction.offers.seller[place]
-    result.first_channel[buyer] = NOBODY if place == NOWHERE else first
-    result.channels[buyer] = end - first
+def _record_blocks(market: Market, auction: Auction, result: Result) -> None:
+    for buyer in range(market.buyers):
+        place, first, end = block_of(auction.won, auction.network.node[buyer])
+        result.seller[buyer] = NOBODY if place == NOWHERE else auction.offers.seller[place]
+        result.first_channel[buyer] = NOBODY if place == NOWHERE else first
+        result.channels[buyer] = end - first

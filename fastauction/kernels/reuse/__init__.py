@@ -4,7 +4,7 @@ Both take the buyers by score, and give each the first free block on the first s
 A mechanism is a module that says what "first" means:
 
 size_of(demand) -> float
-    A buyer's score is its bid, over this, over its handicap. It must not fall as demand grows.
+    A buyer's score is `bid / (size * handicap)`. The size must not fall as demand grows.
 set_handicaps(market, graph, rings, handicap)
     Write a positive number per buyer, from public data alone. All are 1 if every pair conflicts.
 seller_key(channels, width) -> float

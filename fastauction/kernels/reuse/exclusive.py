@@ -14,7 +14,7 @@ from ..lang.bitset import lowest_bit
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .blocks import NOWHERE, Block, Blocks, hold, no_block
-from .lineup import Lineup, Offers, bid_to_match, need_at
+from .lineup import Lineup, Offers, bid_to_match, may_undercut, need_at
 
 
 class Stock(NamedTuple):
@@ -72,11 +72,9 @@ def run_without(
     """Fill `stock.place_without`. With `probing`, return the winner's critical bid instead."""
     order, count = lineup.ranking
     level, first_rank = _resume(market, offers, lineup, stock, won, absent)
-    price = np.inf
-    while level < market.sellers:
-        floor = offers.ask[level] * market.demand[absent] if probing else 0.0
-        if floor >= price:
-            break
+    price, demand = np.inf, market.demand[absent] if probing else 0.0
+    while may_undercut(market, offers, level, demand, price):
+        floor = offers.ask[level] * demand
         level_end, room = offers.level_end[level], NOWHERE
         _open_level(offers, stock, level)
         for rank in range(first_rank, count):
@@ -94,8 +92,9 @@ def run_without(
                     continue
                 room = _first_with_room(market, offers, stock, absent, room, level_end)
                 if room == NOWHERE:
-                    price = min(price, max(bid_to_match(market, lineup, absent, buyer), floor))
-                    if level_end == market.sellers:
+                    needed = bid_to_match(market.bid, lineup.scale, absent, buyer)
+                    price = min(price, max(needed, floor))
+                    if not may_undercut(market, offers, level_end, demand, price):
                         break
         price = floor if room != NOWHERE else price
         _close_level(offers, stock, level)

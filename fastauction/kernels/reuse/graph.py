@@ -13,7 +13,12 @@ import numpy as np
 
 from ..base.extras import Conflicts
 from ..lang.compiler import inline, kernel
+from ..lang.prefetch import prefetch
 from ..lang.span import Span, take
+
+_ROWS_AHEAD = 32
+_BUYERS_AHEAD = 6
+_PER_LINE = 16  # Entries in a cache line.
 
 
 class Graph(NamedTuple):
@@ -23,11 +28,6 @@ class Graph(NamedTuple):
     start: Span  # A buyer's entries run from `start[buyer]` up to `start[buyer + 1]`.
     neighbour: Span  # Per entry.
     seller: Span  # Per entry, if `per_seller`: the one seller on which the conflict holds.
-
-
-def graph_words(buyers: int, conflict_rows: int) -> int:
-    """Bound what `carve_graph` takes from the arena."""
-    return buyers // 2 + 2 * conflict_rows + 8
 
 
 @kernel
@@ -57,6 +57,8 @@ def build_graph(buyers: int, conflicts: Conflicts, graph: Graph) -> None:
         start[buyer + 2] += start[buyer + 1]
     # `start[buyer + 1]` is now where the buyer's list starts. Filling moves it to where it ends.
     for row in range(conflicts.count):
+        coming = rows[min(row + _ROWS_AHEAD, conflicts.count - 1) * stride + 1]
+        prefetch(graph.neighbour, start[coming + 1])
         for end in range(2):
             buyer = rows[row * stride + end]
             entry = start[buyer + 1]
@@ -75,6 +77,15 @@ def entries_on(graph: Graph, buyer: int, seller: int) -> tuple[int, int]:
     if not graph.per_seller:
         return first, last
     return _first_from(graph, first, last, seller), _first_from(graph, first, last, seller + 1)
+
+
+@inline
+def prefetch_lists(graph: Graph, buyers: Span, index: int, count: int) -> None:
+    """Help a loop that is at `buyers[index]`, and will read the lists of the first `count`."""
+    prefetch(graph.start, buyers[min(index + 2 * _BUYERS_AHEAD, count - 1)])
+    first = graph.start[buyers[min(index + _BUYERS_AHEAD, count - 1)]]
+    for line in range(4):
+        prefetch(graph.neighbour, first + line * _PER_LINE)
 
 
 @inline

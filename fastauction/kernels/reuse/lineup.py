@@ -32,8 +32,7 @@ class Offers(NamedTuple):
 
 class Lineup(NamedTuple):
     ranking: Ranking
-    size: Span  # Per buyer.
-    handicap: Span
+    scale: Span  # Per buyer: its bid over this is its score.
 
 
 @kernel
@@ -53,11 +52,7 @@ def carve_offers(market: Market, tries_the_top: bool, arena: Span) -> Offers:
 
 @kernel
 def carve_lineup(market: Market, arena: Span) -> Lineup:
-    return Lineup(
-        carve_ranking(market, arena),
-        take(arena, market.buyers, np.float64),
-        take(arena, market.buyers, np.float64),
-    )
+    return Lineup(carve_ranking(market, arena), take(arena, market.buyers, np.float64))
 
 
 @kernel
@@ -86,22 +81,24 @@ def order_sellers(
 
 @kernel
 def order_buyers(mechanism: ModuleType, market: Market, sorter: Sorter, lineup: Lineup) -> None:
-    """Sort by score, then by index. The handicaps must be set."""
+    """Sort by score, then by index. `lineup.scale` arrives holding the handicaps."""
     for buyer in range(market.buyers):
-        lineup.size[buyer] = mechanism.size_of(market.demand[buyer])
-        sorter.key[buyer] = _score(market, lineup, buyer) if takes_part(market, buyer) else -1.0
+        lineup.scale[buyer] *= mechanism.size_of(market.demand[buyer])
+        score = market.bid[buyer] / lineup.scale[buyer]
+        sorter.key[buyer] = score if takes_part(market, buyer) else -1.0
     sort(sorter, market.buyers, lineup.ranking.order, market.stop)
 
 
 @inline
-def _score(market: Market, lineup: Lineup, buyer: int) -> float:
-    return market.bid[buyer] / lineup.size[buyer] / lineup.handicap[buyer]
+def bid_to_match(bid: Span, scale: Span, buyer: int, rival: int) -> float:
+    """Return the bid that would give a buyer the score of its rival."""
+    return bid[rival] / scale[rival] * scale[buyer]
 
 
 @inline
-def bid_to_match(market: Market, lineup: Lineup, buyer: int, rival: int) -> float:
-    """Return the bid that would give a buyer the score of its rival."""
-    return _score(market, lineup, rival) * lineup.handicap[buyer] * lineup.size[buyer]
+def may_undercut(market: Market, offers: Offers, level: int, demand: float, price: float) -> bool:
+    """Say whether there is such a level, and whether it asks less than `price` for this demand."""
+    return level < market.sellers and offers.ask[level] * demand < price
 
 
 @inline

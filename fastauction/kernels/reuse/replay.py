@@ -144,7 +144,7 @@ def _pass_on(auction: Auction, kind: int, node: int, first_entry: int) -> None:
     """Queue the next neighbour whose turn a freed or taken block can change."""
     network, trial = auction.network, auction.trial
     block = block_of(auction.won, node) if kind == _FREED else block_of(trial, node)
-    for entry in range(first_entry, network.end[node]):
+    for entry in range(first_entry, network.start[node + 1]):
         other = network.neighbour[entry]
         place = trial.place[other]
         if kind == _FREED:

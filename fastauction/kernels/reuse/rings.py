@@ -11,7 +11,7 @@ import numpy as np
 from ..base.auction import Market
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
-from .graph import Graph
+from .graph import Graph, prefetch_lists
 
 _UNSEEN = -1
 
@@ -44,6 +44,7 @@ def find_rings(market: Market, graph: Graph, rings: Rings) -> None:
             ring[root], walk[reached] = 0, root
             reached += 1
         while left < reached:
+            prefetch_lists(graph, walk, left, reached)
             buyer = walk[left]
             left += 1
             for entry in range(graph.start[buyer], graph.start[buyer + 1]):

@@ -7,7 +7,7 @@ from fastauction.kernels.base.auction import open_arena
 from fastauction.kernels.base.extras import Conflicts
 from fastauction.kernels.lang.compiler import entry
 from fastauction.kernels.lang.span import span_of
-from fastauction.kernels.reuse.graph import build_graph, carve_graph, entries_on, graph_words
+from fastauction.kernels.reuse.graph import build_graph, carve_graph, entries_on
 
 BUYERS, SELLERS = 40, 3
 
@@ -34,7 +34,7 @@ def test_each_list_is_sorted_and_has_each_neighbour_once(columns, count, canonic
     rows = rows[:, :columns]
     if canonical:
         rows = np.unique(rows[rows[:, 0] < rows[:, 1]], axis=0)
-    memory = np.empty(2 + graph_words(BUYERS, len(rows)), np.int64)
+    memory = np.empty(BUYERS // 2 + 2 * len(rows) + 10, np.int64)
     listed = np.full((BUYERS, SELLERS, BUYERS), -1)
     list_neighbours(np.ascontiguousarray(rows, np.int32), memory, listed)
     assert memory[0] <= len(memory)

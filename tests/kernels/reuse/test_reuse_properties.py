@@ -10,7 +10,6 @@ from fastauction.engine import running
 from fastauction.engine.routes import route
 from fastauction.kernels.base.status import OK, WORKSPACE_TOO_SMALL
 from fastauction.kernels.driver.payments import CRITICAL
-from fastauction.kernels.driver.spatial import workspace_words
 from tests.kernels.reuse.towns import KINDS, MECHANISMS, town
 
 SMALL = testing.markets(min_buyers=2, asks=True, conflicts=True)
@@ -88,18 +87,12 @@ def test_a_long_chain_keeps_its_scores_finite():
     assert outcome.won.mean() > 0.48
 
 
-def run_kernel(market, words):
-    memory, flag = np.full(words, -1), np.zeros(1, int)
-    inputs = running._as_batch(market), running._extras(market), (0, 1, CRITICAL, 0, 1, True)
-    kernel, outputs = route("reuse", True, True).kernel, running._outputs(market.buyers, 1)
-    return kernel(*inputs, outputs, flag, np.zeros(1, int), memory)[0], memory[0]
-
-
 @pytest.mark.parametrize(("buyers", "sellers"), [(0, 0), (1, 1025), (3000, 1), (999, 4)])
-def test_the_workspace_bound_holds_and_is_close(buyers, sellers):
+def test_memory_is_linear_in_buyers_plus_conflicts(buyers, sellers):
     market = town(0, buyers, sellers, distance=[200] * sellers)
-    bound = workspace_words(buyers, sellers, len(market.conflicts))
-    status, needed = run_kernel(market, 2)
-    assert status == WORKSPACE_TOO_SMALL
-    assert needed <= bound <= 1.25 * needed + 512
-    assert run_kernel(market, needed)[0] == OK
+    inputs = running.buffers_of(market), running.extras_of(market), (0, 1, CRITICAL, 0, 1, True)
+    kernel, outputs = route("reuse", True, True).kernel, running.new_outputs(buyers, 1)
+    memory, flags = np.full(2, -1), (np.zeros(1, int), np.zeros(1, int))
+    assert kernel(*inputs, outputs, *flags, memory)[0] == WORKSPACE_TOO_SMALL
+    assert memory[0] <= 26 * buyers + 15 * sellers + 8 * len(market.conflicts) + 1024
+    assert kernel(*inputs, outputs, *flags, np.full(memory[0], -1))[0] == OK

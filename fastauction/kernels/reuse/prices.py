@@ -1,37 +1,19 @@
-"""The allocation and the prices of a market with conflicts."""
+"""The prices of a market with conflicts, each from a replay without the winner."""
 
 import numpy as np
 
 from ..base.auction import NEVER, Market
-from ..base.sorting import Ranking
 from ..lang.compiler import inline, kernel
 from ..lang.span import is_set
-from .blocks import NOWHERE, block_of, hold, no_block, overlap
+from .blocks import NOWHERE, block_of, overlap
 from .heap import has_items, pop, push
-from .lineup import Lineup, bid_to_match, need_at
+from .lineup import bid_to_match, may_undercut, need_at
 from .network import holds_at
-from .replay import Auction, free_block, replay_through, restore, take_turn, turn_of, withdraw
+from .replay import Auction, free_block, replay_through, restore, turn_of, withdraw
 
 
 @kernel
-def allocate(market: Market, ranking: Ranking, auction: Auction) -> None:
-    for place in range(market.sellers):
-        auction.search.taken[place] = 0
-    for node in range(market.buyers):
-        hold(auction.trial, node, no_block())
-    level = 0
-    while level < market.sellers and not is_set(market.stop):
-        for rank in range(ranking.size):
-            node = auction.network.node[ranking.order[rank]]
-            if auction.trial.place[node] == NOWHERE and not is_set(market.stop):
-                hold(auction.trial, node, take_turn(market, auction, node, level))
-        level = auction.offers.level_end[level]
-    for node in range(market.buyers):
-        hold(auction.won, node, block_of(auction.trial, node))
-
-
-@kernel
-def critical_bid(market: Market, lineup: Lineup, auction: Auction, winner: int) -> float:
+def critical_bid(market: Market, auction: Auction, winner: int) -> float:
     """Return the least bid that a winner needs in any level of the run without it.
 
     It lost the levels before its own with the bid that it made, so those are left out.
@@ -41,8 +23,8 @@ def critical_bid(market: Market, lineup: Lineup, auction: Auction, winner: int) 
     if _always_fits(market, auction, winner):
         return 0.0
     withdraw(auction, winner)
-    while level < market.sellers and offers.ask[level] * demand < price:
-        needed = _bid_needed(market, lineup, auction, winner, level)
+    while may_undercut(market, offers, level, demand, price):
+        needed = _bid_needed(market, auction, winner, level)
         price = min(price, max(needed, offers.ask[level] * demand))
         level = offers.level_end[level]
     restore(auction)
@@ -55,7 +37,7 @@ def _always_fits(market: Market, auction: Auction, winner: int) -> bool:
     offers, network = auction.offers, auction.network
     place, first, end = block_of(auction.won, winner)
     starts = offers.channels[place] - (end - first) + 1
-    for entry in range(network.start[winner], network.end[winner]):
+    for entry in range(network.start[winner], network.start[winner + 1]):
         other = network.neighbour[entry]
         need = need_at(market, offers, network.buyer[other], network.demand[other], place)
         if need != NEVER and holds_at(network, entry, place):
@@ -66,7 +48,7 @@ def _always_fits(market: Market, auction: Auction, winner: int) -> bool:
 
 
 @inline
-def _bid_needed(market: Market, lineup: Lineup, auction: Auction, absent: int, level: int) -> float:
+def _bid_needed(market: Market, auction: Auction, absent: int, level: int) -> float:
     """Return the bid that matches the neighbour whose block leaves the absent winner no room.
 
     That is 0 if room remains, and infinity if there is none at the winner's own turn.
@@ -76,13 +58,13 @@ def _bid_needed(market: Market, lineup: Lineup, auction: Auction, absent: int, l
     room = free_block(market, auction, absent, level, network.later[absent])
     if room.place == NOWHERE:
         return np.inf
-    for entry in range(network.later[absent], network.end[absent]):
+    for entry in range(network.later[absent], network.start[absent + 1]):
         rival = network.neighbour[entry]
         replay_through(market, auction, turn_of(network, level, rival))
         if overlap(room, block_of(auction.trial, rival)) and holds_at(network, entry, room.place):
             room = free_block(market, auction, absent, level, entry + 1)
             if room.place == NOWHERE:
-                return bid_to_match(market, lineup, network.buyer[absent], network.buyer[rival])
+                return bid_to_match(network.bid, network.scale, absent, rival)
     return 0.0
 
 

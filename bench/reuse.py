@@ -1,0 +1,193 @@
+"""`greedy` and `reuse` on markets with conflicts: welfare, time and memory.
+
+Run `python -m bench.reuse [FOLDER]`. The folder holds `sites.csv.gz`, whose first two columns are
+the latitude and longitude of CBRS base stations. Without it, their rows and table are left out.
+"""
+
+import argparse
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numba
+import numpy as np
+from numpy.random import Generator, default_rng
+from scipy.sparse import coo_array
+
+import fastauction as fa
+from fastauction.model.checks import Floats, Ints
+from fastauction.model.conflicts import Rows
+
+from .markets import Draw, sample, town, with_spread_values
+from .measure import alternate, duration, in_new_process, one_core, table
+
+MECHANISMS = ("greedy", "reuse")
+SITES = "sites.csv.gz"
+
+_GROWTH = """
+import numpy as np, fastauction as fa
+from bench.markets import town
+from bench.measure import alternate
+market = town(np.random.default_rng(0), {buyers})
+works = [lambda n=n: fa.clear(market, n, threads={threads}) for n in {mechanisms}]
+result = [len(market.conflicts), *alternate(works, {rounds}).min(axis=1)]
+"""
+
+
+def spread_town(rng: Generator, buyers: int = 400) -> fa.Market:
+    """A town whose buyers have log-normal values per MHz."""
+    return with_spread_values(rng, town(rng, buyers))
+
+
+@functools.cache
+def _site_conflicts(folder: Path) -> tuple[int, Rows]:
+    positions = np.loadtxt(folder / SITES, delimiter=",", skiprows=1, usecols=(0, 1))
+    return len(positions), fa.conflicts_within(positions, 5000, geographic=True)
+
+
+def cbrs(rng: Generator, folder: Path, *, spread: bool = False) -> fa.Market:
+    """Sites that conflict within 5 km, and ask for 10 to 40 MHz of 15 channels of 10 MHz.
+
+    Values per MHz are those of a town, or log-normal with `spread`.
+    """
+    sites, conflicts = _site_conflicts(folder)
+    demand = 10 * rng.integers(1, 4, sites, endpoint=True)
+    bid = fa.shannon_value(demand, snr=rng.uniform(100, 200, sites))
+    market = fa.Market(demand, bid, [15], 10, conflicts=conflicts)
+    return with_spread_values(rng, market) if spread else market
+
+
+def kinds(folder: Path | None) -> dict[str, tuple[Draw, int]]:
+    """Return each kind of market with conflicts, and how many of it are drawn."""
+    found: dict[str, tuple[Draw, int]] = {
+        "town": (town, 100),
+        "town, log-normal values": (spread_town, 100),
+        "town of 10,000": (functools.partial(town, buyers=10_000), 20),
+    }
+    if folder:
+        sites = functools.partial(cbrs, folder=folder)
+        found["CBRS sites"] = (sites, 3)
+        found["CBRS sites, log-normal values"] = (functools.partial(sites, spread=True), 3)
+    return found
+
+
+def welfare(folder: Path | None = None) -> None:
+    rows = []
+    for name, (draw, count) in kinds(folder).items():
+        batch = sample(draw, count)
+        greedy, reuse = (fa.clear_batch(batch, mechanism) for mechanism in MECHANISMS)
+        each = 100 * reuse.welfare / greedy.welfare
+        rows.append(
+            [
+                name,
+                count,
+                f"{100 * reuse.welfare.sum() / greedy.welfare.sum():.1f}",
+                f"{each.min():.1f} to {each.max():.1f}",
+                f"{100 * reuse.revenue.sum() / greedy.revenue.sum():.1f}",
+            ]
+        )
+    header = ["Kind", "Markets", "Welfare", "Worst and best market", "Revenue"]
+    table("`reuse` in percent of `greedy`", header, rows)
+
+
+@numba.njit
+def _first_fit(
+    demand: Floats, bid: Floats, channels: int, width: float, start: Rows, neighbour: Rows
+) -> Ints:
+    """Allocate one seller's channels, at most 62, by bid per MHz. Return each block as bits."""
+    held = np.zeros(len(bid), np.int64)
+    for buyer in np.argsort(-bid / demand):
+        taken, need = 0, int(np.ceil(demand[buyer] / width))
+        for entry in range(start[buyer], start[buyer + 1]):
+            taken |= held[neighbour[entry]]
+        for first in range(channels - need + 1):
+            block = ((1 << need) - 1) << first
+            if not block & taken:
+                held[buyer] = block
+                break
+    return held
+
+
+def plain_allocation(market: fa.Market) -> Callable[[], Ints]:
+    """Return a plain compiled first fit. Its neighbour lists are built here, outside the timing."""
+    assert market.conflicts is not None
+    ends = np.concatenate([market.conflicts, market.conflicts[:, ::-1]]).T
+    graph = coo_array((np.ones(ends.shape[1], bool), tuple(ends)), (market.buyers,) * 2).tocsr()
+    arrays = market.demand, market.bid, market.channels[0], market.width[0]
+    return functools.partial(_first_fit, *arrays, graph.indptr, graph.indices)
+
+
+def nationwide(folder: Path, rounds: int = 5, reruns: int = 10) -> None:
+    market = cbrs(default_rng(0), folder)
+    plain, greedy = plain_allocation(market), fa.clear(market, "greedy")
+    assert ((plain() != 0) == greedy.won).all()
+
+    # What pricing costs without a replay: at least one run without each winner.
+    absent = default_rng(0).choice(np.flatnonzero(greedy.won), reruns)
+    others = (market.replace(bid=market.bid * (np.arange(market.buyers) != j)) for j in absent)
+    without = [plain_allocation(other) for other in others]
+    works = {"Plain first fit, allocation only": plain}
+    for name in MECHANISMS:
+        for rule, label in (("none", "allocation only"), ("critical", ""), ("vickrey", "")):
+            work = functools.partial(fa.clear, market, name, rule, threads=1)
+            works[f"`{name}`, {label or f'every `{rule}` price'}"] = work
+    with one_core():
+        times = dict(zip(works, alternate(list(works.values()), rounds).min(axis=1), strict=True))
+        rerun = alternate(without, 1).mean() * greedy.won.sum()
+    times[f"Plain first fit again for each winner, estimated from {reruns}"] = rerun
+    unit = next(iter(times.values()))
+    table(
+        f"{market.buyers:,} CBRS sites, {len(_site_conflicts(folder)[1]):,} conflicts, one core",
+        ["Work", "Time", "In plain allocations"],
+        ([label, duration(time), f"{time / unit:,.1f}"] for label, time in times.items()),
+    )
+
+
+def growth(largest: int = 1_000_000) -> None:
+    """Time towns of one density, each in a new process, which also draws the town."""
+    rows, before, sizes = [], None, [largest // 1000, largest // 100, largest // 10, largest]
+    for buyers, threads in [*((buyers, 1) for buyers in sizes), (largest, None)]:
+        rounds = int(np.clip(1_000_000 // buyers, 2, 200))
+        source = _GROWTH.format(
+            buyers=buyers, threads=threads, mechanisms=MECHANISMS, rounds=rounds
+        )
+        (conflicts, *times), peak = in_new_process(source)
+        row = [f"{buyers:,}", f"{conflicts:,}", threads or "default"]
+        for index, time in enumerate(times):
+            row += [duration(time), f"{time / before[index]:.1f}" if before and threads else ""]
+        rows.append([*row, f"{peak / 1e6:,.0f} MB"])
+        before = times
+    header = ["Buyers", "Conflicts", "Threads", "`greedy`", "Growth", "`reuse`", "Growth"]
+    table("Towns of one density, with every critical price", [*header, "Peak memory"], rows)
+
+
+def batches(count: int = 1000) -> None:
+    batch, rows = sample(town, count), []
+    for name in MECHANISMS:
+        works = [functools.partial(fa.clear_batch, batch, name, threads=n) for n in (1, None)]
+        one, every = alternate(works, 5).min(axis=1) / count
+        rows.append([f"`{name}`", duration(one), duration(every), f"{one / every:.2f}"])
+    header = ["Mechanism", "One thread", f"All {os.cpu_count()} cores", "Speed-up"]
+    table(f"Time per town in a batch of {count:,}, with every critical price", header, rows)
+
+
+def reuse(folder: Path | None = None) -> None:
+    welfare(folder)
+    if folder:
+        nationwide(folder)
+    growth()
+    batches()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.reuse", description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER")
+    folder = parser.parse_args().folder
+    if folder and not (folder / SITES).is_file():
+        parser.error(f"{folder} has no {SITES}")
+    reuse(folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,7 @@
 """`upper_bound`: a welfare that no allocation exceeds."""
 
 import functools
+import math
 from typing import Any, overload
 
 import numpy as np
@@ -35,12 +36,25 @@ def upper_bound(market_or_batch: Market | Batch, *, threads: int | None = None) 
     raise TypeError(f"expected a Market or a Batch, not {type(market_or_batch).__name__}")
 
 
+def allows_reuse(market: Market) -> bool:
+    """Say whether some two buyers may hold the same channel of some seller."""
+    if market.conflicts is None:
+        return False
+    rows, columns = market.conflicts.shape  # No row is there twice.
+    return bool(rows < math.comb(market.buyers, 2) * (market.sellers if columns == 3 else 1))
+
+
+def plain(market: Market) -> Market:
+    """Restate a market that allows no reuse without asks and conflicts."""
+    return asks_as_mask(market if market.conflicts is None else market.replace(conflicts=None))
+
+
 def _bound_market(market: Market) -> float:
-    if market.conflicts is not None:
+    if allows_reuse(market):
         from .spatial.bound import spatial_bound
 
         return spatial_bound(market)
-    market = asks_as_mask(market)
+    market = plain(market)
     mask, reserve = flat_mask(market), frozen(np.array([market.reserve]))
     offsets = frozen(np.array([[0, market.buyers], [0, market.sellers], [0, len(mask)]]))
     buffers = market.demand, market.bid, market.channels, market.width, mask, reserve, offsets
@@ -62,16 +76,14 @@ def _bound_batch(batch: Batch, workers: int) -> Floats:
         bounds[index] = _bound_market(batch[index])
 
     has_ask, _, has_conflicts = optional.given_of(batch)
-    alone, plain = (
-        np.flatnonzero(has_ask | has_conflicts),
-        np.flatnonzero(~has_ask & ~has_conflicts),
-    )
+    alone = np.flatnonzero(has_ask | has_conflicts)
+    together = np.flatnonzero(~has_ask & ~has_conflicts)
     # Many channels make even a small market cost milliseconds, so each counts for something.
-    pairs = (buyers * sellers + 2**11)[plain]
+    pairs = (buyers * sellers + 2**11)[together]
     starts = np.flatnonzero(np.diff((np.cumsum(pairs) - pairs) // _CHUNK_PAIRS, prepend=-1))
     tasks = [functools.partial(bound_alone, index) for index in alone.tolist()] + [
         functools.partial(_bound_chunk, buffers, chunk, by_width, bounds)
-        for chunk in np.split(plain, starts)[1:]
+        for chunk in np.split(together, starts)[1:]
     ]
     run_tasks(tasks, workers, np.zeros(1, np.int64))
     return bounds

@@ -98,5 +98,5 @@ class Crowd:
     def _describe(self, buyer: Ints, target: Ints, hosts: Ints) -> Moves:
         origin = self._goal.seller[buyer]
         direction = (origin[:, None] == hosts).astype(np.int64) - (target[:, None] == hosts)
-        gain = self._surplus[buyer, target] - self._surplus[buyer, origin]
+        gain: Floats = self._surplus[buyer, target] - self._surplus[buyer, origin]
         return Moves(gain, direction * self._need[buyer][:, hosts], self._price[hosts])

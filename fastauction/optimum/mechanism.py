@@ -14,9 +14,10 @@ from ..engine.threads import progress_bar, run_tasks
 from ..model.batch import Batch
 from ..model.checks import Ints, frozen
 from ..model.errors import LimitError, UnprovenWarning
-from ..model.market import Market, asks_as_mask, asks_differ, price_floor
+from ..model.market import Market, asks_differ, price_floor
 from ..model.outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
 from . import clock, solver
+from .bound import allows_reuse, plain
 
 STARTS = ("knapsack", "hybrid")
 _VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
@@ -45,7 +46,7 @@ def clear_exact_batch(
 def _clear_all(
     markets: list[Market], rule: str, seconds: float, threads: int, progress: bool
 ) -> list[Outcome]:
-    if any(market.conflicts is not None for market in markets):
+    if any(map(allows_reuse, markets)):
         from .spatial import solver as spatial
 
         spatial.warmup()
@@ -92,18 +93,15 @@ def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
 
 def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
     prices = rule in _VCG
-    if market.conflicts is None:
-        deadline, masked, starts = (
-            clock.now() + seconds,
-            asks_as_mask(market),
-            _starts(market, stop),
-        )
-        solution = solver.solve(masked, starts, prices=prices, deadline=deadline, stop=stop)
-    else:
+    if allows_reuse(market):
         from .spatial import solver as spatial
 
         deadline = time.monotonic() + seconds
         solution = spatial.solve(market, prices=prices, deadline=deadline, stop=stop)
+    else:
+        deadline = clock.now() + seconds
+        starts = _starts(market, stop)
+        solution = solver.solve(plain(market), starts, prices=prices, deadline=deadline, stop=stop)
     payment = None
     if rule != "none":
         price = market.bid if solution.price is None else solution.price

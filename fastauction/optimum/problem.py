@@ -98,7 +98,8 @@ class Problem:
         if masked and self.market.eligible is not None:
             eligible = self.market.eligible[self.buyers][:, self.sellers].ravel()
         arrays = self.demand, self.value, self.channels, self.width, eligible
-        return view(*(frozen(array.copy()) for array in arrays))
+        copies: list[Any] = [frozen(array.copy()) for array in arrays]
+        return view(*copies)
 
     def pooled(self, value: Floats) -> tuple[float, Floats]:
         """Return the bound of the pooled bandwidth, and what the pool charges each buyer."""

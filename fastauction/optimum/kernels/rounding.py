@@ -10,7 +10,7 @@ from .vectors import copy
 
 
 class Rounding(NamedTuple):
-    count: int
+    count: int  # type: ignore[assignment]  # It hides `tuple.count`.
     bundles: Span  # The first `count` are the columns to grant, in turn.
     rows: Grid  # This and `length` are those of `Columns`.
     length: Span

@@ -114,7 +114,7 @@ def test_one_ask_for_all_is_a_reserve(mechanism):
 
 def test_exact_is_optimal_but_not_truthful_where_asks_differ():
     outcome = fa.clear(TWO_PRICES, "exact")
-    assert (outcome.welfare, outcome.optimal, outcome.truthful) == (370, True, False)
+    assert (outcome.welfare, outcome.optimal, outcome.truthful) == (400, True, False)
     assert fa.clear(TWO_PRICES.replace(reserve=16), "exact").truthful
 
 

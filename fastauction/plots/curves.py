@@ -151,7 +151,8 @@ def _draw_panel(
         mean, margin = (
             _METRICS[metric][1] * column(curve, name) for name in (metric, f"{metric}_margin")
         )
-        look = looks[label] | {"label": _literal(label), "markersize": 4 if len(values) < 20 else 2}
+        look: dict[str, Any] = looks[label] | {"label": _literal(label)}
+        look["markersize"] = 4 if len(values) < 20 else 2
         if numeric and len(values) > 1:
             axes.plot(places, mean, linewidth=1.1, **look)
             low, high = mean - margin, mean + margin
@@ -164,7 +165,8 @@ def _draw_panel(
 
     bound = column({value: row for c in panel.values() for value, row in c.items()}, BOUND)
     if metric == "welfare" and np.isfinite(bound).any():
-        line = {"linestyle": ":"} if numeric and len(values) > 1 else {"ls": "none", "marker": "_"}
+        joined = numeric and len(values) > 1
+        line: dict[str, Any] = {"linestyle": ":"} if joined else {"ls": "none", "marker": "_"}
         axes.plot(places, bound, color="black", linewidth=1, label="upper bound", **line)
     _label_x(axes, plan.x, values, numeric)
 

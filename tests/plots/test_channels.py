@@ -15,7 +15,7 @@ OUTCOME = fa.Outcome.from_assignment(MARKET, [0, -1, 0, 1])
 
 
 def blocks(figure):
-    """Return each drawn block as its row, and where it starts and ends in percent."""
+    """Return each drawn block as its row, and where it starts and ends in MHz."""
     (held,) = (each for each in figure.axes[0].collections if each.get_label() == "held")
     boxes = (path.get_extents() for path in held.get_paths())
     return [(round((box.y0 + box.y1) / 2), box.x0, box.x1) for box in boxes]
@@ -23,13 +23,32 @@ def blocks(figure):
 
 def test_each_winner_is_drawn_on_its_own_channels():
     figure = plot_outcome(OUTCOME)
-    assert blocks(figure) == [(0, 0, 50), (0, 50, 75), (1, 0, 25)]
+    assert blocks(figure) == [(0, 0, 12), (0, 12, 18), (1, 0, 2)]
     labels = {text.get_text(): text.get_position() for text in figure.axes[0].texts}
     assert labels == {
-        "0 (0\N{EN DASH}1)": (25, 0),
-        "2 (2)": (62.5, 0),
-        "3 (0\N{EN DASH}9)": (12.5, 1),
+        "0 (0\N{EN DASH}1)": (6, 0),
+        "2 (2)": (15, 0),
+        "3 (0\N{EN DASH}9)": (1, 1),
     }
+
+
+def test_a_block_shows_its_payment_where_there_is_room():
+    market = MARKET.replace(start=[470, 935], demand=[12, 50, 5.5, 0.4])
+    axes = plot_outcome(
+        fa.Outcome.from_assignment(market, OUTCOME.seller, [70, 0, 1234.5, 3])
+    ).axes[0]
+    labels = [text.get_text() for text in axes.texts]
+    assert labels == ["0 (0\N{EN DASH}1)\npays 70", "2 (2)\npays 1,234", "3"]
+    assert axes.get_xlim() == (0, 24)
+    assert "6 MHz from 470" in axes.get_yticklabels()[0].get_text()
+
+
+def test_winners_who_share_a_channel_are_stacked():
+    outcome = fa.clear(fa.Scenario(60, 2, distance=200).market(), "greedy")
+    (held,) = (c for c in plot_outcome(outcome).axes[0].collections if c.get_label() == "held")
+    boxes = [path.get_extents().padded(-1e-9) for path in held.get_paths()]
+    assert len(boxes) == outcome.won.sum() > 10
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
 
 
 def test_names_are_never_read_as_mathtext(tmp_path):

@@ -18,7 +18,7 @@ importlib.import_module("concurrent.futures.thread")
 
 # Each name loads its module at first use, so that `fastauction --help` never waits for Numba.
 _HOMES = {
-    "AuditReport": "auditing.audit",
+    "AuditReport": "auditing.reports",
     "Batch": "model.batch",
     "BatchAuditReport": "auditing.reports",
     "BatchOutcome": "model.outcome",
@@ -27,7 +27,7 @@ _HOMES = {
     "MECHANISMS": "engine.mechanisms",
     "Market": "model.market",
     "Mechanism": "engine.mechanisms",
-    "Misreport": "auditing.audit",
+    "Misreport": "auditing.reports",
     "NoReuseWarning": "model.errors",
     "Outcome": "model.outcome",
     "Scenario": "model.scenario",
@@ -63,11 +63,11 @@ if TYPE_CHECKING:
     from ._clearing import clear as clear
     from ._clearing import clear_batch as clear_batch
     from ._warmup import warmup as warmup
-    from .auditing.audit import AuditReport as AuditReport
-    from .auditing.audit import Misreport as Misreport
     from .auditing.audit import audit as audit
     from .auditing.critical_bids import critical_bids as critical_bids
+    from .auditing.reports import AuditReport as AuditReport
     from .auditing.reports import BatchAuditReport as BatchAuditReport
+    from .auditing.reports import Misreport as Misreport
     from .comparison.comparing import compare as compare
     from .engine.mechanisms import MECHANISMS as MECHANISMS
     from .engine.mechanisms import Mechanism as Mechanism

@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 
 from .engine import running
-from .engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, Mechanism, resolve
+from .engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, Choice, Mechanism, resolve
+from .engine.rules import OwnMechanism
 from .engine.threads import thread_count
 from .model.batch import Batch
 from .model.checks import frozen
@@ -14,10 +15,12 @@ from .model.errors import InputError, NoReuseWarning
 from .model.market import Market, require_market
 from .model.outcome import METRICS, BatchOutcome, Outcome
 
+_EXACT = MECHANISMS["exact"]
+
 
 def clear(
     market: Market,
-    mechanism: str = "hybrid",
+    mechanism: Choice = "hybrid",
     payment: str = "auto",
     *,
     time_limit: float | None = None,
@@ -29,8 +32,8 @@ def clear(
     Parameters
     ----------
     mechanism
-        A name in `MECHANISMS`. Choose `"refill"`, or `"reuse"` for a market with conflicts. The
-        default is the paper's mechanism.
+        A name in `MECHANISMS`, or a rule of your own: see `mechanism`. Choose `"refill"`, or
+        `"reuse"` for a market with conflicts. The default is the paper's mechanism.
     payment
         `"vickrey"`, `"critical"`, `"bid"`, `"none"`, or `"auto"` for the mechanism's own rule.
     time_limit
@@ -48,19 +51,24 @@ def clear(
         thread_count(threads)
     if market.conflicts is not None:
         _warn_of_no_reuse(row)
-    if not row.compiled:
+    if row is _EXACT:
         from .optimum.mechanism import clear_exact
 
         return clear_exact(market, rule, seconds)
 
-    blocks, paid, metrics = running.run_market(market, mechanism, rule, threads, progress)
+    if own := isinstance(row, OwnMechanism):
+        from .engine.own import run_own
+
+        blocks, paid, metrics = run_own(market, row, rule, threads, progress)
+    else:
+        blocks, paid, metrics = running.run_market(market, row.name, rule, threads, progress)
     blocks.setflags(write=False)
     paid.setflags(write=False)
     # A frozen dataclass sets its fields one call at a time, which outlasts a small auction.
     outcome = object.__new__(Outcome)
     outcome.__dict__.update(
         market=market,
-        mechanism=mechanism,
+        mechanism=row.name,
         payment_rule=rule,
         seller=blocks[0],
         channels=blocks[1],
@@ -70,7 +78,7 @@ def clear(
         revenue=metrics.item(1),
         satisfaction_ratio=metrics.item(2),
         winning_ratio=metrics.item(3),
-        truthful=rule == "critical",
+        truthful=rule == "critical" and not own,
         bound=math.inf,
         optimal=False,
     )
@@ -79,7 +87,7 @@ def clear(
 
 def clear_batch(
     batch: Batch,
-    mechanism: str = "hybrid",
+    mechanism: Choice = "hybrid",
     payment: str = "auto",
     *,
     time_limit: float | None = None,
@@ -96,40 +104,41 @@ def clear_batch(
     seconds = _seconds(time_limit)
     if batch.conflicts is not None:
         _warn_of_no_reuse(row)
-    if not row.compiled:
+    if row is _EXACT:
         from .optimum.mechanism import clear_exact_batch
 
         return clear_exact_batch(batch, rule, seconds, thread_count(threads), progress)
 
-    outputs = running.run_batch(batch, mechanism, rule, threads, progress)
-    blocks, paid, metrics = map(frozen, outputs)
+    blocks, paid, metrics = map(frozen, run_batch(batch, row, rule, threads, progress))
     return BatchOutcome(
         batch=batch,
-        mechanism=mechanism,
+        mechanism=row.name,
         payment_rule=rule,
         seller=blocks[0],
         channels=blocks[1],
         first_channel=blocks[2],
         payment=paid,
         **dict(zip(METRICS, metrics, strict=True)),
-        truthful=np.broadcast_to(rule == "critical", len(batch)),
+        truthful=np.broadcast_to(rule == "critical" and not row.function, len(batch)),
         bound=np.broadcast_to(math.inf, len(batch)),
         optimal=np.broadcast_to(False, len(batch)),
     )
 
 
-def warmup(*mechanisms: str) -> None:
-    """Compile the named mechanisms now, and leave the code in Numba's cache.
+def run_batch(
+    batch: Batch,
+    row: Mechanism,
+    rule: str,
+    threads: int | None,
+    progress: bool,
+    buyer: int | None = None,
+) -> running.Outputs:
+    """Do what `running.run_batch` does, for any mechanism but `exact`."""
+    if isinstance(row, OwnMechanism):
+        from .engine.own import run_own
 
-    With no names, compile all of them, and `upper_bound`.
-    """
-    market = Market([1], [1], [1])
-    for row in [resolve(name, "auto")[0] for name in mechanisms or MECHANISMS]:
-        clear(market, row.name)
-    if not mechanisms:
-        from .optimum.bound import upper_bound
-
-        upper_bound(market)
+        return run_own(batch, row, rule, threads, progress, buyer)
+    return running.run_batch(batch, row.name, rule, threads, progress, buyer)
 
 
 def _warn_of_no_reuse(row: Mechanism) -> None:

@@ -16,13 +16,14 @@ from typing import IO, Any, cast
 
 import numba
 
-from ._clearing import clear
+from ._clearing import clear, clear_batch
 from .engine.compiling import on_compile
 from .engine.interpreter import start_python
-from .engine.mechanisms import MECHANISMS, resolve
+from .engine.mechanisms import MECHANISMS, Choice, resolve
 from .engine.threads import thread_count
 from .kernels.lang.cache import writable_folder
 from .kernels.lang.compiler import CHECKED
+from .model.batch import Batch
 from .model.market import Market
 
 _DONE = b"The job is done."
@@ -51,12 +52,18 @@ def _jobs(mechanisms: Sequence[str]) -> dict[str, Job]:
         from .optimum.spatial import solver as spatial_solver
 
         jobs["exact with conflicts"] = spatial_solver.warmup
+        jobs["your own rules"] = _compile_the_steps_of_rules
         jobs["upper_bound"] = lambda: upper_bound(_market())
     return jobs
 
 
 def _market(**fields: Any) -> Market:
     return Market([1], [1], [1], **fields)
+
+
+def _compile_the_steps_of_rules() -> None:
+    for rule in (lambda market, out: None, numba.njit(lambda market, out: None)):
+        clear(_market(), rule)
 
 
 def _clear_each_kind(mechanism: str, everything: bool) -> None:
@@ -68,13 +75,18 @@ def _clear_each_kind(mechanism: str, everything: bool) -> None:
         clear(_market(conflicts=[]), mechanism)
 
 
-def warmup(*mechanisms: str, threads: int | None = None) -> None:
+def warmup(*mechanisms: Choice, threads: int | None = None) -> None:
     """Compile the named mechanisms now, and leave the code in the cache for later processes.
 
     With no names, compile all of them, also for markets with asks or conflicts, and `upper_bound`.
     `threads` is the number of cores to use; by default, all.
     """
-    compile_ahead(mechanisms, threads, lambda name: None)
+    rows = [resolve(mechanism, "auto")[0] for mechanism in mechanisms]
+    if not rows or any(row.function is None for row in rows):
+        compile_ahead([row.name for row in rows if not row.function], threads, lambda name: None)
+    for row in rows:
+        if row.function:  # No cache holds a user's rule, so this serves the present process only.
+            clear_batch(Batch([]), row)
 
 
 def compile_ahead(

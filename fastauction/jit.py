@@ -15,8 +15,11 @@ Calls that run at the same time each need their own.
 
 `ask` has a value per seller. `conflicts` has integer rows of (buyer, buyer) or of (buyer, buyer,
 seller), in any order; only a mechanism that reuses channels takes it.
+
+`need` and `neighbours` are for use inside a rule of your own: see `fastauction.mechanism`.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -24,6 +27,7 @@ from numpy.typing import NDArray
 
 from .engine import mechanisms as _mechanisms
 from .engine import routes as _routes
+from .engine.rules import OwnMechanism as _OwnMechanism
 from .kernels.base import limits as _limits
 from .kernels.base.status import (
     BAD_ASK,
@@ -31,14 +35,17 @@ from .kernels.base.status import (
     BAD_CHANNELS,
     BAD_CONFLICT,
     BAD_DEMAND,
+    BAD_PAYMENT,
     BAD_RESERVE,
     BAD_SHAPE,
     BAD_WIDTH,
     BUFFER_TOO_SMALL,
+    INFEASIBLE,
     OK,
     TOO_LARGE,
     WORKSPACE_TOO_SMALL,
 )
+from .kernels.custom.interface import need, neighbours
 from .kernels.driver import embedded as _embedded
 from .kernels.driver.payments import RULES as _RULES
 from .model import checks as _checks
@@ -50,15 +57,19 @@ __all__ = [
     "BAD_CHANNELS",
     "BAD_CONFLICT",
     "BAD_DEMAND",
+    "BAD_PAYMENT",
     "BAD_RESERVE",
     "BAD_SHAPE",
     "BAD_WIDTH",
     "BUFFER_TOO_SMALL",
+    "INFEASIBLE",
     "OK",
     "TOO_LARGE",
     "WORKSPACE_TOO_SMALL",
     "describe",
     "kernel",
+    "need",
+    "neighbours",
     "workspace",
     "workspace_size",
 ]
@@ -77,36 +88,54 @@ _MEANINGS = {
     BAD_RESERVE: f"the reserve is not from 0 to {_limits.MAX_MONEY:g}",
     BAD_ASK: f"an ask is not from 0 to {_limits.MAX_MONEY:g}",
     BAD_CONFLICT: "a row of conflicts names a buyer or a seller who does not exist",
+    INFEASIBLE: "your rule gave an infeasible allocation; fastauction.clear says what is wrong",
+    BAD_PAYMENT: "your rule wrote a payment that is not finite, or without declaring its own",
 }
 
 
-def kernel(mechanism: str = "hybrid", payment: str = "auto") -> Callable[..., int]:
+def kernel(mechanism: _mechanisms.Choice = "hybrid", payment: str = "auto") -> Callable[..., int]:
     """Return the compiled function that clears one market. Call this outside compiled code."""
     row, rule = _mechanisms.resolve(mechanism, payment)
+    if isinstance(row, _OwnMechanism):
+        return _own_kernel(row, rule)
     if not row.compiled:
         raise InputError(
-            f"{mechanism} needs a clock, so compiled code cannot run it; use fastauction.clear",
+            f"{row.name} needs a clock, so compiled code cannot run it; use fastauction.clear",
             "mechanism",
         )
     plain, with_asks = (_routes.route(row.name, asks)[:2] for asks in (False, True))
-    return _embedded.embedded_kernel(plain, with_asks, None, _RULES[rule])
+    with_conflicts = _routes.route(row.name, False, True)[:2] if row.reuses else None
+    return _embedded.embedded_kernel(plain, with_asks, with_conflicts, _RULES[rule])
 
 
-def workspace_size(buyers: int, sellers: int, channels: int = 1024) -> int:
+@functools.lru_cache(maxsize=256)
+def _own_kernel(row: _OwnMechanism, rule: str) -> Callable[..., int]:
+    from .engine.own import linkable
+
+    # No source has that module's name, so the kernel gets no digest, and is not cached on disk.
+    way = (linkable(row),) * 2
+    return _embedded.embedded_kernel.__wrapped__(way, way, way, _RULES[rule])
+
+
+def workspace_size(buyers: int, sellers: int, channels: int = 1024, conflicts: int = 0) -> int:
     """Return a length of workspace that serves every mechanism on markets up to this size.
 
-    `channels` is the most that one seller offers. It matters to `knapsack` alone.
+    `channels` is the most that one seller offers, which matters to `knapsack` and `refill`.
+    `conflicts` is the most rows of conflicts in one market.
     """
     return _embedded.workspace_words(
         _checks.whole("buyers", buyers, high=_limits.MAX_BUYERS),
         _checks.whole("sellers", sellers, high=_limits.MAX_SELLERS),
         _checks.whole("channels", channels, high=_limits.MAX_CHANNELS),
+        _checks.whole("conflicts", conflicts, high=2 * _limits.MAX_CONFLICTS),
     )
 
 
-def workspace(buyers: int, sellers: int, channels: int = 1024) -> NDArray[np.int64]:
-    """Return a new workspace of `workspace_size(buyers, sellers, channels)`."""
-    return np.empty(workspace_size(buyers, sellers, channels), np.int64)
+def workspace(
+    buyers: int, sellers: int, channels: int = 1024, conflicts: int = 0
+) -> NDArray[np.int64]:
+    """Return a new workspace, of the length that `workspace_size` gives."""
+    return np.empty(workspace_size(buyers, sellers, channels, conflicts), np.int64)
 
 
 def describe(status: int) -> str:

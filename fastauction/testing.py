@@ -1,7 +1,7 @@
 """Property-test a mechanism: Hypothesis strategies for markets, and assertions about outcomes.
 
-A `mechanism` is a name in `MECHANISMS`, or a function from a `Market` to an `Outcome` or to a pair
-`(seller, payment)` of arrays. Only the strategies need Hypothesis.
+A `mechanism` is a name in `MECHANISMS`, a rule of your own, or a function from a `Market` to an
+`Outcome` or to a pair `(seller, payment)` of arrays. Only the strategies need Hypothesis.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 from .auditing import misreports as _misreports
 from .auditing import trials as _trials
 from .auditing.audit import audit as _audit
-from .auditing.trials import CustomMechanism
+from .engine.mechanisms import Choice as _Choice
 from .model import checks as _checks
 from .model import extras as _extras
 from .model import verify as _verify
@@ -132,9 +132,9 @@ def assert_individually_rational(market: Market, outcome: Outcome) -> None:
     _verify.verify_payments(market, outcome)
 
 
-def assert_monotone(market: Market, mechanism: str | CustomMechanism) -> None:
+def assert_monotone(market: Market, mechanism: _Choice) -> None:
     """Assert, on a sample of reports, that a winner still wins with a higher bid or less demand."""
-    subject = _trials.Subject(mechanism, "auto" if callable(mechanism) else "none")
+    subject = _trials.Subject.without_payments(mechanism)
     for buyer in range(market.buyers):
         bid, demand = np.meshgrid(
             np.sort(_misreports.candidate_bids(market, buyer, 0.0, _STEPS)),
@@ -152,9 +152,7 @@ def assert_monotone(market: Market, mechanism: str | CustomMechanism) -> None:
                 )
 
 
-def assert_critical_prices(
-    market: Market, mechanism: str | CustomMechanism, payment: str = "auto"
-) -> None:
+def assert_critical_prices(market: Market, mechanism: _Choice, payment: str = "auto") -> None:
     """Assert that each winner wins with a bid just above its payment, and loses just below it."""
     subject = _trials.Subject(mechanism, payment)
     outcome = subject.clear(market)
@@ -172,9 +170,7 @@ def assert_critical_prices(
             )
 
 
-def assert_truthful(
-    market: Market, mechanism: str | CustomMechanism, payment: str = "auto"
-) -> None:
+def assert_truthful(market: Market, mechanism: _Choice, payment: str = "auto") -> None:
     """Assert that `audit` finds no gain from a false bid, an overstated demand, or both."""
     report = _audit(market, mechanism, payment)
     if report.lies:

@@ -1,3 +1,5 @@
+import functools
+
 import numba
 import numpy as np
 import pytest
@@ -57,6 +59,61 @@ def test_every_mechanism_and_rule_equals_clear(market):
         assert status == jit.OK
         assert_same(outputs, fa.clear(market, *pair))
         assert len(route(pair[0]).kernel.signatures) == 1
+
+
+@pytest.mark.parametrize("mechanism", COMPILED)
+@given(market=testing.markets(asks=True, conflicts=True), shuffled=st.booleans())
+def test_asks_and_conflicts_give_what_clear_gives(mechanism, market, shuffled):
+    if not fa.MECHANISMS[mechanism].reuses:
+        market = market.replace(conflicts=None)
+    ask = np.zeros(market.sellers) if market.ask is None else market.ask.copy()
+    optional = {"ask": ask}
+    if market.conflicts is not None:
+        rows = market.conflicts.astype(np.int64)
+        if shuffled and len(rows):  # Reversed, repeated, and with a self-loop.
+            swapped = rows[::-1, [1, 0, 2][: rows.shape[1]]]
+            rows = np.vstack([swapped, rows, rows[:1, [0, 0, 2][: rows.shape[1]]]])
+        optional["conflicts"] = np.ascontiguousarray(rows)
+    words = jit.workspace_size(
+        market.buyers, market.sellers, 12, len(optional.get("conflicts", ()))
+    )
+    clear = functools.partial(jit.kernel(mechanism), **optional)
+    status, outputs = call(clear, arguments(market), words)
+    assert status == jit.OK
+    assert_same(outputs, fa.clear(market, mechanism))
+
+
+@pytest.mark.parametrize(
+    ("ask", "conflicts", "expected"),
+    [
+        ([0.0], [[0, 1]], jit.BAD_SHAPE),
+        ([0.0] * 4, [[0]], jit.BAD_SHAPE),
+        ([0, 0, 0, np.nan], [[0, 1]], jit.BAD_ASK),
+        ([0.0] * 4, [[0, 12]], jit.BAD_CONFLICT),
+        ([0.0] * 4, [[-1, 1]], jit.BAD_CONFLICT),
+        ([0.0] * 4, [[0, 1, 4]], jit.BAD_CONFLICT),
+    ],
+)
+def test_bad_asks_and_conflicts_have_a_status(ask, conflicts, expected):
+    clear = functools.partial(jit.kernel("reuse"), ask=np.array(ask), conflicts=np.array(conflicts))
+    assert call(clear, arguments(MARKET), words_for(MARKET))[0] == expected
+
+
+def test_conflicts_that_would_be_ignored_are_refused():
+    clear = functools.partial(jit.kernel("knapsack"), conflicts=np.array([[0, 1]]))
+    with pytest.raises(numba.TypingError, match="leave conflicts out"):
+        call(clear, arguments(MARKET), words_for(MARKET))
+
+
+@pytest.mark.parametrize("distance", [5000, [300, 100, 900]])
+def test_workspace_size_suffices_with_conflicts(distance):
+    positions = np.random.default_rng(0).uniform(0, 1000, (300, 2))
+    market = (
+        fa.Scenario(300, 3).market().replace(conflicts=fa.conflicts_within(positions, distance))
+    )
+    rows = market.conflicts.astype(np.int64)
+    clear = functools.partial(jit.kernel("reuse"), ask=np.zeros(3), conflicts=rows)
+    assert call(clear, arguments(market), jit.workspace_size(300, 3, 20, len(rows)))[0] == jit.OK
 
 
 @given(

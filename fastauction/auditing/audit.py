@@ -1,104 +1,50 @@
 """The search for a buyer who gains by lying."""
 
-import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, overload
 
 import numpy as np
 
+from ..engine.mechanisms import Choice
 from ..engine.threads import progress_bar
 from ..model import checks
+from ..model.batch import Batch
 from ..model.checks import Floats, frozen
-from ..model.errors import InputError
+from ..model.errors import InputError, VerificationError
 from ..model.market import Market, require_market
 from ..model.outcome import Outcome
 from .misreports import candidate_bids, candidate_demands
-from .trials import CustomMechanism, Subject, rounding, with_report
+from .reports import AuditReport, BatchAuditReport, Misreport
+from .trials import Subject, rounding, with_report
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Misreport:
-    """One buyer's false report and what came of it. `clear(finding.market, ...)` replays it.
-
-    `gain` is the buyer's utility with the lie, less that with the truth. Utility is the true bid if
-    it wins, less what it pays.
-    """
-
-    buyer: int
-    demand: float
-    bid: float
-    won: bool
-    payment: float
-    gain: float
-    _truth: Market = dataclasses.field(repr=False)
-
-    @property
-    def market(self) -> Market:
-        """The audited market, with this report in place of the buyer's true one."""
-        return with_report(self._truth, self.buyer, self.demand, self.bid)
-
-    def __str__(self) -> str:
-        truth, buyer = self._truth, self.buyer
-        name = truth.buyer_names[buyer] if truth.buyer_names else buyer
-        result = f"wins and pays {self.payment:.10g}" if self.won else "loses"
-        return (
-            f"buyer {name!r}, who wants {truth.demand[buyer]:.10g} MHz at {truth.bid[buyer]:.10g}, "
-            f"reports {self.demand:.10g} MHz at {self.bid:.10g} and {result}"
-        )
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AuditReport:
-    """What an audit found. Finding nothing is evidence of truthfulness, not proof.
-
-    Attributes
-    ----------
-    outcome
-        The outcome when everyone tells the truth.
-    trials
-        How many misreports were cleared.
-    gain
-        Per buyer: the best gain found, 0 for none, NaN if it was not audited.
-    lies
-        The best lie of each buyer who gains, greatest gain first.
-    reversals
-        For each winner who loses by bidding more, the lowest such bid that was tried.
-    """
-
-    outcome: Outcome
-    trials: int
-    gain: Floats
-    lies: tuple[Misreport, ...]
-    reversals: tuple[Misreport, ...]
-
-    @property
-    def passed(self) -> bool:
-        """Whether the audit found neither a gain nor a reversal."""
-        return not self.lies and not self.reversals
-
-    def __repr__(self) -> str:
-        return (
-            f"<AuditReport of {self.outcome.mechanism}/{self.outcome.payment_rule}: "
-            f"{len(self.lies)} gains and {len(self.reversals)} reversals in {self.trials:,} trials>"
-        )
-
-    def __str__(self) -> str:
-        if self.passed:
-            return (
-                f"No gain and no reversal in {self.trials:,} misreports. "
-                "That is evidence of truthfulness, not proof."
-            )
-        return "\n".join(
-            [
-                f"Found in {self.trials:,} misreports:",
-                *(f"  gain of {lie.gain:.6g}: {lie}" for lie in self.lies),
-                *(f"  winner loses by bidding more: {lie}" for lie in self.reversals),
-            ]
-        )
-
-
+@overload
 def audit(
     market: Market,
-    mechanism: str | CustomMechanism = "hybrid",
+    mechanism: Choice = ...,
+    payment: str = ...,
+    *,
+    buyers: Iterable[int] | None = ...,
+    steps: int = ...,
+    time_limit: float | None = ...,
+    threads: int | None = ...,
+    progress: bool = ...,
+) -> AuditReport: ...
+@overload
+def audit(
+    market: Batch,
+    mechanism: Choice = ...,
+    payment: str = ...,
+    *,
+    buyers: Iterable[int] | None = ...,
+    steps: int = ...,
+    time_limit: float | None = ...,
+    threads: int | None = ...,
+    progress: bool = ...,
+) -> BatchAuditReport: ...
+def audit(
+    market: Market | Batch,
+    mechanism: Choice = "hybrid",
     payment: str = "auto",
     *,
     buyers: Iterable[int] | None = None,
@@ -106,38 +52,66 @@ def audit(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: bool = False,
-) -> AuditReport:
+) -> AuditReport | BatchAuditReport:
     """Search for gains from a false bid, an overstated demand, or both.
 
-    The market's bids and demands are taken as the truth, and one buyer lies at a time.
+    The market's bids and demands are taken as the truth, and one buyer lies at a time. A `Batch`
+    gives a `BatchAuditReport`, which has the share of markets with a finding.
 
     Parameters
     ----------
     mechanism
-        A name in `MECHANISMS`, or a function from a `Market` to an `Outcome` or to a pair
-        `(seller, payment)` of arrays.
+        A name in `MECHANISMS`, a rule of your own, or a function from a `Market` to an `Outcome`
+        or to a pair `(seller, payment)` of arrays.
     buyers
-        The indices of the buyers to audit; all by default.
+        The indices of the buyers to audit, in every market; all by default.
     steps
         How fine the search is. A buyer tries about `4 * steps` bids with `steps / 2` demands each.
     """
-    require_market(market)
     steps = checks.whole("steps", steps, low=1, high=1000)
-    chosen = range(market.buyers) if buyers is None else buyers
-    audited = sorted({checks.whole("buyer", j, high=market.buyers - 1) for j in chosen})
     subject = Subject(mechanism, payment, time_limit, threads)
+    chosen = None if buyers is None else list(buyers)
+    label = f"Auditing {subject.name}"
+    if not isinstance(market, Batch):
+        require_market(market)
+        audited = _audited(market, chosen)
+        with progress_bar(progress, label, len(audited)) as update:
+            return _audit_market(subject, market, audited, steps, update)
+
+    reports = []
+    with progress_bar(progress, label, len(market)) as update:
+        for index, one in enumerate(market):
+            try:
+                reports.append(_audit_market(subject, one, _audited(one, chosen), steps, int))
+            except (InputError, VerificationError) as error:
+                error.args, error.market = (f"market {index}: {error}",), index
+                raise
+            update(index + 1)
+    return BatchAuditReport(batch=market, reports=tuple(reports))
+
+
+def _audited(market: Market, chosen: list[int] | None) -> list[int]:
+    buyers = range(market.buyers) if chosen is None else chosen
+    return sorted({checks.whole("buyer", j, high=market.buyers - 1) for j in buyers})
+
+
+def _audit_market(
+    subject: Subject,
+    market: Market,
+    audited: list[int],
+    steps: int,
+    update: Callable[[int], object],
+) -> AuditReport:
     outcome = subject.clear(market)
     _require_payments(subject, outcome.payment)
-
     gain, trials, lies, reversals = np.full(market.buyers, np.nan), 0, [], []
-    with progress_bar(progress, f"Auditing {subject.name}", len(audited)) as update:
-        for done, buyer in enumerate(audited, 1):
-            tried, lie, reversal = _audit_buyer(subject, market, outcome, buyer, steps)
-            trials += tried
-            gain[buyer] = lie.gain if lie else 0.0
-            lies += [lie] if lie else []
-            reversals += [reversal] if reversal else []
-            update(done)
+    for done, buyer in enumerate(audited, 1):
+        tried, lie, reversal = _audit_buyer(subject, market, outcome, buyer, steps)
+        trials += tried
+        gain[buyer] = lie.gain if lie else 0.0
+        lies += [lie] if lie else []
+        reversals += [reversal] if reversal else []
+        update(done)
     return AuditReport(
         outcome=outcome,
         trials=trials,
@@ -160,20 +134,32 @@ def _audit_buyer(
         return 0, None, None
     won, paid = subject.try_reports(market, buyer, demand, bid)
     _require_payments(subject, paid)
-    gain = value * (won - float(outcome.won[buyer])) + (honest_price - paid)
+    # A price that is found by search is off by up to a share of the bid, true or false.
+    noise = rounding(market, buyer) + subject.search_error * (value + bid)
+
+    def gain_of(wins: Any, price: Any) -> Any:
+        return value * (wins - float(outcome.won[buyer])) + (honest_price - price)
 
     def finding(trial: np.intp) -> Misreport:
+        price = paid[trial]
+        if subject.search_error:  # Unless the rule is monotone, the other prices steer the search.
+            report = with_report(market, buyer, demand[trial], bid[trial])
+            price = subject.clear(report).payment[buyer]
         return Misreport(
             buyer=buyer,
             demand=float(demand[trial]),
             bid=float(bid[trial]),
             won=bool(won[trial]),
-            payment=float(paid[trial]),
-            gain=float(gain[trial]),
+            payment=float(price),
+            gain=float(gain_of(won[trial], price)),
             _truth=market,
         )
 
-    lie = finding(gain.argmax()) if gain.max() > rounding(market, buyer) else None
+    gain = gain_of(won, paid)
+    best = np.where(gain > noise, gain, -np.inf).argmax()
+    lie = finding(best) if gain[best] > noise[best] else None
+    if lie and lie.gain <= noise[best]:
+        lie = None
     reversed_ = outcome.won[buyer] & ~won & (bid > value) & (demand == market.demand[buyer])
     return len(bid), lie, finding(reversed_.argmax()) if reversed_.any() else None
 

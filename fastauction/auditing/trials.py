@@ -1,22 +1,17 @@
 """Clearing one market again and again, with one buyer's report changed each time."""
 
-import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._clearing import clear, clear_batch
-from ..engine import running
-from ..engine.mechanisms import resolve
+from .._clearing import clear, clear_batch, run_batch
+from ..engine.mechanisms import Choice, Mechanism, resolve
+from ..engine.rules import OwnMechanism
 from ..model.batch import Batch
 from ..model.checks import Bools, Floats
 from ..model.errors import InputError
 from ..model.market import Market
 from ..model.outcome import UNASSIGNED, Outcome
-
-CustomMechanism = Callable[[Market], Outcome | tuple[ArrayLike, ArrayLike]]
 
 _VALUES_PER_BATCH = 2**22
 
@@ -32,44 +27,46 @@ def rounding(market: Market, buyer: int) -> float:
     return 1e-9 * market.bid[buyer] + 1e-14 * market.bid.sum()
 
 
-@dataclasses.dataclass
 class Subject:
-    """A mechanism under test: one of ours by name, or the user's function."""
+    """A mechanism under test, and its payment rule.
 
-    mechanism: str | CustomMechanism
-    payment: str = "auto"
-    time_limit: float | None = None
-    threads: int | None = None
+    A function of a `Market` that sets its own payments is called directly, so that an audit takes
+    whatever it returns, feasible or not.
+    """
 
-    def __post_init__(self) -> None:
-        if callable(self.mechanism) and self.payment != "auto":
+    def __init__(
+        self,
+        mechanism: Choice,
+        payment: str = "auto",
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        row, _ = resolve(mechanism, "auto")
+        whole = row if isinstance(row, OwnMechanism) and row._takes_a_market else None
+        if whole and not isinstance(mechanism, Mechanism) and payment not in ("auto", "own"):
             raise InputError("a function sets its own payments, so leave payment out", "payment")
+        self.row, self.rule = resolve(row, payment)
+        self.name, self.time_limit, self.threads = row.name, time_limit, threads
+        self.search_error = 2.0**-30 if row.function and self.rule == "critical" else 0.0
+        self._direct = whole if self.rule == "own" else None
 
-    @property
-    def name(self) -> str:
-        if isinstance(self.mechanism, str):
-            return self.mechanism
-        return getattr(self.mechanism, "__name__", "custom")
+    @classmethod
+    def without_payments(cls, mechanism: Choice, *limits: Any) -> "Subject":
+        """Return a subject of which only the allocation is wanted."""
+        subject = cls(mechanism, "auto", *limits)
+        return subject if subject._direct else cls(mechanism, "none", *limits)
 
     def clear(self, market: Market) -> Outcome:
-        if not callable(self.mechanism):
-            return clear(market, self.mechanism, self.payment, **self._options())
-        result = self.mechanism(market)
-        if isinstance(result, tuple) and len(result) == 2:
-            return Outcome.from_assignment(market, *result, mechanism=self.name)
-        if not isinstance(result, Outcome):
-            raise TypeError(
-                f"{self.name} returned a {type(result).__name__}; "
-                "it must return an Outcome, or a pair (seller, payment) of arrays"
-            )
-        return result
+        if self._direct:
+            return self._direct.outcome_of(market)
+        return clear(market, self.row, self.rule, **self._options())
 
     def try_reports(
         self, market: Market, buyer: int, demand: Floats, bid: Floats
     ) -> tuple[Bools, Floats]:
         """Return, for each report by one buyer, whether it wins and what it pays."""
         won, paid = np.empty(len(bid), bool), np.empty(len(bid))
-        if callable(self.mechanism):
+        if self._direct:
             for trial, report in enumerate(zip(demand, bid, strict=True)):
                 outcome = self.clear(with_report(market, buyer, *report))
                 won[trial], paid[trial] = outcome.won[buyer], outcome.payment[buyer]
@@ -78,15 +75,15 @@ class Subject:
         cells = 0 if market.eligible is None else market.eligible.size
         cells += 0 if market.conflicts is None else market.conflicts.size
         size = max(_VALUES_PER_BATCH // (market.buyers + market.sellers + cells), 1)
-        row, rule = resolve(self.mechanism, self.payment)
+        row, rule = self.row, self.rule
         for start in range(0, len(bid), size):
             chunk = slice(start, start + size)
             batch = _variations(market, buyer, demand[chunk], bid[chunk])
-            if row.compiled:
-                outputs = running.run_batch(batch, row.name, rule, self.threads, False, buyer)
+            if row.compiled or row.function:
+                outputs = run_batch(batch, row, rule, self.threads, False, buyer)
                 seller, payment = outputs[0][0], outputs[1]
             else:
-                outcomes = clear_batch(batch, row.name, rule, **self._options())
+                outcomes = clear_batch(batch, row, rule, **self._options())
                 seller, payment = outcomes.seller, outcomes.payment
             won[chunk] = seller[buyer :: market.buyers] != UNASSIGNED
             paid[chunk] = payment[buyer :: market.buyers]

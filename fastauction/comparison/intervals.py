@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
 
 def as_columns(estimates: Mapping[str, Estimate]) -> dict[str, float]:
     """Return each estimate as two columns of a table: `<name>` and `<name>_margin`."""
-    columns = {}
+    columns: dict[str, float] = {}
     for name, estimate in estimates.items():
         columns |= {name: estimate.value, f"{name}_margin": estimate.margin}
     return columns

@@ -40,18 +40,18 @@ Outputs = tuple[Ints, Floats, Floats]
 Pricing = tuple[int, int, int, bool]
 
 
-class _Scratch(threading.local):
+class Scratch(threading.local):
     def __init__(self) -> None:
-        self.done = _counter()
+        self.done = counter()
         self.memory = np.empty(_BRIEF_WORDS, np.int64)
 
 
-def _counter() -> Ints:
+def counter() -> Ints:
     """Return one zero, on a cache line that no other thread writes to."""
     return np.zeros(16, np.int64)[8:9]
 
 
-_scratch = _Scratch()
+_scratch = Scratch()
 
 
 @functools.lru_cache(maxsize=1024)
@@ -59,14 +59,17 @@ def _offsets(buyers: int, sellers: int, cells: int) -> Ints:
     return frozen(np.array([[0, buyers], [0, sellers], [0, cells]], np.int64))
 
 
-def _as_batch(market: Market) -> Markets:
-    mask = flat_mask(market)
-    reserve = frozen(np.array([market.reserve])) if market.reserve else _NO_RESERVE
-    offsets = _offsets(len(market.demand), len(market.channels), len(mask))
-    return market.demand, market.bid, market.channels, market.width, mask, reserve, offsets
+def buffers_of(subject: Market | Batch) -> Markets:
+    if isinstance(subject, Market):
+        mask = flat_mask(subject)
+        reserve = frozen(np.array([subject.reserve])) if subject.reserve else _NO_RESERVE
+        offsets = _offsets(len(subject.demand), len(subject.channels), len(mask))
+    else:
+        mask, reserve, offsets = subject._eligible, subject.reserve, subject._offsets
+    return subject.demand, subject.bid, subject.channels, subject.width, mask, reserve, offsets
 
 
-def _extras(subject: Market | Batch) -> Extras:
+def extras_of(subject: Market | Batch) -> Extras:
     ask, start = (_NOTHING if column is None else column for column in (subject.ask, subject.start))
     if isinstance(subject, Batch):
         return ask, start, *optional.conflict_buffers(subject), frozen(optional.given_of(subject))
@@ -75,25 +78,35 @@ def _extras(subject: Market | Batch) -> Extras:
     return ask, start, rows, frozen(np.array([0, len(rows)])), frozen(given)
 
 
-def _outputs(buyers: int, markets: int) -> Outputs:
+def new_outputs(buyers: int, markets: int) -> Outputs:
     return np.empty((3, buyers), np.int64), np.empty(buyers), np.empty((4, markets))
+
+
+def is_brief(market: Market | Batch) -> bool:
+    buyers = len(market.demand)
+    return buyers * (buyers + len(market.channels)) <= _BRIEF_WORK
+
+
+def buyers_to_price(buyer: int | None) -> tuple[int, int]:
+    """Return the first buyer to price and the step to the next: for all, or for just this one."""
+    return (0, 1) if buyer is None else (buyer, limits.MAX_BUYERS)
 
 
 def run_market(
     market: Market, mechanism: str, rule: str, threads: int | None, progress: bool
 ) -> Outputs:
     """Clear one market. A long one spreads its payments over threads."""
-    markets, buyers, code = _as_batch(market), len(market.demand), RULES[rule]
-    if buyers * (buyers + len(market.channels)) <= _BRIEF_WORK:
-        outputs, task = _outputs(buyers, 1), (0, 1, code, 0, 1, True)
+    markets, buyers, code = buffers_of(market), len(market.demand), RULES[rule]
+    if is_brief(market):
+        outputs, task = new_outputs(buyers, 1), (0, 1, code, 0, 1, True)
         clearing, _, kernel = route(mechanism, market.ask is not None, market.conflicts is not None)
-        inputs = (markets,) if clearing is None else (markets, _extras(market))
+        inputs = (markets,) if clearing is None else (markets, extras_of(market))
         if kernel(*inputs, task, outputs, _NEVER_STOP, _scratch.done, _scratch.memory)[0] == OK:
             return outputs
 
-    job = _Job(mechanism, markets, _extras(market), _counter())
+    job = _Job(mechanism, markets, extras_of(market), counter())
     shares = min(thread_count(threads), max(buyers, 1)) if code >= VICKREY else 1
-    priced = [_counter() for _ in range(shares)]
+    priced = [counter() for _ in range(shares)]
     tasks = (
         functools.partial(job.run, 0, 1, (code, share, shares, share == 0), priced[share])
         for share in range(shares)
@@ -119,22 +132,20 @@ def run_batch(
     Given a `buyer`, price only that one in each market; other payments and revenue are undefined.
     """
     count, workers = len(batch), thread_count(threads)
-    arrays = batch.demand, batch.bid, batch.channels, batch.width
-    markets = (*arrays, batch._eligible, batch.reserve, batch._offsets)
-    job = _Job(mechanism, markets, _extras(batch), _counter(), in_batch=buyer is None)
-    start, step = (0, 1) if buyer is None else (buyer, limits.MAX_BUYERS)
+    job = _Job(mechanism, buffers_of(batch), extras_of(batch), counter(), in_batch=buyer is None)
+    start, step = buyers_to_price(buyer)
     tasks = (
         functools.partial(job.run, first, last, (RULES[rule], start, step, True))
-        for first, last in _chunks(count, 32 * workers if progress else 1 + 8 * (workers - 1))
+        for first, last in chunks(count, workers, progress)
     )
     with progress_bar(progress, f"Clearing with {mechanism}", count) as update:
         run_tasks(tasks, workers, job.stop, lambda: update(sum(job.finished)))
     return job.outputs
 
 
-def _chunks(count: int, parts: int) -> Iterator[tuple[int, int]]:
-    """Cut off one part in `parts` of what is left: few calls, yet threads that end together."""
-    first = 0
+def chunks(count: int, workers: int, progress: bool) -> Iterator[tuple[int, int]]:
+    """Cut off a fixed share of what is left: few calls, yet threads that end together."""
+    first, parts = 0, 32 * workers if progress else 1 + 8 * (workers - 1)
     while first < count:
         last = first + min(max((count - first) // parts, 1), _MOST_PER_CHUNK)
         yield first, last
@@ -148,7 +159,7 @@ def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:
 
 def allocate_blocks(market: Market, mechanism: str, stop: Ints) -> Ints:
     """Like `allocate`, but return three rows: seller, channels and first channel."""
-    job = _Job(mechanism, _as_batch(market), _extras(market), stop)
+    job = _Job(mechanism, buffers_of(market), extras_of(market), stop)
     job.run(0, 1, (NONE, 0, 1, True))
     return job.outputs[0]
 
@@ -161,8 +172,8 @@ class _Job:
     ) -> None:
         self.mechanism, self.stop, self.in_batch = mechanism, stop, in_batch
         self.markets, self.extras = markets, extras
-        self.outputs = _outputs(len(markets[0]), len(markets[5]))
-        self.scratch = _Scratch()
+        self.outputs = new_outputs(len(markets[0]), len(markets[5]))
+        self.scratch = Scratch()
         self.finished: list[int] = []
         asks, _, conflicts = extras[4]
         self.kinds = asks + np.uint8(2) * conflicts

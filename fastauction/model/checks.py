@@ -225,7 +225,7 @@ def names(field: str, values: Iterable[Any] | None, count: int) -> tuple[str, ..
         raise InputError(f"{field} must be a sequence of names, not {values!r:.40}", field)
     if getattr(values, "ndim", 1) != 1:
         raise InputError(
-            f"{field} must be one-dimensional, but has shape {np.shape(values)}", field
+            f"{field} must be one-dimensional, but has shape {np.asarray(values).shape}", field
         )
     result = tuple(np.asarray(values) if hasattr(values, "dims") else values)  # xarray has dims.
     if not set(map(type, result)) <= {str}:
@@ -254,7 +254,7 @@ def _name(field: str, index: int, value: Any) -> str:
 
 def whole(field: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Check a count, a seed or the like. A float such as 1e3 will do, if it is exact."""
-    if isinstance(value, float | np.floating) and abs(value) < 2**53 and value == int(value):
+    if isinstance(value, float | np.floating) and abs(float(value)) < 2**53 and value == int(value):
         value = int(value)
     try:
         number = operator.index(value)

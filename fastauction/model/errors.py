@@ -25,11 +25,15 @@ class LimitError(InputError):
 
 
 class VerificationError(ValueError, AssertionError):
-    """An outcome that breaks a constraint of its market. `constraint` names which."""
+    """An outcome that breaks a constraint of its market. `constraint` names which.
 
-    def __init__(self, message: str, constraint: str = "") -> None:
+    In a batch, `market` is the index of the market.
+    """
+
+    def __init__(self, message: str, constraint: str = "", market: int | None = None) -> None:
         super().__init__(message)
         self.constraint = constraint
+        self.market = market
 
 
 class NoReuseWarning(UserWarning):

@@ -26,7 +26,8 @@ def verify(market: Market | Batch, outcome: Outcome | BatchOutcome) -> None:
             try:
                 verify(*pair)
             except VerificationError as error:
-                raise VerificationError(f"market {index}: {error}", error.constraint) from None
+                message = f"market {index}: {error}"
+                raise VerificationError(message, error.constraint, index) from None
         return
     if not isinstance(market, Market) or not isinstance(outcome, Outcome):
         raise TypeError("verify takes a Market and an Outcome, or a Batch and a BatchOutcome")

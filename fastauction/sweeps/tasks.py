@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import pickle
+import sys
 import threading
 from collections.abc import Iterator
 from types import ModuleType
@@ -23,7 +25,7 @@ _UNPICKLABLE = (pickle.PicklingError, TypeError, ValueError)
 def pack(recipe: Recipe) -> bytes:
     """Pickle a recipe with the user's code in it, since workers may lack or have older files."""
     cloudpickle = require("cloudpickle", "dask")
-    code = [entrant.mechanism for entrant in recipe.entrants]
+    code: list[Any] = [entrant.mechanism for entrant in recipe.entrants]
     if isinstance(recipe.markets, GeneratedMarkets):
         code.append(recipe.markets.draw)
     with contextlib.suppress(*_UNPICKLABLE), _by_value(cloudpickle, own_modules(code)):
@@ -39,12 +41,15 @@ def pack(recipe: Recipe) -> bytes:
 
 @contextlib.contextmanager
 def _by_value(cloudpickle: Any, modules: list[ModuleType]) -> Iterator[None]:
-    already = cloudpickle.list_registry_pickle_by_value()
+    # Numba pickles a compiled function with its own copy of the library.
+    picklers = filter(None, [cloudpickle, sys.modules.get("numba.cloudpickle")])
     with contextlib.ExitStack() as undo:
-        for module in modules:
-            if module.__name__ not in already:
-                cloudpickle.register_pickle_by_value(module)
-                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        for pickler, module in itertools.product(picklers, modules):
+            with contextlib.suppress(ValueError):  # It was not registered.
+                pickler.unregister_pickle_by_value(module)
+                undo.callback(pickler.register_pickle_by_value, module)
+            pickler.register_pickle_by_value(module)
+            undo.callback(pickler.unregister_pickle_by_value, module)
         yield
 
 

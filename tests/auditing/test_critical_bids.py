@@ -20,8 +20,6 @@ def wins(market, mechanism, buyer, bid):
 def test_a_buyer_wins_just_above_its_critical_bid_and_loses_just_below(mechanism, market):
     if not fa.MECHANISMS[mechanism].reuses:
         market = market.replace(conflicts=None)
-    if mechanism == "exact":
-        market = market.replace(ask=None)
     for buyer, bid in enumerate(fa.critical_bids(market, mechanism)):
         if bid == np.inf:
             assert not wins(market, mechanism, buyer, 1e12)
@@ -42,7 +40,5 @@ def test_what_has_no_critical_bid_is_refused():
     market = fa.Market([1, 1], [5, 9], [1, 1], ask=[1, 2])
     with pytest.raises(fa.InputError, match="hybrid is not monotone"):
         fa.critical_bids(market, "hybrid")
-    with pytest.raises(fa.InputError, match="asks differ"):
-        fa.critical_bids(market, "exact")
     with pytest.raises(fa.InputError, match="buyers is 2"):
         fa.critical_bids(market, "greedy", buyers=[2])

@@ -14,3 +14,7 @@ BAD_RESERVE = 9
 # For the optional fields.
 BAD_ASK = 20
 BAD_CONFLICT = 21
+
+# For a user's rule.
+INFEASIBLE = 30
+BAD_PAYMENT = 31

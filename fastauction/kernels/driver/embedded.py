@@ -6,7 +6,6 @@ the mechanism is not compiled a second time.
 """
 
 import functools
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,16 +17,13 @@ from ..lang.compiler import entry, inline, kernel
 from ..lang.span import Span, span_of, take
 from ..packing.ladders import FEW_LADDERS, MOST_RUNGS, MOST_WORDS
 from .batch import Pricing, short_name
-from .linking import check_optional, check_types
+from .linking import Way, check_optional, check_types
 from .nested import carve_frame, clear_nested_with, has_spare
 
-# A `clearing` and a mechanism, as `extended_kernel` takes them. The plain loop has no `clearing`.
-Way = tuple[ModuleType | None, ModuleType]
 
-
-def workspace_words(buyers: int, sellers: int, channels: int) -> int:
+def workspace_words(buyers: int, sellers: int, channels: int, conflicts: int) -> int:
     """Bound what `embedded_kernel` and any mechanism take from the arena."""
-    per_party = 48 * (buyers + sellers) + 1024
+    per_party = 48 * (buyers + sellers) + 2048
     mask = 2 * (buyers * sellers // 8)  # Asks take a second one.
     pairs = min((min(buyers, sellers) + 2) * (sellers + 64), 2 * limits.MAX_MATCHING_CELLS)
     matching = pairs // 2 + pairs // 64
@@ -35,13 +31,14 @@ def workspace_words(buyers: int, sellers: int, channels: int) -> int:
     cells = min(buyers * span, limits.MAX_KNAPSACK_CELLS)
     words = buyers // 64 + 1
     ladders = min(sellers * words, max(MOST_WORDS, FEW_LADDERS * words)) * (MOST_RUNGS + 16)
-    return per_party + mask + max(matching, ladders + 2 * span + cells // 64)
+    return per_party + mask + 10 * conflicts + max(matching, ladders + 2 * span + cells // 64)
 
 
 @functools.cache
 def embedded_kernel(plain: Way, with_asks: Way, with_conflicts: Way | None, rule: int) -> Any:
     (clearing, mechanism), (ask_clearing, ask_mechanism) = plain, with_asks
-    reuse_clearing, reuse_mechanism = with_conflicts or (None, None)
+    reusing: Any = with_conflicts or (None, None)
+    reuse_clearing, reuse_mechanism = reusing
 
     def clear(
         demand: Any,

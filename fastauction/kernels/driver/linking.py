@@ -11,6 +11,9 @@ from ..lang.compiler import compiled_as
 from ..lang.span import Span
 from .batch import batch_kernel, extended_kernel
 
+# A `clearing` and a mechanism, as `extended_kernel` takes them. The plain loop has no `clearing`.
+Way = tuple[ModuleType | None, ModuleType]
+
 
 def _vet(typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any) -> Any:
     def flat(array: Any, *dtypes: Any) -> bool:
@@ -82,7 +85,7 @@ def as_array(span: Span, shape: tuple[int, ...]) -> Any:
     return span[: math.prod(shape)].reshape(shape)
 
 
-def _call(dispatcher: Any, leading: tuple[Any, ...], inputs: tuple[Any, ...], rest: Any) -> Any:
+def _call(dispatcher: Any, unused: tuple[Any, ...], inputs: tuple[Any, ...], rest: Any) -> Any:
     """Type and emit a call of a batch kernel. `inputs` are its tuples of read-only arrays."""
     # Exactly the types that `clear` passes, or the cache would be missed.
     frozen = [types.Tuple([array.copy(readonly=True) for array in arrays]) for arrays in inputs]
@@ -93,9 +96,10 @@ def _call(dispatcher: Any, leading: tuple[Any, ...], inputs: tuple[Any, ...], re
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, callee.signature, args[len(leading) :])
+        passed = args[1 : 1 + len(inputs)] + args[-len(rest) :]
+        return context.call_internal(builder, callee.fndesc, callee.signature, passed)
 
-    return callee.signature.return_type(*leading, *arguments), emit
+    return callee.signature.return_type(unused[0], *frozen, *unused[1:], task, *rest[1:]), emit
 
 
 def _link(
@@ -120,8 +124,7 @@ def clear_markets(mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
 
 def _link_extended(
     typing: Any,
-    clearing: Any,
-    mechanism: Any,
+    way: Any,
     markets: Any,
     extras: Any,
     task: Any,
@@ -130,12 +133,21 @@ def _link_extended(
     done: Any,
     memory: Any,
 ) -> Any:
-    dispatcher = extended_kernel(clearing.pymod, mechanism.pymod)
-    rest = task, outputs, stop, done, memory
-    return _call(dispatcher, (clearing, mechanism), (markets, extras), rest)
+    (clearing, mechanism), rest = way, (task, outputs, stop, done, memory)
+    if _is_none(clearing):
+        return _call(batch_kernel(mechanism.pymod), (way, extras), (markets,), rest)
+    return _call(_extended(clearing.pymod, mechanism.pymod), (way,), (markets, extras), rest)
 
 
 @compiled_as(_link_extended)
-def clear_extended(clearing: ModuleType, mechanism: ModuleType, *arguments: Any) -> tuple[int, int]:
-    """Like `clear_markets`, for a market with optional fields."""
-    return extended_kernel(clearing, mechanism)(*arguments)
+def clear_extended(way: Way, markets: Any, extras: Any, *rest: Any) -> tuple[int, int]:
+    """Like `clear_markets`, for a market that may have optional fields."""
+    clearing, mechanism = way
+    if clearing is None:
+        return batch_kernel(mechanism)(markets, *rest)
+    return _extended(clearing, mechanism)(markets, extras, *rest)
+
+
+def _extended(clearing: ModuleType, mechanism: ModuleType) -> Any:
+    """The module that stands in for a user's rule brings a loop of its own."""
+    return getattr(mechanism, "loop", None) or extended_kernel(clearing, mechanism)

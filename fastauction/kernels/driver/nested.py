@@ -85,11 +85,8 @@ def clear_nested_with(
     arena: Span,
 ) -> int:
     """Like `clear_nested`, with optional fields for `clearing` to apply, unless it is None."""
-    if clearing is None:
-        return clear_nested(mechanism, market, pricing, frame, arena)
     status, _ = clear_extended(
-        clearing,
-        mechanism,
+        (clearing, mechanism),
         as_batch(market, frame),
         as_extras(market, extras, frame),
         (0, 1, pricing.rule, pricing.start, pricing.step, True),

@@ -8,8 +8,8 @@ from ..base.auction import NOBODY, Allocation, Market, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span
 
-NONE, BID, VICKREY, CRITICAL = range(4)
-RULES = {"none": NONE, "bid": BID, "vickrey": VICKREY, "critical": CRITICAL}
+NONE, BID, VICKREY, CRITICAL, OWN = range(5)  # Only a user's rule has payments of its own.
+RULES = {"none": NONE, "bid": BID, "vickrey": VICKREY, "critical": CRITICAL, "own": OWN}
 
 
 class Result(NamedTuple):

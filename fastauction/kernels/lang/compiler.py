@@ -21,7 +21,7 @@ from .digest import pin_source, source_digest
 from .internals import require_essentials
 from .interrupts import off_the_main_thread
 from .options import CHECKED as CHECKED
-from .options import jit_options
+from .options import PUBLIC, jit_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -91,6 +91,18 @@ def entry(function: Function, variant: str = "") -> Function:
     if digest and not attach_cache(compiled, name, digest):
         with contextlib.suppress(RuntimeError, OSError):  # No folder is writable: do without.
             compiled = numba.njit(cache=True, **jit_options())(function)
+    return _interruptible(compiled)
+
+
+def uncached(function: Function) -> Function:
+    """Like `entry`, for a function that calls the user's code, which has no digest.
+
+    That code inherits its caller's options, and must be free to allocate.
+    """
+    return _interruptible(numba.njit(**PUBLIC)(function))
+
+
+def _interruptible(compiled: Any) -> Any:
     if hasattr(compiled, "_compile_for_args"):
         compiled._compile_for_args = off_the_main_thread(_uncollected(compiled._compile_for_args))
     return compiled

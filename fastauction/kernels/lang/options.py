@@ -10,7 +10,7 @@ CHECKED = bool(numba.config.BOUNDSCHECK)
 
 # Without a `fastmath` flag of its own, a callee inherits that of its first caller, who may be a
 # user.
-_PUBLIC = {"nogil": True, "fastmath": False, "error_model": "numpy"}
+PUBLIC = {"nogil": True, "fastmath": False, "error_model": "numpy"}
 
 
 def jit_options(from_python: bool = True) -> dict[str, Any]:
@@ -24,4 +24,4 @@ def jit_options(from_python: bool = True) -> dict[str, Any]:
     if not from_python:
         private["no_cpython_wrapper"] = True
     known = find("numba.core.cpu", "CPUTargetOptions")
-    return _PUBLIC | {name: value for name, value in private.items() if hasattr(known, name)}
+    return PUBLIC | {name: value for name, value in private.items() if hasattr(known, name)}

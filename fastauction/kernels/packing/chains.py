@@ -9,7 +9,7 @@ To bound the work, a search reaches at most LINKS sellers, and each seller consi
 the buyers that its mask allows: all of them, or LISTED if there are more.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -134,7 +134,7 @@ def best_chain(
 @inline
 def _fitting(chains: Chains, first_entry: int, room: int) -> int:
     """Return the entries of a list that fit in `room` channels, as bits."""
-    found = np.int64(0)
+    found: Any = np.int64(0)
     for shift in range(0, chains.length, LANES):
         found |= bits(load(chains.need, first_entry + shift) <= room) << shift
     return found

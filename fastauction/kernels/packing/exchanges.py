@@ -10,7 +10,7 @@ The winners are dealt into groups, and look only within their own. So the time i
 number. Nothing here reads a bid or a waiting buyer.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -117,7 +117,7 @@ def _try_exchange(
 
 @inline
 def _next_member_on(state: Exchanges, size: int, seller: int, after: int) -> int:
-    later = np.int64(-2) << (after & 63)
+    later: Any = np.int64(-2) << (after & 63)
     for word in range(after >> 6, words_for(size)):
         found, later = _members_on(state, word, seller) & later, np.int64(-1)
         if found:
@@ -172,7 +172,7 @@ def _gain(market: Market, allocation: Allocation, seller: int, free: int) -> flo
 @inline
 def _candidates(state: Exchanges, word: int, home: int, demand: float, room: float) -> int:
     """Return one word of the members on other sellers who seem to fit both ways."""
-    found = np.int64(0)
+    found: Any = np.int64(0)
     for shift in range(0, 64, LANES):
         block = 64 * word + shift
         fit = (load(state.room, block) >= demand) & (load(state.demand, block) <= room)
@@ -182,7 +182,7 @@ def _candidates(state: Exchanges, word: int, home: int, demand: float, room: flo
 
 @inline
 def _members_on(state: Exchanges, word: int, seller: int) -> int:
-    found = np.int64(0)
+    found: Any = np.int64(0)
     for shift in range(0, 64, LANES):
         found |= bits(load(state.seller, 64 * word + shift) == seller) << shift
     return found

@@ -49,12 +49,11 @@ from .scores import (
     terms_of,
 )
 from .shortlist import ROOMY, Shortlist, carve_shortlist, list_items, prepare_shortlist
-from .tables import Packing, best_within, carve_packing, choose, exact_loss, tabulate
+from .tables import Packing, best_within, carve_packing, choose, loss_within, tabulate
 from .unserved import carve_unserved, line_up, resume
 
 LIMIT = knapsack.LIMIT
 ROUNDS = 2
-_SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
 
 
 class Refill(NamedTuple):
@@ -170,13 +169,10 @@ def _best_set(
     if capacity >= WIDE:
         items = prune(shortlist, packing, items, capacity, less, market.stop)
     large = tabulate(packing, items, capacity, market.stop)
-    total, leader = best_within(packing, large, capacity)
     needed = np.inf
     if fits:
-        loss = total - best_within(packing, large, less)[0]
-        if loss < total * _SWAMPED:
-            loss = exact_loss(packing, items, large, capacity, less)
-        needed = bid_for(loss, terms.toll, weight)
+        needed = bid_for(loss_within(packing, items, large, capacity, less), terms.toll, weight)
+    leader = best_within(packing, large, capacity)[1]
     return choose(packing, items, large, leader, capacity), needed
 
 

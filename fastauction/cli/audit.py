@@ -1,21 +1,15 @@
 """`fastauction audit`: search a market for buyers who gain by lying."""
 
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 
 from ..engine.mechanisms import resolve
-from ..model.errors import InputError
 from . import options
 from .inputs import Inputs, with_inputs
 from .options import Format
-from .printing import Row, destination, records, write_csv, write_json, write_table
+from .printing import destination, records, write_csv, write_json, write_table
 from .running import note
-
-if TYPE_CHECKING:
-    from ..auditing.audit import AuditReport
-
-_COLUMNS = ("buyer", "demand", "bid", "gain", "lie_demand", "lie_bid", "losing_bid")
 
 
 @with_inputs
@@ -34,60 +28,52 @@ def audit(
     """Search for buyers who gain by a false bid or an overstated demand.
 
     Shows each buyer's best gain and the lie that earns it, and any higher bid with which a winner
-    would lose. To replay a finding, put it in the buyers' file and run clear.
+    would lose. To replay a finding, put it in the buyers' file and run clear. For a batch, shows
+    the number of findings in each market.
     """
     import fastauction as fa
 
-    resolve(mechanism, payment)
+    from ..engine.loading import load_mechanism
+
+    chosen = load_mechanism(mechanism)
+    row, rule = resolve(chosen, payment)
     style = options.output_format(style, output)
     options.check_outputs([output], inputs.paths)
-    content = inputs.load().content
-    if not isinstance(content, fa.Market):
-        raise InputError(f"{inputs.buyers} holds a batch; pick one market to audit with --market")
     report = fa.audit(
-        content,
-        mechanism,
+        inputs.load().content,
+        chosen,
         payment,
         steps=steps,
         time_limit=time_limit,
         threads=threads,
         progress=options.show_progress(progress),
     )
+    summary: dict[str, Any] = {"mechanism": row.name, "payment_rule": rule}
+    summary |= {"trials": report.trials, "passed": report.passed}
     with destination(output, style) as stream:
-        _write(stream, report, style)
+        if isinstance(report, fa.BatchAuditReport):
+            _write(stream, summary | {"share": report.share}, "markets", report._columns(), style)
+        else:
+            _write(stream, summary, "buyers", report._columns(), style)
     note(
         str(report)
-        if report.passed
-        else f"In {report.trials:,} misreports, {len(report.lies)} of {content.buyers} buyers "
+        if report.passed or isinstance(report, fa.BatchAuditReport)
+        else f"In {report.trials:,} misreports, {len(report.lies)} of {len(report.gain)} buyers "
         f"gained by lying, and {len(report.reversals)} lost by bidding more."
     )
 
 
-def _write(stream: TextIO, report: "AuditReport", style: Format) -> None:
-    rows = _rows(report)
+def _write(
+    stream: TextIO, summary: dict[str, Any], key: str, columns: dict[str, Any], style: Format
+) -> None:
+    names, *numbers = columns.values()
+    cells = ([None if cell != cell else cell for cell in column.tolist()] for column in numbers)
+    header, rows = tuple(columns), list(zip(map(str, names), *cells, strict=True))
     if style is Format.JSON:
-        summary = {
-            "mechanism": report.outcome.mechanism,
-            "payment_rule": report.outcome.payment_rule,
-            "trials": report.trials,
-            "passed": report.passed,
-        }
-        write_json(stream, {**summary, "buyers": records(_COLUMNS, rows)})
+        write_json(stream, {**summary, key: records(header, rows)})
     elif style is Format.CSV:
-        write_csv(stream, _COLUMNS, rows)
+        write_csv(stream, header, rows)
     else:
-        # A lie often lies a millionth from a rival's bid, so it replays only with every digit.
-        exact = [[*row[:4], *(cell and repr(cell) for cell in row[4:])] for row in rows]
-        write_table(stream, [name.replace("_", " ") for name in _COLUMNS], exact)
-
-
-def _rows(report: "AuditReport") -> list[Row]:
-    market = report.outcome.market
-    lies = {lie.buyer: (lie.demand, lie.bid) for lie in report.lies}
-    losing = {reversal.buyer: reversal.bid for reversal in report.reversals}
-    names = market.buyer_names or tuple(map(str, range(market.buyers)))
-    truths = zip(names, market.demand.tolist(), market.bid.tolist(), strict=True)
-    return [
-        (*truth, report.gain.item(buyer), *lies.get(buyer, (None, None)), losing.get(buyer))
-        for buyer, truth in enumerate(truths)
-    ]
+        if key == "buyers":  # A lie often lies a millionth from a rival's bid: show every digit.
+            rows = [(*row[:4], *(cell and repr(cell) for cell in row[4:])) for row in rows]
+        write_table(stream, [name.replace("_", " ") for name in header], rows)

@@ -1,7 +1,7 @@
 """`fastauction clear`: run one auction, or a batch, from files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +13,27 @@ from .inputs import Inputs, with_inputs
 from .printing import destination
 from .running import note
 
+if TYPE_CHECKING:
+    from ..files.record import Reading
+
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Draw who holds which channels: .png, .svg or .pdf."),
+]
+Map = Annotated[
+    Path | None,
+    typer.Option("--map", metavar="FILE", help="Draw the winners at their coordinates."),
+]
+Statement = Annotated[
+    bool,
+    typer.Option(
+        "--statement", help="Show what each seller sold and earned. A CSV then lists sellers."
+    ),
+]
+CriticalBids = Annotated[
+    bool, typer.Option("--critical-bids", help="Tell each loser the bid that it needed.")
+]
+
 
 @with_inputs
 def clear(
@@ -20,56 +41,96 @@ def clear(
     mechanism: options.Mechanism = "hybrid",
     payment: options.Payment = "auto",
     time_limit: options.TimeLimit = None,
+    statement: Statement = False,
+    critical_bids: CriticalBids = False,
     style: options.OutputFormat = None,
     output: options.Output = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Draw who holds which channels: .png, .svg or .pdf."),
-    ] = None,
+    plot: Plot = None,
+    map_file: Map = None,
     inputs: Inputs,
     threads: options.Threads = None,
     progress: options.Progress = None,
 ) -> None:
     """Pick the winners, their channels and their prices.
 
-    A market column makes a batch. The default mechanism is the paper's; knapsack is truthful.
+    The default mechanism is the paper's. For a truthful auction use refill, or reuse where buyers
+    can share channels. A market column makes a batch. An --output ending in .xlsx is a workbook.
     """
+    import numpy as np
+
     import fastauction as fa
 
-    from .results import missing_guarantee, write_result
+    from ..engine.loading import load_mechanism
+    from .listing import Report
+    from .results import missing_guarantee, write_result, write_workbook
 
-    resolve(mechanism, payment)
-    style = options.output_format(style, output)
-    options.check_outputs([output, plot], inputs.paths)
-    if plot is not None:
-        _check_plot(plot)
-    reading = inputs.load()
-    content = reading.content
-    if plot is not None and isinstance(content, fa.Batch) and len(content) != 1:
+    chosen = load_mechanism(mechanism)
+    resolve(chosen, payment)
+    if critical_bids:
+        resolve(chosen, "critical")
+    workbook = _workbook(output, style)
+    style = options.output_format(style, None if workbook else output)
+    if statement and critical_bids and style is options.Format.CSV:
         raise InputError(
-            f"--plot draws one market, but there are {len(content):,}; pick one with --market NAME"
+            "a CSV holds either --statement or --critical-bids; for both, write .xlsx or .json"
         )
+    options.check_outputs([output, plot, map_file], inputs.paths)
+    reading = inputs.load()
+    _check_pictures(reading, plot, map_file)
 
+    content, bar = reading.content, options.show_progress(progress)
+    limits: dict[str, Any] = {"time_limit": time_limit, "threads": threads}
     result: fa.Outcome | fa.BatchOutcome
-    bar = options.show_progress(progress)
+    markets: fa.Batch | list[fa.Market]
     if isinstance(content, fa.Batch):
-        result = fa.clear_batch(
-            content, mechanism, payment, time_limit=time_limit, threads=threads, progress=bar
-        )
+        result, markets = fa.clear_batch(content, chosen, payment, progress=bar, **limits), content
     else:
-        result = fa.clear(
-            content, mechanism, payment, time_limit=time_limit, threads=threads, progress=bar
-        )
-    with destination(output, style) as stream:
-        write_result(stream, result, style, reading.rows)
-    if plot is not None:
-        fa.plot_outcome(result if isinstance(result, fa.Outcome) else result[0], plot)
+        result, markets = fa.clear(content, chosen, payment, progress=bar, **limits), [content]
+    critical = None
+    if critical_bids:
+        critical = np.hstack([[], *(fa.critical_bids(one, chosen, **limits) for one in markets)])
+
+    report = Report(result, reading.rows, critical, statement)
+    if workbook is not None:
+        write_workbook(workbook, report)
+    else:
+        with destination(output, style) as stream:
+            write_result(stream, report, style)
+    if plot is not None or map_file is not None:
+        outcome = result if isinstance(result, fa.Outcome) else result[0]
+        if plot is not None:
+            fa.plot_outcome(outcome, plot)
+        if map_file is not None and reading.positions is not None:
+            fa.plot_map(outcome, reading.positions, map_file, geographic=reading.geographic)
     if caveat := missing_guarantee(result):
         note(caveat)
 
 
-def _check_plot(plot: Path) -> None:
-    """A plot that cannot be drawn should fail before the auction, not after it."""
-    known = require("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
-    if plot.suffix.lower().lstrip(".") not in known:
-        raise InputError(f"{plot}: the name of a plot must end in .png, .svg, .pdf or the like")
+def _workbook(output: Path | None, style: options.Format | None) -> Path | None:
+    """Return the output if it is to be a workbook."""
+    if output is None or output.suffix.lower() != ".xlsx":
+        return None
+    if style is not None:
+        raise InputError(f"{output} would be a workbook, so leave out --format {style}")
+    require("openpyxl", "excel")
+    return output
+
+
+def _check_pictures(reading: "Reading", plot: Path | None, map_file: Path | None) -> None:
+    """A picture that cannot be drawn should fail before the auction, not after it."""
+    from ..model.batch import Batch
+
+    content = reading.content
+    for option, path in (("--plot", plot), ("--map", map_file)):
+        if path is None:
+            continue
+        canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+        if path.suffix.lower().lstrip(".") not in canvas.get_supported_filetypes():
+            raise InputError(f"{path}: the name of a plot must end in .png, .svg, .pdf or the like")
+        if isinstance(content, Batch) and len(content) != 1:
+            raise InputError(
+                f"{option} draws one market, but there are {len(content):,}; "
+                "pick one with --market NAME"
+            )
+    if map_file is not None and reading.positions is None:
+        raise InputError("--map needs the buyers' columns x and y, or latitude and longitude")

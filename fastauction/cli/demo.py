@@ -10,7 +10,14 @@ import typer
 from . import options
 from .printing import Figure, Row, percent, write_table
 
-_MECHANISMS = ("hybrid", "knapsack")
+_MECHANISMS = ("refill", "knapsack", "hybrid")
+_TOWN_MECHANISMS = ("reuse", "greedy")
+_CLOSING = """
+refill and reuse are truthful: no buyer gains by lying about its bid or demand.
+hybrid is the paper's mechanism, and a buyer can gain by lying to it.
+Try it on your own files:
+
+  fastauction clear buyers.csv sellers.csv --mechanism refill"""
 
 
 def demo(
@@ -21,13 +28,22 @@ def demo(
     threads: options.Threads = None,
     progress: options.Progress = None,
 ) -> None:
-    """Clear a small bundled market, then a batch of random ones."""
-    import fastauction as fa
-
+    """Clear a small bundled market, a small town, and a batch of random markets."""
     from ..engine.threads import thread_count
-    from .results import write_outcome_table
 
     threads = thread_count(threads)
+    _one_auction()
+    _town()
+    _batch(markets, threads, options.show_progress(progress))
+    print(_CLOSING)
+
+
+def _one_auction() -> None:
+    import fastauction as fa
+
+    from .listing import Report
+    from .results import write_result
+
     bundle = importlib.resources.files(__package__) / "demo_market"
     with (
         importlib.resources.as_file(bundle / "buyers.csv") as buyers,
@@ -38,7 +54,39 @@ def demo(
     offers = market.seller_names or (), market.channels.tolist(), market.width.tolist()
     write_table(sys.stdout, ("seller", "channels", "MHz each"), zip(*offers, strict=True))
     print(flush=True)
-    write_outcome_table(sys.stdout, fa.clear(market, "hybrid"))
+    write_result(sys.stdout, Report(fa.clear(market, "refill")), options.Format.TABLE)
+
+
+def _town() -> None:
+    import fastauction as fa
+
+    town = fa.Scenario(buyers=200, sellers=4, distance=350).market()
+    print(
+        f"\nA town: {town.buyers} buyers and {town.sellers} sellers. Buyers more than 350 m apart\n"
+        "may use the same channel, so more MHz can be granted than are offered.\n",
+        flush=True,
+    )
+    outcomes = [fa.clear(town, mechanism) for mechanism in _TOWN_MECHANISMS]
+    outcomes.append(fa.clear(town.replace(conflicts=None), "refill"))
+    write_table(
+        sys.stdout,
+        ("mechanism", "channels", "winners", "welfare", "revenue", "utilisation"),
+        (
+            (
+                outcome.mechanism,
+                "sold once" if outcome.market.conflicts is None else "shared",
+                int(outcome.won.sum()),
+                outcome.welfare,
+                outcome.revenue,
+                percent(outcome.utilisation),
+            )
+            for outcome in outcomes
+        ),
+    )
+
+
+def _batch(markets: int, threads: int, progress: bool) -> None:
+    import fastauction as fa
 
     scenario = fa.Scenario()
     print(
@@ -51,7 +99,7 @@ def demo(
     for mechanism in _MECHANISMS:
         fa.warmup(mechanism)
         for payment in ("none", "auto"):
-            bar = payment == "auto" and options.show_progress(progress)
+            bar = payment == "auto" and progress
             start = time.perf_counter()
             outcomes = fa.clear_batch(batch, mechanism, payment, threads=threads, progress=bar)
             rate = markets / (time.perf_counter() - start)
@@ -68,8 +116,3 @@ def demo(
             )
     headers = ("mechanism", "payments", "welfare", "revenue", "satisfaction", "winning")
     write_table(sys.stdout, (*headers, "auctions/s"), rows)
-    print(
-        "\nhybrid is the paper's mechanism, and a buyer can gain by lying to it.\n"
-        "knapsack with critical payments is truthful. Try it on your own files:\n\n"
-        "  fastauction clear buyers.csv sellers.csv --mechanism knapsack"
-    )

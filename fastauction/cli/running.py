@@ -14,7 +14,7 @@ import typer
 
 from ..files.text import visible
 from ..kernels.lang.interrupts import is_compiling
-from ..model.errors import InputError
+from ..model.errors import InputError, VerificationError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -49,7 +49,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:  # The reader, such as `head`, has seen enough.
             _discard_output()
             raise typer.Exit(CLOSED_PIPE) from None
-        except (InputError, ImportError) as error:
+        except (InputError, VerificationError, ImportError) as error:
             _fail(str(error))
         except OSError as error:
             _discard_output()

@@ -75,7 +75,7 @@ def conflicts_in_table(
         rows, market = _in_every_market(roster, roster.codes(ends[0]), filled)
     seats = [roster.seats(market, Coded(end.codes[rows], end.values)) for end in ends]
     known = (seats[0] != UNKNOWN) & (seats[1] != UNKNOWN)
-    if len(lost := np.setdiff1d(filled, rows[known], kind="table")):
+    if len(lost := filled[~np.isin(filled, rows[known], kind="table")]):
         tries = np.flatnonzero(rows == lost[0])
         end = int(len(tries) > 0 and seats[0][tries[0]] != UNKNOWN)
         cause = roster.unknown(ends[end], lost[0], market[tries[0]] if len(tries) else None)

@@ -80,7 +80,7 @@ def read_distance(given: Any, sellers: Parties) -> Distance:
     array = checks.numbers("distance", given)
     metres = checks.checked("distance", array).reshape(array.shape)
     if metres.ndim:
-        if metres.shape != (sellers.real.sum(),):
+        if metres.ndim > 1 or len(metres) != sellers.real.sum():
             raise InputError("distance must be one number, or one per row of sellers", "distance")
         metres = metres[(sellers.real.cumsum() - 1)[sellers.seats.rows]]
     return Distance(metres, has_unit, "--distance (distance= in Python)")

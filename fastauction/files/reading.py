@@ -115,10 +115,12 @@ def read(
     assembly = Assembly(*parties)
     places, found, origin = read_reuse(assembly, distance, listed)
     batch = assembly.batch(reserve, found)
+    positions, geographic = places or (None, False)
     return Reading(
         batch[0] if assembly.labels is None else batch,
         parties[0].seats.rows,
-        *places or (None, False),
+        positions,
+        geographic,
         _origins(*parties) | {"conflicts": origin},
         review_ignored(*parties, has_conflicts=found is not None),
     )

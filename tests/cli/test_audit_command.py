@@ -39,3 +39,19 @@ def test_no_payments_is_bad_input(audit):
     result = audit("--payment", "none")
     assert (result.exit_code, result.stdout) == (2, "")
     assert "needs payments" in result.stderr
+
+
+def test_a_batch_lists_its_markets(tmp_path):
+    fa.write_market(fa.Batch([fa.Market([1], [1], [1]), REVERSAL]), tmp_path / "two.json")
+    result = CliRunner().invoke(app, ["audit", str(tmp_path / "two.json"), "-f", "json"])
+    found = json.loads(result.stdout)
+    assert found["share"] == 0.5
+    assert [market["passed"] for market in found["markets"]] == [True, False]
+    assert "1 of 2 markets" in result.stderr
+
+
+def test_a_rule_comes_from_a_file_and_its_fault_has_no_traceback(audit, tmp_path):
+    (tmp_path / "rules.py").write_text("def greed(market, out):\n    out.seller[:] = 0\n")
+    result = audit("--mechanism", f"{tmp_path / 'rules.py'}:greed")
+    assert result.exit_code == 2
+    assert "Error: greed is infeasible: capacity" in result.stderr

@@ -1,55 +1,16 @@
-import csv
-import io
-import json
 import os
 import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
-from typing import NamedTuple
 
 import pytest
 
 import fastauction as fa
-from fastauction.cli import main
+from tests.cli.support import FILES, save
 
-BUYERS = "buyer,demand,bid\n007,12,80\nNA,5.5,41\nMüller,18,100\nlate,6,30\n"
-SELLERS = "seller,channels,width\nTV,3,6\nGSM,40,0.2\n"
-FILES = ("buyers.csv", "sellers.csv")
-BATCH = "market,buyer,demand,bid\nS,a,12,80\nN,a,18,50\nS,b,18,90\nN,b,100,1\n"
 COMMAND = [sys.executable, "-m", "fastauction"]
-
-
-class Result(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-    def rows(self):
-        return list(csv.DictReader(io.StringIO(self.out)))
-
-    def document(self):
-        return json.loads(self.out, parse_constant=pytest.fail)
-
-
-def save(name, text):
-    Path(name).write_text(text, "utf-8")
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    save("buyers.csv", BUYERS)
-    save("sellers.csv", SELLERS)
-    save("batch.csv", BATCH)
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(arguments)
-        return Result(stop.value.code, *capsys.readouterr())
-
-    return run
 
 
 def test_csv_has_a_row_per_buyer(run):
@@ -84,7 +45,7 @@ def test_no_payments_are_not_zero_payments(run):
 
 
 def test_the_note_names_the_remedy(run):
-    assert "use --mechanism knapsack" in run("clear", *FILES).err
+    assert "use --mechanism refill" in run("clear", *FILES).err
     assert "use --payment critical" in run("clear", *FILES, "-m", "greedy", "-p", "bid").err
 
 
@@ -166,7 +127,11 @@ def test_progress_is_on_in_a_terminal_and_stays_off_standard_output(run, monkeyp
         ([*FILES, "--market", "N"], "has no column 'market'"),
         ([*FILES, "-o", "./buyers.csv"], "is also an input"),
         ([*FILES, "-o", "no/out.csv"], "does not exist"),
-        ([*FILES, "-o", "out.xlsx"], "not as .xlsx"),
+        ([*FILES, "-o", "out.xls"], "not as .xls"),
+        ([*FILES, "-o", "out.xlsx", "-f", "csv"], "leave out --format csv"),
+        ([*FILES, "--critical-bids"], "not monotone"),
+        ([*FILES, "-m", "greedy", "--critical-bids", "--statement", "-f", "csv"], "either"),
+        ([*FILES, "--map", "out.png"], "x and y"),
         ([*FILES, "--plot", "out.doc"], "must end in"),
         (["batch.csv", "sellers.csv", "--plot", "out.png"], "--market"),
         (["batch.csv", "sellers.csv", "--market", "W"], "the markets are 'S', 'N'"),
@@ -232,6 +197,9 @@ def test_demo_fits_80_columns(run):
     welfare = fa.clear_batch(fa.Scenario().sample(3), "knapsack").welfare.mean()
     assert re.search(f"knapsack +critical +{welfare:,.2f}", result.out)
     assert "auctions/s" in result.out
+    assert re.search("mechanism +refill with critical", result.out)
+    town = fa.clear(fa.Scenario(buyers=200, sellers=4, distance=350).market(), "reuse")
+    assert re.search(f"reuse +shared +{town.won.sum()} +{town.welfare:,.2f}", result.out)
 
 
 def test_version_and_warmup(run):

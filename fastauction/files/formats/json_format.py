@@ -152,8 +152,8 @@ def _records_of(table: dict[str, Any], source: str, layout: Layout) -> Any:
                 raise InputError(f"{source}, record {number}: expected {len(headers)} values")
         index = table.get("index")
         index = index if isinstance(index, list) and len(index) == len(data) else [None] * len(data)
-        labels = [None if isinstance(label, list) else label for label in index]
-        rows = [[label, *row] for label, row in zip(labels, data, strict=True)]
+        names = [None if isinstance(label, list) else label for label in index]
+        rows = [[name, *row] for name, row in zip(names, data, strict=True)]
         return ["", *map(str, headers)], rows
     if isinstance(data, list):
         return data

@@ -108,6 +108,8 @@ def _pair_columns(table: Table, layout: Layout, roster: Roster) -> tuple[Table, 
     are_buyers = [code is not None for code in look_up(names, roster.known)]
     if not table.escaped or not (all(are_buyers) if has_headers else any(are_buyers)):
         return table, columns
+    if len(headers) > 2 and None not in look_up(headers[1:], roster.known):
+        raise table.error("this looks like a matrix; list the conflicts as two columns of buyers")
     if has_headers or len(headers) > 2 or names == ["0", "1"]:  # pandas numbers its columns.
         cause = "this may be a header or a pair of buyers; start the table with 'buyer,other'"
         raise table.error(cause)

@@ -4,6 +4,8 @@ There the tariff's bound is close to the optimum, and its prices say where nearl
 belongs. What is left to search are the few moves that cost a buyer little at those prices.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..model.checks import Floats, Ints
@@ -98,5 +100,5 @@ class Crowd:
     def _describe(self, buyer: Ints, target: Ints, hosts: Ints) -> Moves:
         origin = self._goal.seller[buyer]
         direction = (origin[:, None] == hosts).astype(np.int64) - (target[:, None] == hosts)
-        gain: Floats = self._surplus[buyer, target] - self._surplus[buyer, origin]
+        gain: Any = self._surplus[buyer, target] - self._surplus[buyer, origin]
         return Moves(gain, direction * self._need[buyer][:, hosts], self._price[hosts])

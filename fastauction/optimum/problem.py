@@ -5,6 +5,7 @@ import functools
 import math
 from collections.abc import Generator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 

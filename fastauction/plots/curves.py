@@ -160,7 +160,8 @@ def _draw_panel(
         else:  # Nothing lies between categories, so no line joins them.
             apart = 0.5 / len(looks) * (not numeric and plan.x != "mechanism")
             at = places + apart * (list(looks).index(label) - (len(looks) - 1) / 2)
-            axes.plot(at, mean, **look | {"linestyle": "none"})
+            look["linestyle"] = "none"
+            axes.plot(at, mean, **look)
             axes.vlines(at, mean - margin, mean + margin, color=look["color"], linewidth=1)
 
     bound = column({value: row for c in panel.values() for value, row in c.items()}, BOUND)

@@ -25,6 +25,8 @@ def find_headers(rows: Sequence[Row], layout: Layout) -> tuple[list[str], range]
             start = best
         while stop < len(rows) and _continues(rows[start:stop], rows[stop], layout):
             stop += 1
+        if 0 < best < stop < len(rows) and _names_index(rows[best - 1 : stop], rows[stop]):
+            stop += 1  # The row above spans every header, so it was taken for a title.
     return _joined(rows[start:stop], layout), range(start, stop)
 
 
@@ -75,11 +77,15 @@ def _continues(block: Sequence[Row], row: Row, layout: Layout) -> bool:
         return False
     if amounts:
         return all(map(_is_unit, amounts)) or _is_merged(block[-1], row)
-    # pandas gives the names of its index a row of their own.
-    names_index = len(block) > 1 and all(k < len(headers) and not headers[k] for k in cells)
     above = _filled(block[-1])
     splits = any(k + 1 in cells and above.get(k) == above.get(k + 1, k) for k in cells)
-    return names_index or splits
+    return splits or (len(block) > 1 and _names_index(block, row))
+
+
+def _names_index(block: Sequence[Row], row: Row) -> bool:
+    """Under headers of several rows, pandas gives the names of its index a row of their own."""
+    first = min(position for above in block for position in _filled(above))
+    return all(position < first for position in _filled(row))
 
 
 def _is_merged(above: Row, below: Row) -> bool:

@@ -93,7 +93,8 @@ SOLVERS: dict[str, Callable[[fa.Market, float], Result]] = {
 
 def _pairs(market: fa.Market) -> tuple[Ints, Ints, Ints]:
     need = market.need(np.arange(market.buyers)[:, None], np.arange(market.sellers))
-    buyer, seller = np.nonzero(need <= market.channels)
+    allowed = True if market.eligible is None else market.eligible
+    buyer, seller = np.nonzero((need <= market.channels) & allowed)
     return buyer, seller, need[buyer, seller]
 
 

@@ -111,7 +111,10 @@ def test_a_reserve_typed_once_applies_to_all_with_a_warning(read_csv):
         ({"buyers": "demand,bid ($),reserve (€/MHz)\n4,70,2\n"}, "never converted"),
         ({"buyers": "demand,bid (€m),reserve (€/MHz)\n4,70,2\n"}, "never converted"),
         ({"buyers": "demand,bid_usd\n4,70\n", "sellers": sellers("ask_eur", 1, 2)}, "converted"),
-        ({"buyers": "demand,bid (£'000)\n4,70\n", "sellers": sellers("ask (£)", 1, 2)}, "converted"),
+        (
+            {"buyers": "demand,bid (£'000)\n4,70\n", "sellers": sellers("ask (£)", 1, 2)},
+            "converted",
+        ),
         ({"buyers": "demand,bid\n4,$70\n", "sellers": sellers("ask (€/MHz)", 1, 2)}, "converted"),
         ({"buyers": "demand,bid ($)\n4,€70\n"}, "€"),
     ],

@@ -78,7 +78,7 @@ def greedy(auction):
 
 
 def best_set(auction, seller, score):
-    """The textbook table over a seller's free channels: no pruning, common factor or shortcut."""
+    """The textbook table over a seller's free channels: no narrowing, common factor or shortcut."""
     best = [(0.0, ())] * (auction.free[seller] + 1)
     for buyer in reversed(auction.losers_by_bid()):
         if auction.fits(buyer, seller):

@@ -59,10 +59,11 @@ def take_turns(
         if is_set(market.stop):
             return np.nan
         seller = state.seller[turn]
-        free, place = market.channels[seller], NOBODY
+        free, place = market.channels[seller], 0
         wanted = need_of(market, absent, seller) if probing else NEVER
         while True:
-            place, need = next_who_fits(market, state, state.waiting, place, seller, free)
+            after = (place & -64) - 1  # Nobody earlier fits, and a whole word is quicker to search.
+            place, need = next_who_fits(market, state, state.waiting, after, seller, free)
             if place == NOBODY:
                 break
             serve(state, allocation, place, turn, absent)

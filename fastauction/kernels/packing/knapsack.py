@@ -20,7 +20,7 @@ from ..lang.span import Span, is_set, take
 from .branches import carve_branches, prepare_branches, price_of
 from .grouped import carve_grouped
 from .knapsack_prices import Knapsack, price_winners
-from .pruning import WIDE, prune
+from .narrowing import LARGE, narrow
 from .shortlist import ROOMY, carve_shortlist, list_items, prepare_shortlist
 from .tables import best_within, carve_packing, choose, loss_within, tabulate
 from .unserved import carve_unserved, line_up, resume, serve
@@ -118,12 +118,13 @@ def run(
         else:
             if unit > 1:
                 capacity, need = capacity // unit, need // unit
-            if capacity >= WIDE:
-                less = capacity - need if fits else 0
-                items = prune(shortlist, packing, items, capacity, less, market.stop)
+            less = capacity - need if fits else capacity
+            if items * capacity >= LARGE:
+                items, settled = narrow(shortlist, packing, items, capacity, less)
+                capacity, less = capacity - settled, less - settled
             large = tabulate(packing, items, capacity, market.stop)
             if fits:
-                loss = loss_within(packing, items, large, capacity, capacity - need)
+                loss = loss_within(packing, items, large, capacity, less)
                 critical = min(critical, loss)
                 if critical <= market.reserve * market.demand[absent]:
                     break

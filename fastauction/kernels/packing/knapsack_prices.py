@@ -10,8 +10,8 @@ from ..lang.lanes import LANES
 from ..lang.span import Span, is_set
 from .branches import Branches, lower_price, serve_in, waits_in
 from .grouped import Grouped, can_group, loss_in_group, next_taken, tabulate_group
+from .narrowing import LARGE, narrow
 from .passes import branch_off, end_pass, follow_first_run, start_pass
-from .pruning import WIDE, prune
 from .shortlist import ROOMY, Shortlist, forget_claims, list_contenders, write_item
 from .tables import Packing, best_within, choose, loss_within, tabulate
 from .unserved import need_at
@@ -120,17 +120,20 @@ def _serve_in_group(market: Market, grouped: Grouped, turn: _Turn, branch: int) 
 def _serve_alone(market: Market, state: Knapsack, turn: _Turn, branch: int) -> bool:
     packing, branches, capacity = state.packing, state.grouped.branches, turn.capacity
     member, unsettled = branches.member[branch], False
-    items, large = NOBODY, 0
+    items, large, settled, narrowed = NOBODY, 0, 0, False
     while member != NOBODY and not is_set(market.stop):
         less = _left_beside(market, branches, turn, member) if turn.critical else -1
-        if items == NOBODY or (capacity >= WIDE and less >= 0):  # A pruned table serves one member.
-            items = _list_waiting(state, turn, branch)
-            if capacity >= WIDE:
-                items = prune(state.shortlist, packing, items, capacity, max(less, 0), market.stop)
+        if items == NOBODY or (narrowed and less >= 0):  # A narrowed table serves one member.
+            items, capacity = _list_waiting(state, turn, branch), turn.capacity
+            narrowed = items * capacity >= LARGE
+            if narrowed:
+                within = less if less >= 0 else capacity
+                items, settled = narrow(state.shortlist, packing, items, capacity, within)
+                capacity -= settled
             large = tabulate(packing, items, capacity, market.stop)
         if not turn.critical:
             break
-        loss = loss_within(packing, items, large, capacity, less)
+        loss = loss_within(packing, items, large, capacity, max(less - settled, -1))
         unsettled |= lower_price(market, branches, member, loss)
         member = branches.next_member[member]
     leader = best_within(packing, large, capacity)[1]

@@ -34,7 +34,7 @@ from . import knapsack
 from .chains import Chains, anyone_fits, best_chain, carve_chains, follow_chain, prepare_chains
 from .exchanges import Exchanges, carve_exchanges, gather_free_channels
 from .knapsack import size_tables
-from .pruning import WIDE, prune
+from .narrowing import LARGE, narrow
 from .scores import (
     Scores,
     Served,
@@ -165,9 +165,10 @@ def _best_set(
     items, weight = score_items(market, state.scores, shortlist, packing, items, terms, unit, probe)
     if unit > 1:
         capacity, need = capacity // unit, need // unit
-    less = capacity - need if fits else 0
-    if capacity >= WIDE:
-        items = prune(shortlist, packing, items, capacity, less, market.stop)
+    less = capacity - need if fits else capacity
+    if items * capacity >= LARGE:
+        items, settled = narrow(shortlist, packing, items, capacity, less)
+        capacity, less = capacity - settled, less - settled
     large = tabulate(packing, items, capacity, market.stop)
     needed = np.inf
     if fits:

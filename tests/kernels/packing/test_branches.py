@@ -8,7 +8,6 @@ import fastauction as fa
 from fastauction.engine.running import run_batch
 from fastauction.kernels.packing import greedy, knapsack
 from fastauction.kernels.packing.grouped import MOST_CHANNELS
-from fastauction.kernels.packing.pruning import WIDE
 from fastauction.testing import markets
 
 pytestmark = pytest.mark.parametrize("mechanism", ["greedy", "knapsack"])
@@ -23,7 +22,7 @@ SCENARIOS = {
     "many contenders": fa.Scenario(BUYERS, 9, demand=1, width=1, channels=(55, MOST_CHANNELS)),
     "many channels": fa.Scenario(BUYERS, 6, demand=(1, 30), width=(1, 2), channels=(50, 400)),
     "common factor": fa.Scenario(BUYERS, 5, demand=(1, 30), width=0.125, channels=(300, 900)),
-    "wide": fa.Scenario(BUYERS, 3, demand=(50, 900), width=1, channels=(WIDE, WIDE + 99)),
+    "wide": fa.Scenario(BUYERS, 3, demand=(50, 900), width=1, channels=(2000, 2099)),
     "roomy": fa.Scenario(BUYERS, 8, channels=(300, 3000), width=2, eligibility=0.1),
     "more runs than room": fa.Scenario(700, 4, demand=(1, 9), width=1, channels=(600, 700)),
 }

@@ -6,8 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastauction as fa
-from fastauction.kernels.packing.pruning import WIDE
+from fastauction.kernels.packing.narrowing import LARGE
 from fastauction.testing import markets
+from tests.reference import mechanisms as twin
+from tests.reference.model import Auction
+
+WIDE = LARGE // 16  # So a table of 25 buyers is narrowed.
 
 
 @settings(max_examples=200)
@@ -29,7 +33,7 @@ def test_reaches_half_the_optimum(market):
 
 
 @pytest.mark.parametrize("spread", [0, 30, 1000])
-def test_pruning_a_wide_table_changes_neither_welfare_nor_prices(spread):
+def test_narrowing_a_wide_table_changes_neither_welfare_nor_prices(spread):
     def best(demand, bid):
         row = np.zeros(WIDE + 1)
         for need, value in zip(demand, bid, strict=True):
@@ -94,3 +98,16 @@ def test_past_the_limit_it_names_a_mechanism_that_works(market):
     with pytest.raises(fa.LimitError, match="market 1 is too large"):
         fa.clear_batch(fa.Batch([fa.Market([1], [1], [1]), market]), "knapsack")
     fa.verify(market, fa.clear(market, "greedy", "none"))
+
+
+@pytest.mark.parametrize("mechanism", ["knapsack", "refill"])
+@pytest.mark.parametrize("ties", [False, True])
+def test_narrowed_tables_with_many_settled_buyers_equal_the_twin(mechanism, ties):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        demand = rng.integers(1, 30, 130)
+        bid = demand * (rng.integers(1, 4, 130) if ties else rng.lognormal(0, 0.5, 130))
+        market = fa.Market(demand, bid, rng.integers(450, 600, 2))
+        outcome = fa.clear(market, mechanism)
+        assert outcome.seller.tolist() == twin.allocate(Auction(market), mechanism).seller
+        fa.testing.assert_critical_prices(market, mechanism)

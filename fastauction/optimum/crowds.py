@@ -13,6 +13,7 @@ from .beam import Moves, best_combination
 from .kernels.tariff import MAX_GROUPS, bound_by_tariff, is_crowded
 from .problem import Goal, Problem, Steps
 from .scratch import new_tariff
+from .seating import balanced_shares, rounded
 
 _MAX_PAIRS = 2**19
 _SELLERS, _MOVES, _WIDTH = 8, 100, 300  # In one beam search.
@@ -43,22 +44,11 @@ class Crowd:
         self._random = np.random.default_rng(0)
 
     def seat(self) -> Steps:
-        """Offer the goal an allocation in which each buyer takes its best place that has room.
-
-        Those with most to lose by their second choice go first, but last if that is to stay out.
-        """
-        wishes = np.argsort(-self._surplus, axis=1, kind="stable")
-        first, second = np.take_along_axis(self._surplus, wishes[:, :2], axis=1).T
-        seller, free = np.full(len(wishes), -1), self._goal.problem.channels.tolist()
-        for count, buyer in enumerate(np.lexsort((second - first, second == 0)).tolist()):
-            for host in wishes[buyer].tolist():
-                if host == len(free):
-                    break
-                if (need := self._need.item(buyer, host)) <= free[host]:
-                    seller[buyer], free[host] = host, free[host] - need
-                    break
-            if count % 2048 == 0:
-                yield 1000 * min(2048, len(seller))
+        """Offer the goal an allocation in which nearly every buyer has one of its best places."""
+        problem, need, surplus = self._goal.problem, self._need, self._surplus
+        value = surplus + need * np.append(self._price, 0)
+        shares = yield from balanced_shares(value, need, problem.channels, self._price)
+        seller = yield from rounded(shares, surplus, need, problem.channels, problem.width)
         self._goal.offer(seller)
 
     def improve(self, patience: float) -> Steps:

@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import heapq
 import itertools
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from .repacking import Repacker
 _MEMORY = 2**27  # Bytes for the waiting branches, beyond which the search goes depth first.
 _PATIENCE = 0.15  # See `Relaxation.solve`.
 _REPACKING = 0.3  # Its greatest share of the work, relative to the solving of branches.
+_PERSISTENCE = 0.5  # The work of placing the pool's winners, relative to that of the tree.
 
 
 class Experience:
@@ -63,12 +64,23 @@ class Tree:
         return Repacker(self._goal)
 
     def steps(self) -> Steps:
-        goal, experience, relaxation = self._goal, self._experience, self._relaxation
-        root = root_branch(goal, experience.centre)
-        if self._pool is not None:
+        goal, credit = self._goal, 0.0
+        root = root_branch(goal, self._experience.centre)
+        placing: Iterator[int] = iter(())
+        if self._pool is not None:  # The pool's winners are optimal if they can be placed.
             _, wins, work = self._pool.bound(root.fate, goal)
             yield work
             yield self._repacker.place(wins, goal.seller)
+            placing = Repacker(goal, patient=True).persist(wins)
+        for work in self._branch_and_price(root):
+            yield work
+            credit += _PERSISTENCE * work
+            while credit > 0 and (work := next(placing, 0)):
+                credit -= work
+                yield work
+
+    def _branch_and_price(self, root: Branch) -> Steps:
+        goal, experience, relaxation = self._goal, self._experience, self._relaxation
         child: _Child | None = _Child(root, experience.snapshot)
         while child is not None:
             branch = child.branch

@@ -122,6 +122,16 @@ def test_repacking_finds_a_planted_packing_that_leaves_no_channel_free(seed):
     assert not goal.problem.free(goal.seller).any()
 
 
+def test_a_patient_search_finds_a_planted_packing_of_few_buyers_per_seller():
+    demand = np.random.default_rng(0).integers(10, 1000, (30, 5))
+    market = fa.Market(demand.ravel(), demand.ravel(), demand.sum(axis=1))
+    nobody = np.full(market.buyers, -1)
+    goal = Goal(Problem.of(market, nobody), nobody)
+    for _ in itertools.islice(Repacker(goal, patient=True).persist(goal.present), 200):
+        pass
+    assert not goal.problem.free(goal.seller).any()
+
+
 def test_repacking_offers_nothing_where_the_winners_do_not_fit():
     nobody = np.full(3, -1)
     goal = Goal(Problem.of(fa.Market([2, 2, 2], [1, 1, 1], [3, 3]), nobody), nobody)

@@ -3,6 +3,9 @@
 Each move takes an overloaded seller and a random partner, and tries every way to divide a few of
 their buyers between the two. Where that does not help, the seller's overload counts for more from
 then on, which pushes the trouble elsewhere.
+
+That suits a short search from a good start. A patient search pushes far more gently, and lets the
+urgency fade. Half of its moves only stir two random sellers, so that later ones meet new sets.
 """
 
 from typing import NamedTuple
@@ -16,11 +19,13 @@ from .node import WINS
 
 MOVED = 10  # The most buyers in one move.
 _END = -1
+_URGING, _FADING = 0.02, 0.95
 
 
 class Packing(NamedTuple):
     buyers: int
     sellers: int
+    patient: bool
     need: Grid  # Indexed [seller][buyer].
     channels: Span
     seller: Span  # Per buyer. It may also be LOSES, or WINS for one who is yet to be placed.
@@ -30,6 +35,7 @@ class Packing(NamedTuple):
     link: Span
     moved: Span
     random: Span  # The state of a linear congruential generator.
+    moves: Span  # `moves[0]` counts them.
 
 
 @inline
@@ -91,7 +97,7 @@ def _divide(packing: Packing, first: int, second: int, count: int) -> None:
     moved, need = packing.moved, packing.need
     excess, other_excess = packing.excess[first], packing.excess[second]
     urgency, other_urgency = packing.urgency[first], packing.urgency[second]
-    before = least = urgency * excess + other_urgency * max(other_excess, 0)
+    before = least = urgency * max(excess, 0) + other_urgency * max(other_excess, 0)
     division = 0  # A bit per buyer, set if it is with the first seller.
     for index in range(count):
         host = packing.seller[moved[index]]
@@ -111,31 +117,50 @@ def _divide(packing: Packing, first: int, second: int, count: int) -> None:
             least, best = cost, division
     for index in range(count):
         _put(packing, moved[index], first if best >> index & 1 else second)
-    if least == before:
-        packing.urgency[first] += 1 / packing.sellers
+    if least == before and packing.excess[first] > 0:
+        packing.urgency[first] += (_URGING if packing.patient else 1.0) / packing.sellers
 
 
 @entry
-def repack(packing: Packing, budget: int) -> tuple[bool, int]:
-    """Move winners until no seller is overloaded. Return whether that was reached, and the work."""
-    return _repack(spans_of(packing), budget)
+def repack(packing: Packing, budget: int, fresh: bool) -> tuple[bool, int]:
+    """Move winners until no seller is overloaded. Return whether that was reached, and the work.
+
+    Start from `packing.seller` if `fresh`, and otherwise go on from where the last call ended.
+    """
+    return _repack(spans_of(packing), budget, fresh)
 
 
 @kernel
-def _repack(packing: Packing, budget: int) -> tuple[bool, int]:
-    _load(packing)
-    sellers, first, work = packing.sellers, 0, 0
+def _repack(packing: Packing, budget: int, fresh: bool) -> tuple[bool, int]:
+    if fresh:
+        _load(packing)
+    sellers, overloaded, work = packing.sellers, 0, 0
     while True:
         looked = 0
-        while looked == 0 or packing.excess[first] <= 0:
-            first, looked = first + 1 if first + 1 < sellers else 0, looked + 1
+        while looked == 0 or packing.excess[overloaded] <= 0:
+            overloaded, looked = overloaded + 1 if overloaded + 1 < sellers else 0, looked + 1
             if looked > sellers:
                 return True, work
         if work >= budget or sellers == 1:
             return False, work
-        second = _draw(packing, sellers - 1)
-        second += second >= first
+        first, second = _choose_pair(packing, overloaded)
         count = _lift(packing, first, 0, MOVED // 2)
         count = _lift(packing, second, count, MOVED - count)
         _divide(packing, first, second, count)
         work += 130 + looked + (3 << count)
+        packing.moves[0] += 1
+        fades = packing.patient and packing.moves[0] % (sellers * sellers) == 0
+        for seller in range(sellers if fades else 0):
+            packing.urgency[seller] = 1 + (packing.urgency[seller] - 1) * _FADING
+
+
+@inline
+def _choose_pair(packing: Packing, overloaded: int) -> tuple[int, int]:
+    sellers, kind = packing.sellers, _draw(packing, 10) if packing.patient else 0
+    first = _draw(packing, sellers) if 0 < kind <= 5 else overloaded
+    second = _draw(packing, sellers - 1)
+    second += second >= first
+    for step in range(sellers if kind == 9 else 0):  # Now and then, seek a partner who has room.
+        if packing.excess[(second + step) % sellers] < 0:
+            return first, (second + step) % sellers
+    return first, second

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..kernels.base import limits
 from ..kernels.base.status import OK, TOO_LARGE
-from ..kernels.driver.payments import NONE, RULES, VICKREY
+from ..kernels.driver.payments import CRITICAL, NONE, RULES, VICKREY
 from ..model import optional
 from ..model.batch import Batch
 from ..model.checks import Bools, Floats, Ints, frozen
 from ..model.conflicts import Rows
 from ..model.errors import LimitError
 from ..model.market import Market, flat_mask
+from .mechanisms import REUSE_KERNELS
 from .routes import Route, route
 from .threads import progress_bar, run_tasks, thread_count
 
@@ -105,7 +106,9 @@ def run_market(
             return outputs
 
     job = _Job(mechanism, markets, extras_of(market), counter())
-    shares = min(thread_count(threads), max(buyers, 1)) if code >= VICKREY else 1
+    # Each thread repeats the allocation, which with conflicts costs more than all critical bids.
+    local = code == CRITICAL and market.conflicts is not None and mechanism in REUSE_KERNELS
+    shares = min(thread_count(threads), max(buyers, 1)) if code >= VICKREY and not local else 1
     priced = [counter() for _ in range(shares)]
     tasks = (
         functools.partial(job.run, 0, 1, (code, share, shares, share == 0), priced[share])

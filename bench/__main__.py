@@ -1,30 +1,59 @@
-"""Print the tables of docs/benchmarks.md: all of them, or the sections named."""
+"""Print the tables of the manual: all of them, or the sections named."""
 
 import argparse
 import os
 import platform
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 from llvmlite import binding
 
-from . import growth, matching, quality, speed, sweeps
+from . import files, growth, matching, optimum, quality, reuse, rules, speed, startup, sweeps
 
-SECTIONS = {
-    "speed": speed.per_market,
-    "threads": speed.threads,
-    "quality": quality.mechanisms,
-    "audit": quality.audits,
-    "growth": growth.growth,
-    "overhead": speed.overhead,
-    "startup": speed.startup,
-    "matching": matching.matching,
-    "sweeps": sweeps.sweeps,
+
+class Data(NamedTuple):
+    """A public data set, which the user downloads, and a file by which its folder is known."""
+
+    option: str
+    file: str
+    needed: bool
+
+
+KNAPSACKS = Data("knapsacks", "optima.csv", needed=True)
+MKP = Data("mkp", "best_known.csv", needed=True)
+CBRS = Data("cbrs", reuse.SITES, needed=False)
+
+SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
+    "speed": (speed.per_market, None),
+    "threads": (speed.threads, None),
+    "overhead": (speed.overhead, None),
+    "growth": (growth.growth, None),
+    "prices": (growth.prices, None),
+    "startup": (startup.startup, None),
+    "kinds": (quality.kinds, None),
+    "reserves": (quality.reserves, None),
+    "audit": (quality.audits, None),
+    "rules": (rules.rules, None),
+    "reuse": (reuse.reuse, CBRS),
+    "files": (files.reading, None),
+    "sweeps": (sweeps.sweeps, None),
+    "matching": (matching.matching, None),
+    "knapsacks": (quality.published_knapsacks, KNAPSACKS),
+    "exact": (optimum.kinds, None),
+    "bound": (optimum.bounds, None),
+    "proofs": (optimum.proofs, None),
+    "vcg": (optimum.prices, None),
+    "exact-reuse": (reuse.optimum, CBRS),
+    "mkp-gaps": (optimum.mkp_gaps, MKP),
+    "mkp-proofs": (optimum.mkp_proofs, MKP),
 }
 
 
 def hardware() -> str:
-    packages = (f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "scipy", "lapx"))
+    names = ("numba", "numpy", "scipy", "lapx", "ortools")
+    packages = (f"{name} {metadata.version(name)}" for name in names)
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     software = ", ".join([f"Python {platform.python_version()}", *packages])
     return f"{machine} ({binding.get_host_cpu_name()}); {software}"
@@ -33,19 +62,25 @@ def hardware() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    parser.add_argument(
-        "--knapsacks", type=Path, metavar="FOLDER", help="Pisinger's instances, with optima.csv"
-    )
-    options = parser.parse_args()
-    if unknown := set(options.sections) - SECTIONS.keys():
-        parser.error(f"no section {min(unknown)!r}; choose from {', '.join(SECTIONS)}")
-    if options.knapsacks and not (options.knapsacks / "optima.csv").is_file():
-        parser.error(f"{options.knapsacks} has no optima.csv")
+    for data in (KNAPSACKS, MKP, CBRS):
+        parser.add_argument(f"--{data.option}", type=Path, metavar="FOLDER", help=data.file)
+    options = vars(parser.parse_args())
+    for data in (KNAPSACKS, MKP, CBRS):
+        if options[data.option] and not (options[data.option] / data.file).is_file():
+            parser.error(f"{options[data.option]} has no {data.file}")
+    for name in options["sections"]:
+        if name not in SECTIONS:
+            parser.error(f"no section {name!r}; choose from {', '.join(SECTIONS)}")
+        if (source := SECTIONS[name][1]) and source.needed and not options[source.option]:
+            parser.error(f"{name} needs --{source.option}")
+
     print(hardware(), flush=True)
-    for section in options.sections or SECTIONS:
-        SECTIONS[section]()
-    if options.knapsacks:
-        quality.published_knapsacks(options.knapsacks)
+    for name in options["sections"] or SECTIONS:
+        work, source = SECTIONS[name]
+        if source is None:
+            work()
+        elif options[source.option] or not source.needed:
+            work(options[source.option])
 
 
 if __name__ == "__main__":

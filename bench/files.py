@@ -52,7 +52,3 @@ def reading(buyers: int = 1_000_000, rounds: int = 5) -> None:
         ["Columns", "`pandas.read_csv`", "`read_market`", "`read_market` without pyarrow"],
         rows,
     )
-
-
-if __name__ == "__main__":
-    reading()

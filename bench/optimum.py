@@ -1,17 +1,15 @@
 """`upper_bound` and `exact`, beside HiGHS and CP-SAT in the same run.
 
-python -m bench.optimum [MKP_FOLDER] [--quick] [--sections NAME ...]
-
-MKP_FOLDER holds the multiple-knapsack instances of Dell'Amico, Delorme, Iori and Martello: a folder
-per set, and best_known.csv. Without it, the sections that need it are left out.
+`folder` holds the multiple-knapsack instances of Dell'Amico, Delorme, Iori and Martello: a folder
+per set, and best_known.csv.
 """
 
-import argparse
 import csv
 import statistics
 import time
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,25 +17,14 @@ import numpy as np
 
 import fastauction as fa
 
-from .measure import COMPILED, table
-from .solvers import GAP, SOLVERS, Result, exact
+from .markets import KINDS, meters, sample
+from .measure import duration, seconds, table
+from .quality import FAST
+from .solvers import GAP, SOLVERS, Result, exact, highs
 
 SEED = 2024
 SETS = ("SMALL", "FK_1", "FK_2", "FK_3", "FK_4")
-DEFAULT_SECTIONS = ("standard", "proofs", "prices", "mkp-gaps", "mkp-proofs")
-
-
-class Size(NamedTuple):
-    standard: int
-    proofs: int
-    prices: int
-    gaps_per_set: int
-    proofs_per_set: int
-    long: float  # Seconds.
-
-
-FULL = Size(standard=10, proofs=9, prices=5, gaps_per_set=8, proofs_per_set=5, long=10)
-QUICK = Size(standard=2, proofs=3, prices=1, gaps_per_set=1, proofs_per_set=1, long=3)
+LONG = 10  # Seconds.
 
 
 class Instance(NamedTuple):
@@ -64,40 +51,44 @@ def share(flags: Iterable[bool]) -> str:
     return f"{sum(flags)} of {len(flags)}"
 
 
-def standard(size: Size) -> None:
-    batch = fa.Scenario().sample(size.standard, SEED)
-    limits = dict.fromkeys(SOLVERS, size.long) | {"`exact`": 1}
-    results = {name: [SOLVERS[name](m, limit) for m in batch] for name, limit in limits.items()}
-    welfare = {name: np.array([r.welfare for r in results[name]]) for name in SOLVERS}
-    start = time.perf_counter()
-    bound = fa.upper_bound(batch, threads=1)
-    seconds = (time.perf_counter() - start) / len(batch)
-    ours, peers = welfare["`exact`"] * (1 + GAP), np.maximum(welfare["HiGHS"], welfare["CP-SAT"])
-    table(
-        f"Standard scenario, {len(batch)} markets",
-        ["Solver", "Limit", "Longest run", "Mean gap to `upper_bound`", "Proven"],
-        [
-            [
-                name,
-                f"{limits[name]} s",
-                f"{max(r.seconds for r in results[name]):.2f} s",
-                f"{np.mean(1 - welfare[name] / bound):.3%}",
-                share(r.proven for r in results[name]),
-            ]
-            for name in SOLVERS
-        ],
-    )
-    print(
-        f"\n`exact` has at least the welfare of both others on {share(ours >= peers)} markets "
-        f"(target: 9 of 10). `upper_bound` takes {seconds * 1e3:.1f} ms a market. On average it "
-        f"exceeds the best allocation found, and so the optimum, by at most "
-        f"{np.mean(bound / np.maximum(ours, peers) - 1):.3%} (target: 0.2%)."
-    )
+def _load() -> None:
+    fa.warmup("exact")
+    fa.upper_bound(fa.Scenario(20, 5).market())
 
 
-def proofs(size: Size) -> None:
-    batch = fa.Scenario(100, 20).sample(size.proofs, SEED)
-    results = {name: [solve(m, size.long) for m in batch] for name, solve in SOLVERS.items()}
+def kinds(count: int = 8) -> None:
+    _load()
+    rows = []
+    for kind, draw in (KINDS | {"meters, 2,000 buyers": partial(meters, buyers=2000)}).items():
+        batch = sample(draw, count)
+        ours, theirs = ([solve(m, s) for m in batch] for solve, s in ((exact, 1), (highs, 3)))
+        welfare, peer = (np.array([r.welfare for r in results]) for results in (ours, theirs))
+        bound = fa.upper_bound(batch)
+        gaps = [f"{np.mean(1 - found / bound):.3%}" for found in (welfare, peer)]
+        proven = [sum(r.proven for r in results) for results in (ours, theirs)]
+        rows.append([kind, share(welfare >= peer * (1 - 1e-4)), *gaps, *proven])
+    header = ["Kind", "`exact` within 0.01%, or better", "`exact` gap", "HiGHS gap"]
+    title = "`exact` for 1 s, and HiGHS for 3 s. Gaps are to `upper_bound`"
+    table(title, [*header, "`exact` proofs", "HiGHS proofs"], rows)
+
+
+def bounds(count: int = 5) -> None:
+    _load()
+    draws = {f"meters, {n:,} buyers": partial(meters, buyers=n) for n in (400, 2000, 10_000)}
+    rows = []
+    for kind, draw in ({"standard": KINDS["standard"]} | draws).items():
+        batch = sample(draw, count)
+        excess = fa.upper_bound(batch) / [exact(market, 1).welfare for market in batch] - 1
+        time = seconds(partial(fa.upper_bound, batch, threads=1)) / count
+        rows.append([kind, duration(time), f"{excess.mean():.3%}", f"{excess.max():.3%}"])
+    title = f"`upper_bound` above what `exact` finds in 1 s, on {count} markets each"
+    table(title, ["Kind", "Time", "Mean", "Most"], rows)
+
+
+def proofs(count: int = 7) -> None:
+    _load()
+    batch = fa.Scenario(100, 20).sample(count, SEED)
+    results = {name: [solve(m, LONG) for m in batch] for name, solve in SOLVERS.items()}
     ours, rows = results["`exact`"], []
     for name, theirs in results.items():
         pairs = list(zip(ours, theirs, strict=True))
@@ -112,25 +103,25 @@ def proofs(size: Size) -> None:
             ]
         )
     table(
-        f"Proofs for 100 buyers and 20 sellers, {len(batch)} markets, {size.long} s each",
+        f"Proofs for 100 buyers and 20 sellers, {len(batch)} markets, {LONG} s each",
         ["Solver", "Proven", "Median time", "Median ratio to `exact`", "Beats a proof of `exact`"],
         rows,
     )
-    print("\nA peer that proves nothing counts as the time it ran. Target: a ratio of 10 to HiGHS.")
 
 
-def prices(size: Size) -> None:
+def prices(count: int = 5) -> None:
+    _load()
     rows = []
     for buyers, sellers in ((10, 4), (30, 10), (50, 20), (100, 20)):
-        seconds, proven = [], []
-        for market in fa.Scenario(buyers, sellers).sample(size.prices, SEED):
+        times, proven = [], []
+        for market in fa.Scenario(buyers, sellers).sample(count, SEED):
             start = time.perf_counter()
             with warnings.catch_warnings(action="ignore", category=fa.UnprovenWarning):
-                proven.append(fa.clear(market, "exact", time_limit=size.long, threads=1).truthful)
-            seconds.append(time.perf_counter() - start)
-        rows.append([buyers, sellers, share(proven), f"{statistics.median(seconds):.4f} s"])
+                proven.append(fa.clear(market, "exact", time_limit=LONG, threads=1).truthful)
+            times.append(time.perf_counter() - start)
+        rows.append([buyers, sellers, share(proven), duration(statistics.median(times))])
     header = ["Buyers", "Sellers", "All proven", "Median time"]
-    table(f"`exact` with every VCG price, {size.long} s each", header, rows)
+    table(f"`exact` with every VCG price, {LONG} s each", header, rows)
 
 
 def read_instances(folder: Path, group: str, count: int | None = None) -> list[Instance]:
@@ -150,86 +141,33 @@ def read_instances(folder: Path, group: str, count: int | None = None) -> list[I
     return [instances[index] for index in order[:count]]
 
 
-def mkp_gaps(size: Size, folder: Path) -> None:
-    sample = [i for group in SETS for i in read_instances(folder, group, size.gaps_per_set)]
-    markets = [instance.market() for instance in sample]
+def mkp_gaps(folder: Path, count: int = 4) -> None:
+    _load()
+    chosen = [instance for group in SETS for instance in read_instances(folder, group, count)]
+    markets = [instance.market() for instance in chosen]
     results = {f"{name}, 1 s": [solve(m, 1) for m in markets] for name, solve in SOLVERS.items()}
-    for name in COMPILED:
+    for name in FAST:
         welfares = fa.clear_batch(fa.Batch(markets), name, "none").welfare
         results[f"`{name}`"] = [Result(welfare, False, 0) for welfare in welfares]
     rows = []
     for name, found in results.items():
-        gaps = np.array([i.gap(r.welfare) for i, r in zip(sample, found, strict=True)])
+        gaps = np.array([i.gap(r.welfare) for i, r in zip(chosen, found, strict=True)])
         means = [*gaps.reshape(len(SETS), -1).mean(axis=1), gaps.mean()]
-        wrong = sum(map(Instance.contradicts, sample, found))
-        rows.append([name, *(f"{m:.3%}" for m in means), share(r.proven for r in found), wrong])
-    table(
-        f"Multiple knapsacks: mean gap to the best known value, {size.gaps_per_set} per set",
-        ["Solver", *SETS, "All", "Proven", "Contradictions"],
-        rows,
-    )
-    print("\nTarget: 0.1% for `exact`. A solver that returns no allocation has a gap of 100%.")
+        rows.append([name, *(f"{m:.3%}" for m in means), share(r.proven for r in found)])
+    title = f"Multiple knapsacks: mean gap to the best known value, {count} per set"
+    table(title, ["Solver", *SETS, "All", "Proven"], rows)
 
 
-def _proof_row(label: str, name: str, instances: list[Instance], limit: float) -> list[object]:
-    found = [SOLVERS[name](instance.market(), limit) for instance in instances]
-    return [
-        label,
-        name,
-        share(r.proven for r in found),
-        f"{statistics.fmean(r.seconds for r in found):.2f} s",
-        f"{statistics.fmean(i.gap(r.welfare) for i, r in zip(instances, found, strict=True)):.4%}",
-        sum(map(Instance.contradicts, instances, found)),
-    ]
-
-
-_PROOF_HEADER = ["Instances", "Solver", "Proven", "Mean time", "Mean gap", "Contradictions"]
-
-
-def mkp_proofs(size: Size, folder: Path) -> None:
-    sample = [i for group in SETS[:2] for i in read_instances(folder, group, size.proofs_per_set)]
-    rows = [_proof_row("Sample of SMALL and FK_1", name, sample, size.long) for name in SOLVERS]
-    for group in SETS[:2] if size is FULL else ():
+def mkp_proofs(folder: Path) -> None:
+    """The clock only stops the search, so one run of a minute tells what ten seconds prove too."""
+    _load()
+    rows = []
+    for group in SETS:
         instances = read_instances(folder, group)
-        rows.append(_proof_row(f"All of {group}", "`exact`", instances, size.long))
-    table(f"Multiple knapsacks: proofs, {size.long} s each", _PROOF_HEADER, rows)
-    print("\nTarget: `exact` proves 80%, and contradicts no known value.")
-
-
-def mkp_all(size: Size, folder: Path) -> None:
-    rows = [_proof_row(g, "`exact`", read_instances(folder, g), size.long) for g in SETS]
-    table(f"Multiple knapsacks: every instance, {size.long} s each", _PROOF_HEADER, rows)
-
-
-GENERATED = {"standard": standard, "proofs": proofs, "prices": prices}
-PUBLISHED = {"mkp-gaps": mkp_gaps, "mkp-proofs": mkp_proofs, "mkp-all": mkp_all}
-
-
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("mkp", nargs="?", type=Path, metavar="MKP_FOLDER")
-    parser.add_argument("--quick", action="store_true", help="small samples and short limits")
-    parser.add_argument(
-        "--sections", nargs="+", choices=[*GENERATED, *PUBLISHED], help="default: all but mkp-all"
-    )
-    options = parser.parse_args(argv)
-    if options.mkp is None and PUBLISHED.keys() & set(options.sections or ()):
-        parser.error("the mkp sections need MKP_FOLDER")
-    if options.mkp is not None and not (options.mkp / "best_known.csv").is_file():
-        parser.error(f"{options.mkp} has no best_known.csv")
-
-    small = fa.Scenario(20, 5).market()
-    exact(small, 1)
-    fa.upper_bound(small)
-    size = QUICK if options.quick else FULL
-    for section in options.sections or DEFAULT_SECTIONS:
-        if section in GENERATED:
-            GENERATED[section](size)
-        elif options.mkp is not None:
-            PUBLISHED[section](size, options.mkp)
-
-
-if __name__ == "__main__":
-    main()
+        found = [exact(instance.market(), 60) for instance in instances]
+        still_open = [sum(not r.proven or r.seconds > s for r in found) for s in (1, LONG, 60)]
+        median = duration(statistics.median(r.seconds for r in found))
+        wrong = sum(map(Instance.contradicts, instances, found))
+        rows.append([group, len(found), *still_open, median, wrong])
+    header = ["Set", "Instances", "Open at 1 s", "At 10 s", "At 60 s", "Median time"]
+    table("Multiple knapsacks: proofs by `exact`", [*header, "Contradictions"], rows)

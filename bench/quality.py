@@ -9,45 +9,45 @@ import numpy as np
 
 import fastauction as fa
 
+from .markets import KINDS, sample, standard
 from .measure import COMPILED, duration, seconds, table
 
-MARKETS, SMALL_MARKETS = 500, 100
+SMALL_MARKETS = 100
+FAST = [name for name in COMPILED if name != "reuse"]  # `reuse` is for markets with conflicts.
 
 
-def mechanisms() -> None:
-    batch = fa.Scenario().sample(MARKETS, seed=0)
-    masked = fa.Scenario(eligibility=0.05).sample(MARKETS, seed=0)
-    masked_bound = fa.upper_bound(masked).mean()
-    bound, welfare, rows = fa.upper_bound(batch).mean(), {}, []
-    for name in COMPILED:
-        outcomes = fa.clear_batch(batch, name)
-        welfare[name] = outcomes.welfare.mean()
-        time = seconds(partial(fa.clear_batch, batch, name, threads=1)) / MARKETS
-        rows.append(
-            [
-                f"`{name}`",
-                f"{welfare[name]:,.0f}",
-                f"{welfare[name] / bound:.2%}",
-                f"{outcomes.revenue.mean():,.0f}",
-                duration(time),
-                f"{fa.clear_batch(masked, name, 'none').welfare.mean() / masked_bound:.2%}",
-            ]
-        )
-    header = ["Mechanism", "Welfare", "Of the bound", "Revenue", "Time", "Of the bound, masked"]
-    table(
-        f"Means of {MARKETS} standard markets, each mechanism with its own payments", header, rows
-    )
-    print(
-        f"\n`hybrid` has {welfare['hybrid'] / welfare['greedy'] - 1:.1%} more welfare than "
-        f"`greedy`, and {welfare['hybrid'] / welfare['enhanced-greedy'] - 1:.1%} more than "
-        "`enhanced-greedy`."
-    )
+def kinds() -> None:
+    """Each mechanism has its own payment rule."""
+    batches = {kind: sample(draw, 20 if kind == "meters" else 100) for kind, draw in KINDS.items()}
+    bounds = {kind: fa.upper_bound(batch).sum() for kind, batch in batches.items()}
+    outcomes = {name: {k: fa.clear_batch(batches[k], name) for k in KINDS} for name in FAST}
+    for metric in ("welfare", "revenue"):
+        rows = [
+            [f"`{name}`", *(f"{100 * getattr(by[k], metric).sum() / bounds[k]:.1f}" for k in KINDS)]
+            for name, by in outcomes.items()
+        ]
+        table(f"{metric.title()} in percent of `upper_bound`", ["Mechanism", *KINDS], rows)
+
+
+def reserves() -> None:
+    rows = []
+    for sellers, reserve in [(50, 0), (56, 0), (60, 0), (60, 3), (60, 6), (60, 7)]:
+        batch = sample(partial(standard, sellers=sellers), 100).replace(reserve=reserve)
+        row: list[object] = [sellers, reserve]
+        for name in ("knapsack", "refill"):
+            outcomes = fa.clear_batch(batch, name)
+            row += [f"{outcomes.welfare.mean():,.0f}", f"{outcomes.revenue.mean():,.0f}"]
+            row.append(int((outcomes.revenue == 0).sum()))
+        rows.append(row)
+    columns = "welfare", "revenue", "earns nothing"
+    header = [f"`{name}` {column}" for name in ("knapsack", "refill") for column in columns]
+    table("Revenue as supply grows, in 100 markets", ["Sellers", "Reserve", *header], rows)
 
 
 def audits() -> None:
     batch, rows = fa.Scenario(10, 4).sample(SMALL_MARKETS, seed=0), []
     best = fa.clear_batch(batch, "exact", "none").welfare.mean()
-    for name in fa.MECHANISMS:
+    for name in [*FAST, "exact"]:
         outcomes = fa.clear_batch(batch, name)
         time = seconds(partial(fa.clear_batch, batch, name, threads=1)) / len(batch)
         # An audit of exact costs hundreds of proofs a buyer, so it gets fewer markets.

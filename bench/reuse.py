@@ -1,10 +1,9 @@
 """`greedy` and `reuse` on markets with conflicts: welfare, time and memory.
 
-Run `python -m bench.reuse [FOLDER]`. The folder holds `sites.csv.gz`, whose first two columns are
-the latitude and longitude of CBRS base stations. Without it, their rows and table are left out.
+`folder` holds `sites.csv.gz`, whose first two columns are the latitude and longitude of CBRS base
+stations. Without it, their rows and their table are left out.
 """
 
-import argparse
 import functools
 import os
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from fastauction.model.conflicts import Rows
 
 from .markets import Draw, sample, town, with_spread_values
 from .measure import alternate, duration, in_new_process, one_core, table
+from .solvers import cp_sat_with_conflicts, exact
 
 MECHANISMS = ("greedy", "reuse")
 SITES = "sites.csv.gz"
@@ -30,7 +30,7 @@ import numpy as np, fastauction as fa
 from bench.markets import town
 from bench.measure import alternate
 market = town(np.random.default_rng(0), {buyers})
-works = [lambda n=n: fa.clear(market, n, threads={threads}) for n in {mechanisms}]
+works = [lambda n=n: fa.clear(market, n, threads=1) for n in {mechanisms}]
 result = [len(market.conflicts), *alternate(works, {rounds}).min(axis=1)]
 """
 
@@ -147,18 +147,16 @@ def nationwide(folder: Path, rounds: int = 5, reruns: int = 10) -> None:
 def growth(largest: int = 1_000_000) -> None:
     """Time towns of one density, each in a new process, which also draws the town."""
     rows, before, sizes = [], None, [largest // 1000, largest // 100, largest // 10, largest]
-    for buyers, threads in [*((buyers, 1) for buyers in sizes), (largest, None)]:
-        rounds = int(np.clip(1_000_000 // buyers, 2, 200))
-        source = _GROWTH.format(
-            buyers=buyers, threads=threads, mechanisms=MECHANISMS, rounds=rounds
-        )
+    for buyers in sizes:
+        rounds = int(np.clip(1_000_000 // buyers, 3, 200))
+        source = _GROWTH.format(buyers=buyers, mechanisms=MECHANISMS, rounds=rounds)
         (conflicts, *times), peak = in_new_process(source)
-        row = [f"{buyers:,}", f"{conflicts:,}", threads or "default"]
+        row = [f"{buyers:,}", f"{conflicts:,}"]
         for index, time in enumerate(times):
-            row += [duration(time), f"{time / before[index]:.1f}" if before and threads else ""]
+            row += [duration(time), f"{time / before[index]:.1f}" if before else ""]
         rows.append([*row, f"{peak / 1e6:,.0f} MB"])
         before = times
-    header = ["Buyers", "Conflicts", "Threads", "`greedy`", "Growth", "`reuse`", "Growth"]
+    header = ["Buyers", "Conflicts", "`greedy`", "Growth", "`reuse`", "Growth"]
     table("Towns of one density, with every critical price", [*header, "Peak memory"], rows)
 
 
@@ -180,14 +178,22 @@ def reuse(folder: Path | None = None) -> None:
     batches()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.reuse", description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER")
-    folder = parser.parse_args().folder
-    if folder and not (folder / SITES).is_file():
-        parser.error(f"{folder} has no {SITES}")
-    reuse(folder)
-
-
-if __name__ == "__main__":
-    main()
+def optimum(folder: Path | None = None) -> None:
+    """`exact` for a second, beside CP-SAT for thirty, on a few markets of each kind."""
+    fa.warmup("exact")
+    rows = []
+    for name, (draw, _) in kinds(folder).items():
+        if "10,000" in name:
+            continue
+        batch = sample(draw, 1 if "CBRS" in name else 3)
+        unit = fa.clear_batch(batch, "greedy", "none").welfare.sum() / 100
+        exact(batch[0], 0.01)  # Loads the code.
+        found = [
+            fa.clear_batch(batch, "reuse", "none").welfare.sum(),
+            sum(exact(market, 1).welfare for market in batch),
+            sum(cp_sat_with_conflicts(market, 30) for market in batch),
+            fa.upper_bound(batch).sum(),
+        ]
+        rows.append([name, len(batch), *(f"{welfare / unit:.1f}" for welfare in found)])
+    header = ["Kind", "Markets", "`reuse`", "`exact`, 1 s", "CP-SAT, 30 s", "`upper_bound`"]
+    table("Welfare in percent of `greedy`", header, rows)

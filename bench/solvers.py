@@ -18,6 +18,7 @@ from ortools.sat.python import cp_model
 from scipy import optimize, sparse
 
 import fastauction as fa
+from fastauction.optimum.spatial.network import Network
 
 Ints = NDArray[np.int64]
 GAP = 1e-9  # The relative gap at which `exact` calls a result optimal.
@@ -82,6 +83,45 @@ def cp_sat(market: fa.Market, limit: float) -> Result:
     chosen = np.array([found and solver.boolean_value(variable) for variable in placed], bool)
     welfare = _welfare(market, buyer[chosen], seller[chosen])
     return Result(welfare, status == cp_model.OPTIMAL, seconds)
+
+
+def cp_sat_with_conflicts(market: fa.Market, limit: float) -> float:
+    """Return the welfare found with an optional interval per buyer and seller, and a no-overlap
+    constraint per seller and clique. The cliques are those that `upper_bound` uses, and any
+    conflict that they miss is a clique of its own. The search starts from `greedy`'s allocation."""
+    assert market.conflicts is not None
+    model, start = cp_model.CpModel(), fa.clear(market, "greedy", "none")
+    placed, firsts, blocks = {}, {}, {}
+    for buyer, seller, need in zip(*(array.tolist() for array in _pairs(market)), strict=True):
+        here = placed[buyer, seller] = model.new_bool_var("")
+        first = firsts[buyer, seller] = model.new_int_var(0, market.channels[seller] - need, "")
+        blocks[buyer, seller] = model.new_optional_fixed_size_interval_var(first, need, here, "")
+        hinted = bool(start.seller[buyer] == seller)
+        model.add_hint(here, hinted)
+        model.add_hint(first, int(start.first_channel[buyer]) * hinted)
+    sellers = range(market.sellers)
+    for buyer in range(market.buyers):
+        model.add_at_most_one(placed[buyer, i] for i in sellers if (buyer, i) in placed)
+    cliques = Network.of(market).cliques().tocsr().astype(np.int32)
+    covered = (cliques.T @ cliques).tocsr()[market.conflicts[:, 0], market.conflicts[:, 1]]
+    missed = market.conflicts[np.asarray(covered).ravel() == 0]
+    for members in [*np.split(cliques.indices, cliques.indptr[1:-1]), *missed]:
+        for seller in sellers:
+            pairs = [(buyer, seller) for buyer in members.tolist()]
+            model.add_no_overlap([blocks[pair] for pair in pairs if pair in blocks])
+    bids = [market.bid[buyer] for buyer, _ in placed]
+    model.maximize(cp_model.LinearExpr.weighted_sum(list(placed.values()), bids))
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = limit
+    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return 0.0
+    host, low = np.full((2, market.buyers), -1)
+    for (buyer, seller), variable in placed.items():
+        if solver.boolean_value(variable):
+            host[buyer], low[buyer] = seller, solver.value(firsts[buyer, seller])
+    outcome = fa.Outcome.from_assignment(market, host, first_channel=low)
+    fa.verify(market, outcome)
+    return outcome.welfare
 
 
 SOLVERS: dict[str, Callable[[fa.Market, float], Result]] = {

@@ -1,6 +1,5 @@
-"""Time per market in S, two threads against one, the cost of Python, and start-up."""
+"""Time per market in S, two threads against one, and the cost of Python."""
 
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -11,17 +10,9 @@ from numpy.typing import NDArray
 import fastauction as fa
 
 from .baseline import construction
-from .measure import COMPILED, alternate, duration, in_new_process, one_core, seconds, table
+from .measure import COMPILED, alternate, duration, one_core, table
 
-MARKETS = {"none": 2_000, "auto": 300}
-GOALS = {
-    ("hybrid", "none"): "S / 10",
-    ("hybrid", "vickrey"): "6 S",
-    ("km-swap", "critical"): "6 S",
-    ("knapsack", "none"): "S / 40",
-    ("knapsack", "critical"): "1 S",
-    ("greedy", "critical"): "S / 8",
-}
+MARKETS = {"none": 1_000, "auto": 200}
 
 
 def _against_baseline(name: str, payment: str) -> NDArray[np.float64]:
@@ -40,12 +31,11 @@ def per_market() -> None:
             unit, ours = _against_baseline(name, payment)
             ratio, time = np.median(ours / unit), np.median(ours)
             in_s = f"{ratio:.2f} S" if ratio > 0.5 else f"S / {1 / ratio:.1f}"
-            goal = GOALS.get((name, rule), "")
-            rows.append([f"`{name}`", f"`{rule}`", duration(time), in_s, goal, f"{1 / time:,.0f}"])
+            rows.append([f"`{name}`", f"`{rule}`", duration(time), in_s, f"{1 / time:,.0f}"])
             units.extend(unit)
     unit = np.median(units)
-    rows.append(["SciPy, construction only", "", duration(unit), "1 S", "", f"{1 / unit:,.0f}"])
-    header = ["Mechanism", "Payment", "Per market", "In S", "Goal", "Auctions a second"]
+    rows.append(["SciPy, construction only", "", duration(unit), "1 S", f"{1 / unit:,.0f}"])
+    header = ["Mechanism", "Payment", "Per market", "In S", "Auctions a second"]
     table("Standard markets on one core", header, rows)
 
 
@@ -94,14 +84,3 @@ def overhead() -> None:
         rows.append([f"`{name}`", *map(duration, (whole, kernel, whole - kernel))])
     header = ["Mechanism", "`clear(Market(...))`", "In a batch", "Python's share"]
     table("One market of 10 buyers and 4 sellers, with payments", header, rows)
-
-
-def startup() -> None:
-    rows = []
-    for name in ("hybrid", "knapsack"):
-        source = f"import fastauction as fa; fa.clear(fa.Market([1], [1], [1]), {name!r})"
-        with tempfile.TemporaryDirectory() as cache:
-            first_result = partial(in_new_process, source, NUMBA_CACHE_DIR=cache)
-            cold, *warm = (seconds(first_result) for _ in range(6))
-        rows.append([f"`{name}`", duration(cold), duration(np.median(warm))])
-    table("From a new process to a first result", ["Mechanism", "Cold cache", "Warm cache"], rows)

@@ -24,7 +24,7 @@ def _cold_and_warm(statement: str, rounds: int) -> list[str]:
     return [duration(cold), duration(np.median(warm))]
 
 
-def first_use(mechanisms: Sequence[str] = tuple(fa.MECHANISMS), rounds: int = 5) -> None:
+def first_use(mechanisms: Sequence[str] = tuple(fa.MECHANISMS), rounds: int = 3) -> None:
     statements = {name: _FIRST_USE.format(name) for name in mechanisms}
     statements["upper_bound"] = "fa.upper_bound(fa.Scenario().market())"
     rows = [[f"`{name}`", *_cold_and_warm(source, rounds)] for name, source in statements.items()]
@@ -32,7 +32,7 @@ def first_use(mechanisms: Sequence[str] = tuple(fa.MECHANISMS), rounds: int = 5)
     table("From a new process to a first result", ["First call", "Cold cache", "Warm cache"], rows)
 
 
-def warmup(mechanisms: Sequence[str] = (), rounds: int = 3) -> None:
+def warmup(mechanisms: Sequence[str] = (), rounds: int = 2) -> None:
     rows = [
         [cores, *_cold_and_warm(f"fa.warmup(*{list(mechanisms)}, threads={cores})", rounds)]
         for cores in sorted({1, thread_count(None)})

@@ -15,11 +15,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, cast
 
 import numba
+import numpy as np
 
 from ._clearing import clear, clear_batch
 from .engine.compiling import on_compile
 from .engine.interpreter import start_python
 from .engine.mechanisms import MECHANISMS, Choice, resolve
+from .engine.routes import KNAPSACK_START
+from .engine.running import allocate
 from .engine.threads import thread_count
 from .kernels.lang.cache import writable_folder
 from .kernels.lang.compiler import CHECKED
@@ -40,10 +43,12 @@ def _jobs(mechanisms: Sequence[str]) -> dict[str, Job]:
     wanted = {resolve(name, "auto")[0].name for name in mechanisms or MECHANISMS}
     jobs: dict[str, Job] = {}
     if "exact" in wanted:
-        from .optimum import mechanism, solver
+        from .optimum import solver
 
-        jobs |= {f"part {number} of exact": job for number, job in enumerate(solver.WARMUPS, 1)}
-        wanted.update(mechanism.STARTS)
+        start = functools.partial(allocate, _market(), KNAPSACK_START, np.zeros(1, np.int64))
+        parts = enumerate([*solver.WARMUPS, start], 1)
+        jobs |= {f"part {number} of exact": job for number, job in parts}
+        wanted.add("hybrid")  # Its other start.
     for name, row in MECHANISMS.items():
         if name in wanted and row.compiled:
             jobs[name] = functools.partial(_clear_each_kind, name, everything)

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 from ..kernels.driver.batch import batch_kernel, extended_kernel
 from .mechanisms import KERNELS, MECHANISMS, REUSE_KERNELS
 
+KNAPSACK_START = "knapsack as a start"
+_KERNELS = KERNELS | {KNAPSACK_START: "packing.knapsack_start"}
+
 
 class Route(NamedTuple):
     clearing: ModuleType | None  # What applies the optional fields; None for the plain loop.
@@ -20,13 +23,15 @@ class Route(NamedTuple):
 
 @functools.cache
 def route(mechanism: str, asks: bool = False, conflicts: bool = False) -> Route:
+    """`mechanism` is a compiled one's name, or KNAPSACK_START."""
     if mechanism in REUSE_KERNELS and (conflicts or mechanism not in KERNELS):
         module, clearing = _module(REUSE_KERNELS[mechanism]), _module("driver.spatial")
     elif asks:
-        module = _module(KERNELS[mechanism])
-        clearing = _module("driver.levels" if MECHANISMS[mechanism].monotone else "driver.floors")
+        monotone = mechanism == KNAPSACK_START or MECHANISMS[mechanism].monotone
+        module = _module(_KERNELS[mechanism])
+        clearing = _module("driver.levels" if monotone else "driver.floors")
     else:
-        module = _module(KERNELS[mechanism])
+        module = _module(_KERNELS[mechanism])
         return Route(None, module, batch_kernel(module))
     return Route(clearing, module, extended_kernel(clearing, module))
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..engine import running
+from ..engine.routes import KNAPSACK_START
 from ..engine.threads import progress_bar, run_tasks
 from ..model.batch import Batch
 from ..model.checks import Ints, frozen
@@ -19,7 +20,7 @@ from ..model.outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOut
 from . import clock, solver
 from .bound import allows_reuse, plain
 
-STARTS = ("knapsack", "hybrid")
+STARTS = (KNAPSACK_START, "hybrid")
 _VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
 
 

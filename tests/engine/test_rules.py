@@ -7,6 +7,8 @@ import signal
 import threading
 import time
 
+import nbclient
+import nbformat
 import numba
 import numpy as np
 import pytest
@@ -16,7 +18,7 @@ import fastauction as fa
 from fastauction import jit, testing
 from tests import rules
 from tests.rules import KINDS
-from tests.support import run_python
+from tests.support import ROOT, run_python
 
 each_kind = pytest.mark.parametrize("rule", KINDS.values(), ids=KINDS)
 DUEL = fa.Market([2, 2], [10, 4], [2])
@@ -226,3 +228,29 @@ def test_rules_run_with_the_jit_off():
         print(fa.clear(market, rules.compiled).payment.tolist(), outputs[0].tolist())
     """
     assert run_python(source, NUMBA_DISABLE_JIT="1") == "[4.0, 0.0, 0.0] [0, -1, -1]"
+
+
+def test_a_rule_defined_in_a_notebook_runs_and_its_results_show_as_tables():
+    cells = [
+        """
+import numba
+import fastauction as fa
+
+@fa.mechanism(monotone=True)
+@numba.njit
+def highest(market, out):
+    if fa.jit.need(market, market.bid.argmax(), 0) <= market.channels[0]:
+        out.seller[market.bid.argmax()] = 0
+
+market = fa.Market([1, 1], [3, 7], [1], buyer_names=["<b>", "x"])
+market
+""",
+        "fa.clear(market, highest)",
+        "fa.audit(market, highest)",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    nbclient.NotebookClient(notebook, timeout=400, resources={"metadata": {"path": ROOT}}).execute()
+    tables = [output.data["text/html"] for cell in notebook.cells for output in cell.outputs]
+    assert ["<td>&lt;b&gt;</td>" in table for table in tables] == [True] * 3
+    assert "welfare=7, revenue=3" in tables[1]
+    assert "0 gains and 0 reversals" in tables[2]

@@ -19,7 +19,7 @@ test-plain: $(VENV)/.dev
 
 test-checked: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels tests/optimum/test_solver.py \
-		--ignore tests/kernels/lang
+		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py
 
 test-minimums: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest -q tests/minimums.py tests/released tests/kernels/lang/test_cache.py

@@ -46,8 +46,8 @@ def _jobs(mechanisms: Sequence[str]) -> dict[str, Job]:
         from .optimum import solver
 
         start = functools.partial(allocate, _market(), KNAPSACK_START, np.zeros(1, np.int64))
-        parts = enumerate([*solver.WARMUPS, start], 1)
-        jobs |= {f"part {number} of exact": job for number, job in parts}
+        parts: list[Job] = [*solver.WARMUPS, start]
+        jobs |= {f"part {number} of exact": job for number, job in enumerate(parts, 1)}
         wanted.add("hybrid")  # Its other start.
     for name, row in MECHANISMS.items():
         if name in wanted and row.compiled:

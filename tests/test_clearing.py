@@ -10,10 +10,12 @@ TRUTHFUL = {
     ("greedy", "critical"),
     ("km-swap", "critical"),
     ("knapsack", "critical"),
+    ("refill", "critical"),
+    ("reuse", "critical"),
     ("exact", "critical"),
     ("exact", "vickrey"),
 }
-AUTO = {"greedy": "critical", "km-swap": "critical", "knapsack": "critical"}
+AUTO = dict.fromkeys(["greedy", "km-swap", "knapsack", "refill", "reuse"], "critical")
 BATCH = fa.Batch([REVERSAL])
 
 

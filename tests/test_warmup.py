@@ -114,7 +114,7 @@ def test_ctrl_c_ends_the_helpers(run):
 
 def test_names_choose_their_jobs_and_exact_brings_the_mechanisms_it_starts_from():
     assert list(_warmup._jobs(["greedy", "hybrid", "greedy"])) == ["hybrid", "greedy"]
-    assert set(_warmup._jobs(["exact"])) >= {"part 1 of exact", "knapsack", "hybrid"}
+    assert set(_warmup._jobs(["exact"])) >= {"part 1 of exact", "part 3 of exact", "hybrid"}
     assert "greedy" not in _warmup._jobs(["exact"])
     with pytest.raises(fa.InputError, match="threads"):
         fa.warmup("greedy", threads=0)

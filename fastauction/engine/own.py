@@ -7,7 +7,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.errors import NumbaError
 
 from ..kernels.base.status import INFEASIBLE, OK, WORKSPACE_TOO_SMALL
 from ..kernels.custom.loop import through_the_interpreter
@@ -82,7 +81,7 @@ class _Job:
         if row.compiled:
             try:
                 self._call(0, 0)
-            except NumbaError as error:
+            except Exception as error:  # Not all that the compiler raises is a NumbaError.
                 raise InputError(_why_not_compiled(row.name, error), "mechanism") from None
             adapters.check_return_types(row)
 

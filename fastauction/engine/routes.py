@@ -23,13 +23,12 @@ class Route(NamedTuple):
 
 @functools.cache
 def route(mechanism: str, asks: bool = False, conflicts: bool = False) -> Route:
-    """`mechanism` is a compiled one's name, or KNAPSACK_START."""
+    """`mechanism` is a compiled one's name, or for a market without asks KNAPSACK_START."""
     if mechanism in REUSE_KERNELS and (conflicts or mechanism not in KERNELS):
         module, clearing = _module(REUSE_KERNELS[mechanism]), _module("driver.spatial")
     elif asks:
-        monotone = mechanism == KNAPSACK_START or MECHANISMS[mechanism].monotone
-        module = _module(_KERNELS[mechanism])
-        clearing = _module("driver.levels" if monotone else "driver.floors")
+        module = _module(KERNELS[mechanism])
+        clearing = _module("driver.levels" if MECHANISMS[mechanism].monotone else "driver.floors")
     else:
         module = _module(_KERNELS[mechanism])
         return Route(None, module, batch_kernel(module))

@@ -45,7 +45,8 @@ class Crowd:
 
     def seat(self) -> Steps:
         """Offer the goal an allocation in which nearly every buyer has one of its best places."""
-        problem, need, surplus = self._goal.problem, self._need, self._surplus
+        problem, need = self._goal.problem, self._need
+        surplus: Any = self._surplus
         value = surplus + need * np.append(self._price, 0)
         shares = yield from balanced_shares(value, need, problem.channels, self._price)
         seller = yield from rounded(shares, surplus, need, problem.channels, problem.width)

@@ -20,7 +20,6 @@ from ..model.outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOut
 from . import clock, solver
 from .bound import allows_reuse, plain
 
-STARTS = (KNAPSACK_START, "hybrid")
 _VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
 
 
@@ -80,7 +79,7 @@ def _clear_all(
 def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
     """Yield the allocations that `exact` promises to match. No deadline cuts them short."""
     refused = True
-    for mechanism in STARTS:
+    for mechanism in (KNAPSACK_START if market.ask is None else "knapsack", "hybrid"):
         with contextlib.suppress(LimitError):
             seller, refused = running.allocate(market, mechanism, stop), False
             if stop[0]:

@@ -121,6 +121,17 @@ def test_a_rule_that_numba_cannot_compile_is_shown_its_line():
     assert len(str(caught.value).splitlines()) < 10
 
 
+def test_a_statement_that_numba_does_not_know_is_a_clear_error_too():
+    @numba.njit
+    def importing(market, out):
+        import math
+
+        out.seller[0] = math.floor(0.5)
+
+    with pytest.raises(fa.InputError, match="Numba cannot compile importing"):
+        fa.clear(DUEL, importing)
+
+
 @pytest.mark.parametrize("compile_", [numba.njit, lambda function: function], ids=["njit", "plain"])
 def test_a_rule_may_not_write_to_the_market_or_return_its_winners(compile_):
     def vandal(market, out):

@@ -134,6 +134,8 @@ def _link_extended(
     memory: Any,
 ) -> Any:
     (clearing, mechanism), rest = way, (task, outputs, stop, done, memory)
+    if _is_none(mechanism):  # It takes no conflicts, as `check_optional` says.
+        return None
     if _is_none(clearing):
         return _call(batch_kernel(mechanism.pymod), (way, extras), (markets,), rest)
     return _call(_extended(clearing.pymod, mechanism.pymod), (way,), (markets, extras), rest)

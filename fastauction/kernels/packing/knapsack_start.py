@@ -1,4 +1,4 @@
-"""`knapsack` without its shared payment runs, which take half of its time to compile.
+"""`knapsack` without its shared payment runs, which take much of its time to compile.
 
 `exact` starts from this allocation, and needs no prices for it.
 """

@@ -13,7 +13,7 @@ from .measure import duration, in_new_process, seconds, table
 
 # A standard market, since `exact` needs less of its code for a tiny one. With no payments and a
 # short time limit, next to all of the wait is importing, and compiling or loading.
-_FIRST_USE = "fa.clear(fa.Scenario().market(), {!r}, 'none', time_limit=0.01)"
+_FIRST_USE = "fa.clear(fa.Scenario().market(), {!r}, 'none', time_limit=0.1)"
 
 
 def _cold_and_warm(statement: str, rounds: int) -> list[str]:

@@ -6,6 +6,7 @@ The name of this file keeps it out of `make test`, where tests/cli tries the com
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 import fastauction as fa
 from fastauction import testing
 from fastauction.cli import app, main
+from tests import rules
 from tests.support import ROOT
 
 COMMANDS = [command.callback.__name__ for command in app.registered_commands]
@@ -99,3 +101,22 @@ def test_the_strategies_and_markets_with_every_field(market):
     outcome = fa.clear(market, "greedy")
     testing.assert_feasible(market, outcome)
     assert len(outcome.to_frame()) == market.buyers
+
+
+@pytest.mark.parametrize("rule", rules.KINDS.values(), ids=rules.KINDS)
+def test_a_rule_of_your_own(rule):
+    market = fa.Market([2, 2, 2], [10, 4, 1], [2], conflicts=[[0, 1]])
+    assert fa.clear(market, rule).payment.tolist() == [4, 0, 0]
+    outputs = *np.empty((3, 3), np.int64), np.empty(3), fa.jit.workspace(3, 1)
+    arrays = market.demand, market.bid, market.channels, market.width, None, 0.0
+    assert fa.jit.kernel(rule)(*arrays, *outputs) == fa.jit.OK
+    assert outputs[3].tolist() == [4, 0, 0]
+
+
+def test_a_town_from_files(run):
+    Path("b.csv").write_text("demand,bid,x,y\n2,5,0,0\n2,6,300,0\n2,4,600,0\n")
+    Path("s.csv").write_text("channels,width,ask\n2,1,1\n")
+    options = "--distance", "350m", "--map", "map.png", "-f", "json"
+    result = json.loads(run("clear", "b.csv", "s.csv", "-m", "exact", *options).out)
+    assert (result["welfare"], result["optimal"]) == (9, True)
+    assert Path("map.png").exists()

@@ -62,8 +62,10 @@ class _RegularTable(Table):
             cells = (_split(self._data, self.head, set()) or [])[position]
         if isinstance(cells, list):
             return Coded.of_texts(list(map(str.strip, cells)))
-        cells = importlib.import_module("pyarrow.compute").utf8_trim_whitespace(cells)
         cells = cells.combine_chunks()
+        letters = np.frombuffer(cells.buffers()[2], np.int8)
+        if letters.min(initial=127) <= ord(" "):  # As int8, so is all that is not ASCII.
+            cells = importlib.import_module("pyarrow.compute").utf8_trim_whitespace(cells)
         if len(self.head.coded(position).values) == len(self.head):  # Perhaps a name per row.
             texts = cells.to_pylist()
             return Coded(np.arange(len(texts)), texts) if _differ(cells) else Coded.of_texts(texts)

@@ -49,6 +49,7 @@ def build_graph(buyers: int, conflicts: Conflicts, graph: Graph) -> None:
     canonical, previous = not graph.per_seller, -1
     for row in range(conflicts.count):
         one, other = rows[row * stride], rows[row * stride + 1]
+        prefetch(start, _second_of(conflicts, row + _ROWS_AHEAD) + 2)
         start[one + 2] += 1
         start[other + 2] += 1
         canonical &= (one < other) & (one << 32 | other > previous)
@@ -57,8 +58,8 @@ def build_graph(buyers: int, conflicts: Conflicts, graph: Graph) -> None:
         start[buyer + 2] += start[buyer + 1]
     # `start[buyer + 1]` is now where the buyer's list starts. Filling moves it to where it ends.
     for row in range(conflicts.count):
-        coming = rows[min(row + _ROWS_AHEAD, conflicts.count - 1) * stride + 1]
-        prefetch(graph.neighbour, start[coming + 1])
+        prefetch(start, _second_of(conflicts, row + 2 * _ROWS_AHEAD) + 1)
+        prefetch(graph.neighbour, start[_second_of(conflicts, row + _ROWS_AHEAD) + 1])
         for end in range(2):
             buyer = rows[row * stride + end]
             entry = start[buyer + 1]
@@ -68,6 +69,12 @@ def build_graph(buyers: int, conflicts: Conflicts, graph: Graph) -> None:
                 graph.seller[entry] = rows[row * stride + 2]
     if not canonical:
         _tidy(buyers, graph)
+
+
+@inline
+def _second_of(conflicts: Conflicts, row: int) -> int:
+    """Return a row's second buyer, or the last row's if there is no such row."""
+    return conflicts.rows[min(row, conflicts.count - 1) * conflicts.stride + 1]
 
 
 @inline

@@ -20,7 +20,7 @@ from .rings import Rings
 TRIES_THE_TOP = True
 
 # Heights rise for this many rings, then fall for as many, and so on. That keeps scores finite, and
-# limits how far the effect of one bid can travel.
+# limits how far the effect of one bid can travel. Twice this divides `rings.PERIOD`.
 _SLOPE = 16
 
 

@@ -13,7 +13,8 @@ from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from .graph import Graph, prefetch_lists
 
-_UNSEEN = -1
+PERIOD = 128  # Rings are counted modulo this, so that a million fit in the processor's cache.
+_UNSEEN = 255
 
 
 class Rings(NamedTuple):
@@ -25,7 +26,7 @@ class Rings(NamedTuple):
 @kernel
 def carve_rings(market: Market, arena: Span) -> Rings:
     return Rings(
-        take(arena, market.buyers, np.int32),
+        take(arena, market.buyers, np.uint8),
         take(arena, market.buyers + 1, np.int32),
         take(arena, market.buyers, np.int32),
     )
@@ -50,7 +51,7 @@ def find_rings(market: Market, graph: Graph, rings: Rings) -> None:
             for entry in range(graph.start[buyer], graph.start[buyer + 1]):
                 other = graph.neighbour[entry]
                 if ring[other] == _UNSEEN:
-                    ring[other], walk[reached] = ring[buyer] + 1, other
+                    ring[other], walk[reached] = (ring[buyer] + 1) % PERIOD, other
                     reached += 1
 
 

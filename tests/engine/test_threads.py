@@ -73,8 +73,10 @@ def test_ctrl_c_ends_a_batch_and_a_long_auction_and_the_process_carries_on():
         import fastauction as fa
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        batch, small = fa.Scenario(200_000, 4_000).sample(3), fa.Scenario().market()
+        small = fa.Scenario().market()
         for mechanism in {COMPILED}:
+            quick = mechanism in ("greedy", "knapsack")  # Their payment runs share their work.
+            batch = fa.Scenario(*(800_000, 400_000) if quick else (200_000, 4_000)).sample(3)
             before = fa.clear(small, mechanism)
             for clear, subject in ((fa.clear_batch, batch), (fa.clear, batch[0])):
                 timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))

@@ -6,11 +6,12 @@ from typing import Any, overload
 
 import numpy as np
 
+from ..engine.running import buffers_of
 from ..engine.threads import run_tasks, thread_count
 from ..model import optional
 from ..model.batch import Batch
-from ..model.checks import Floats, Ints, frozen
-from ..model.market import Market, asks_as_mask, flat_mask
+from ..model.checks import Floats, Ints
+from ..model.market import Market, asks_as_mask
 from .kernels.admission import admit, bound_by_pool
 from .kernels.bound import bound_markets
 from .scratch import NEVER_STOP, new_descent, new_tariff, view_of
@@ -55,9 +56,7 @@ def _bound_market(market: Market) -> float:
 
         return spatial_bound(market)
     market = plain(market)
-    mask, reserve = flat_mask(market), frozen(np.array([market.reserve]))
-    offsets = frozen(np.array([[0, market.buyers], [0, market.sellers], [0, len(mask)]]))
-    buffers = market.demand, market.bid, market.channels, market.width, mask, reserve, offsets
+    buffers = buffers_of(market)
     bounds = np.empty(1)
     _bound_chunk(buffers, np.zeros(1, np.int64), np.argsort(market.width, kind="stable"), bounds)
     return bounds.item()
@@ -65,8 +64,7 @@ def _bound_market(market: Market) -> float:
 
 def _bound_batch(batch: Batch, workers: int) -> Floats:
     """Bound the plain markets in chunks, and those with asks or conflicts one at a time."""
-    arrays = batch.demand, batch.bid, batch.channels, batch.width
-    buffers = (*arrays, batch._eligible, batch.reserve, batch._offsets)
+    buffers = buffers_of(batch)
     buyers, sellers, _ = np.diff(batch._offsets)
     owner = np.repeat(np.arange(len(batch)), sellers)
     by_width = np.lexsort((batch.width, owner)) - batch._offsets[1, owner]

@@ -8,6 +8,7 @@ from numba.extending import register_jitable
 from ..base.auction import NEVER
 from ..base.need import channels_needed
 from ..base.reserve import meets_reserve
+from ..base.searching import first_at_least
 from ..lang.compiler import shared
 
 Array = Any  # For annotations.
@@ -79,17 +80,6 @@ def neighbours(market: RuleMarket, buyer: int, seller: int) -> Array:
         return others
     first, last = internal.entries[buyer], internal.entries[buyer + 1]
     if internal.per_seller:
-        first, last = _first_on(internal, buyer, seller), _first_on(internal, buyer, seller + 1)
+        first = first_at_least(internal.seller, first, last, seller)
+        last = first_at_least(internal.seller, first, last, seller + 1)
     return internal.neighbour[first:last]
-
-
-@shared
-def _first_on(internal: Internal, buyer: int, seller: int) -> int:
-    low, high = internal.entries[buyer], internal.entries[buyer + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if internal.seller[middle] < seller:
-            low = middle + 1
-        else:
-            high = middle
-    return low

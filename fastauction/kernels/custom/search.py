@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.auction import Market
+from ..base.searching import first_at_least
 from ..base.sorting import Sorter, sort
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, part, take
@@ -166,19 +167,8 @@ def _ranks_in_play(market: Market, search: Search, winner: Winner, order: int) -
     scores = part(search.scores, order * market.buyers, market.buyers)
     step = winner.bid / _size(order, winner.demand) / STEPS
     lowest, highest = (search.state[_LOSES] - _SLACK) * step, (search.state[_WINS] + _SLACK) * step
-    return _count_below(scores, market.buyers, lowest), _count_below(scores, market.buyers, highest)
-
-
-@inline
-def _count_below(scores: Span, count: int, score: float) -> int:
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) >> 1
-        if scores[middle] < score:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    first = first_at_least(scores, 0, market.buyers, lowest)
+    return first, first_at_least(scores, first, market.buyers, highest)
 
 
 @inline

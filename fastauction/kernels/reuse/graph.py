@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.extras import Conflicts
+from ..base.searching import first_at_least
 from ..lang.compiler import inline, kernel
 from ..lang.prefetch import prefetch
 from ..lang.span import Span, take
@@ -83,7 +84,8 @@ def entries_on(graph: Graph, buyer: int, seller: int) -> tuple[int, int]:
     first, last = graph.start[buyer], graph.start[buyer + 1]
     if not graph.per_seller:
         return first, last
-    return _first_from(graph, first, last, seller), _first_from(graph, first, last, seller + 1)
+    first = first_at_least(graph.seller, first, last, seller)
+    return first, first_at_least(graph.seller, first, last, seller + 1)
 
 
 @inline
@@ -93,17 +95,6 @@ def prefetch_lists(graph: Graph, buyers: Span, index: int, count: int) -> None:
     first = graph.start[buyers[min(index + _BUYERS_AHEAD, count - 1)]]
     for line in range(4):
         prefetch(graph.neighbour, first + line * _PER_LINE)
-
-
-@inline
-def _first_from(graph: Graph, low: int, high: int, seller: int) -> int:
-    while low < high:
-        middle = (low + high) >> 1
-        if graph.seller[middle] < seller:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 @kernel

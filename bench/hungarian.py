@@ -24,7 +24,7 @@ def _assign(
 ) -> bool:
     (rows, columns), arena, given = cost.shape, span_of(memory), span_of(cost)
     open_arena(arena, len(memory))
-    matching, stride = hungarian.carve_matching(arena, rows, columns), padded(columns)
+    matching, stride = hungarian.take_matching(arena, rows, columns), padded(columns)
     hungarian.unmatch(matching, stride)
     for row in range(rows):
         costs = hungarian.cost_row(matching, row, stride)
@@ -37,7 +37,7 @@ def _assign(
             return False
         hungarian.augment(matching, row, column, visits)
     if break_ties:
-        ties = tiebreak.carve_ties(arena, rows, columns)
+        ties = tiebreak.take_ties(arena, rows, columns)
         turns, stop = take(arena, rows, np.int64), take(arena, 1, np.int64)
         stop[0] = 0
         for row in range(rows):

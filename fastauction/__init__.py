@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _released
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _released.keep_old_pickles_readable()
 

@@ -13,7 +13,7 @@ from .auditing import trials as _trials
 from .auditing.audit import audit as _audit
 from .engine.mechanisms import Choice as _Choice
 from .model import checks as _checks
-from .model import extras as _extras
+from .model import dependencies as _dependencies
 from .model import verify as _verify
 from .model.batch import Batch
 from .model.market import Market
@@ -56,7 +56,7 @@ def markets(
     `asks`, `starts` and `conflicts` give that field to most markets, and leave it None in the rest.
     Conflicts may be an empty list, pairs of buyers, or pairs that hold on one seller.
     """
-    st = _extras.require("hypothesis.strategies", "testing")
+    st = _dependencies.require("hypothesis.strategies", "testing")
     _checks.whole("max_buyers", max_buyers, low=_checks.whole("min_buyers", min_buyers))
     _checks.whole("max_sellers", max_sellers, low=_checks.whole("min_sellers", min_sellers))
     most = _checks.whole("max_channels", max_channels)
@@ -95,7 +95,7 @@ def batches(
     markets: "SearchStrategy[Market] | None" = None, *, min_size: int = 0, max_size: int = 5
 ) -> "SearchStrategy[Batch]":
     """Draw batches of markets of different sizes, from `markets()` unless told otherwise."""
-    st = _extras.require("hypothesis.strategies", "testing")
+    st = _dependencies.require("hypothesis.strategies", "testing")
     each = _default_markets() if markets is None else markets
     return st.lists(each, min_size=min_size, max_size=max_size).map(Batch)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..model.batch import Batch
 from ..model.checks import Bools, Floats
+from ..model.dependencies import require
 from ..model.display import MOST_ROWS, column_table
-from ..model.extras import require
 from ..model.market import Market
 from ..model.outcome import Outcome
 from .trials import with_report

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..engine.mechanisms import resolve
+from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.extras import require
 from . import options
 from .inputs import Inputs, with_inputs
 from .printing import destination

@@ -12,8 +12,8 @@ from .._clearing import clear, clear_batch
 from ..engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS, resolve
 from ..model.batch import Batch
 from ..model.checks import Floats
+from ..model.dependencies import require
 from ..model.errors import InputError, LimitError
-from ..model.extras import require
 from ..model.market import Market
 from ..optimum.bound import upper_bound
 from .entrants import Entrant, enter

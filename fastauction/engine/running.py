@@ -34,7 +34,7 @@ _NEVER_STOP = np.zeros(1, np.int64)
 # demand, bid, channels, width, eligible, reserve, offsets: as a Batch holds them.
 Markets = tuple[Floats, Floats, Ints, Floats, Bools, Floats, Ints]
 # ask, start, conflicts, conflict_offsets, given: likewise.
-Extras = tuple[Floats, Floats, Rows, Ints, Bools]
+OptionalFields = tuple[Floats, Floats, Rows, Ints, Bools]
 # Rows of seller, channels and first_channel; payment; a row per metric.
 Outputs = tuple[Ints, Floats, Floats]
 # The payment rule; the first buyer to price, and the step to the next; whether to write the rest.
@@ -70,7 +70,7 @@ def buffers_of(subject: Market | Batch) -> Markets:
     return subject.demand, subject.bid, subject.channels, subject.width, mask, reserve, offsets
 
 
-def extras_of(subject: Market | Batch) -> Extras:
+def extras_of(subject: Market | Batch) -> OptionalFields:
     ask, start = (_NOTHING if column is None else column for column in (subject.ask, subject.start))
     if isinstance(subject, Batch):
         return ask, start, *optional.conflict_buffers(subject), frozen(optional.given_of(subject))
@@ -171,7 +171,12 @@ class _Job:
     """One call's buffers, shared by its threads. Each thread grows a workspace of its own."""
 
     def __init__(
-        self, mechanism: str, markets: Markets, extras: Extras, stop: Ints, in_batch: bool = False
+        self,
+        mechanism: str,
+        markets: Markets,
+        extras: OptionalFields,
+        stop: Ints,
+        in_batch: bool = False,
     ) -> None:
         self.mechanism, self.stop, self.in_batch = mechanism, stop, in_batch
         self.markets, self.extras = markets, extras

@@ -13,9 +13,9 @@ from .assignments import completed
 from .batch import Batch
 from .buffers import places
 from .checks import Bools, Floats, Ints, frozen
+from .dependencies import require
 from .display import column_table
 from .errors import InputError
-from .extras import require
 from .market import Market, require_market
 from .statement import Statement
 

@@ -10,7 +10,7 @@ from ..model.market import Market, flat_mask
 from .kernels.descent import MAX_SPAN, TABLE_CELLS, Descent
 from .kernels.tariff import MAX_GROUPS, Tariff
 
-View = auction.Market  # With arrays where the kernels will see spans.
+View = auction.MarketView  # With arrays where the kernels will see spans.
 NEVER_STOP: Ints = np.zeros(1, np.int64)
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..files.atomic import replacing
+from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..files.atomic import replacing
+from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.extras import require
 from ..model.outcome import METRICS
 from ..plots.drawing import save
 from ..sweeps.manifest import MANIFEST

@@ -11,8 +11,8 @@ import numpy as np
 from ..comparison.entrants import Entrant
 from ..model.batch import Batch
 from ..model.checks import Floats
+from ..model.dependencies import require
 from ..model.errors import InputError, VerificationError
-from ..model.extras import require
 from ..model.outcome import BatchOutcome
 from .axes import BOUND, RESULTS
 from .manifest import ID_KEY, RELEASE_KEY, Manifest

@@ -11,8 +11,8 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from ..engine.mechanisms import resolve
+from ..model.dependencies import require
 from ..model.errors import InputError, NoReuseWarning
-from ..model.extras import require
 from .chunks import Recipe
 from .plan import Chunk
 from .tasks import pack, sealed_task

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ..files.atomic import replacing
+from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.extras import require
 from .manifest import ID_KEY, MANIFEST, Manifest, publish, read_manifest, refuse_other_sweep
 from .plan import Chunk, Plan
 

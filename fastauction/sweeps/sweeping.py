@@ -9,8 +9,8 @@ from typing import Any
 from .. import __version__
 from ..engine.threads import progress_bar, thread_count
 from ..model import checks
+from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.extras import require
 from ..model.scenario import Scenario
 from .chunks import Recipe
 from .cluster import compute_on_cluster, connected

@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Any
 
 from .. import __version__
+from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.extras import require
 from .chunks import Recipe
 from .fingerprint import own_modules
 from .generators import GeneratedMarkets

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...model.dependencies import require
 from ...model.errors import InputError
-from ...model.extras import require
 from ..columns.headers import Layout
 from ..columns.stacked import find_headers
 from ..table import Table, by_column

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...model.checks import Floats
+from ...model.dependencies import require
 from ...model.errors import InputError
-from ...model.extras import require
 from ..table import EMPTY, SAMPLE_SIZE, Coded, Lists, Table
 from ..text import quoted
 

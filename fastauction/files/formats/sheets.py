@@ -9,8 +9,8 @@ import warnings
 import zipfile
 from typing import Any
 
+from ...model.dependencies import require
 from ...model.errors import InputError
-from ...model.extras import require
 from ..table import Unsaved, holds_data
 from .number_formats import as_shown
 

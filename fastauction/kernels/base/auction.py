@@ -2,7 +2,7 @@
 
 A mechanism is a module with three kernels, which `driver` calls in this order:
 
-carve(market, arena) -> state
+take_scratch(market, arena) -> state
     Take scratch space from the arena. It may not be there yet: see `has_room`. A mechanism that
     can `refuse` a market also has a string LIMIT, which says why.
 prepare(market, state)
@@ -37,7 +37,7 @@ REFUSED = 2**60  # What `refuse` adds to the words taken.
 _HEADER = 2  # arena[0] counts the words taken, and arena[1] is the arena's size.
 
 
-class Market(NamedTuple):
+class MarketView(NamedTuple):
     buyers: int
     sellers: int
     demand: Span
@@ -47,7 +47,7 @@ class Market(NamedTuple):
     masked: bool
     eligible: Span  # Row by row, if masked.
     reserve: float
-    stop: Span  # Long loops give up once this is set; their result is then discarded.
+    stop: Span[int]  # Long loops give up once this is set; their result is then discarded.
 
 
 class Allocation(NamedTuple):
@@ -57,25 +57,25 @@ class Allocation(NamedTuple):
 
 
 @inline
-def open_arena(arena: Span, words: int) -> None:
+def open_arena(arena: Span[int], words: int) -> None:
     arena[0] = _HEADER
     arena[1] = words
 
 
 @inline
-def has_room(arena: Span) -> bool:
+def has_room(arena: Span[int]) -> bool:
     """Say whether all that was taken so far lies within the arena, and so may be used."""
     return arena[0] <= arena[1]
 
 
 @inline
-def refuse(arena: Span) -> None:
+def refuse(arena: Span[int]) -> None:
     """Mark the market as past a limit of the mechanism, whatever the size of the arena."""
     arena[0] |= REFUSED
 
 
 @kernel
-def carve_allocation(market: Market, arena: Span) -> Allocation:
+def take_allocation(market: MarketView, arena: Span[int]) -> Allocation:
     return Allocation(
         take(arena, market.buyers, np.int64),
         take(arena, market.buyers, np.int64),
@@ -84,7 +84,7 @@ def carve_allocation(market: Market, arena: Span) -> Allocation:
 
 
 @inline
-def takes_part(market: Market, buyer: int) -> bool:
+def takes_part(market: MarketView, buyer: int) -> bool:
     return meets_reserve(market.bid[buyer], market.demand[buyer], market.reserve)
 
 
@@ -95,12 +95,12 @@ def capped_need(demand: float, width: float) -> int:
 
 
 @inline
-def can_use(market: Market, buyer: int, seller: int) -> bool:
+def can_use(market: MarketView, buyer: int, seller: int) -> bool:
     return not market.masked or market.eligible[buyer * market.sellers + seller]
 
 
 @inline
-def need_of(market: Market, buyer: int, seller: int) -> int:
+def need_of(market: MarketView, buyer: int, seller: int) -> int:
     """Return the channels that a buyer would take on a seller, or NEVER."""
     if not can_use(market, buyer, seller):
         return NEVER
@@ -118,7 +118,7 @@ def reach(channels: int, width: float) -> float:
 
 
 @kernel
-def clear_out(market: Market, allocation: Allocation) -> None:
+def clear_out(market: MarketView, allocation: Allocation) -> None:
     for buyer in range(market.buyers):
         allocation.seller[buyer] = NOBODY
     for seller in range(market.sellers):

@@ -11,7 +11,7 @@ import numpy as np
 from ..lang.compiler import kernel
 from ..lang.lanes import LANES, load, splat, store, where
 from ..lang.span import Span, is_set, take
-from .auction import Market, takes_part
+from .auction import MarketView, takes_part
 
 _RUN = 128
 _HUGE = 1e38  # Finite in float32.
@@ -30,7 +30,7 @@ class Ranking(NamedTuple):
 
 
 @kernel
-def carve_sorter(market: Market, arena: Span) -> Sorter:
+def take_sorter(market: MarketView, arena: Span[int]) -> Sorter:
     longest = max(market.buyers, market.sellers) + LANES
     return Sorter(
         take(arena, longest, np.float64),
@@ -41,7 +41,7 @@ def carve_sorter(market: Market, arena: Span) -> Sorter:
 
 
 @kernel
-def carve_ranking(market: Market, arena: Span) -> Ranking:
+def take_ranking(market: MarketView, arena: Span[int]) -> Ranking:
     count = 0
     for buyer in range(market.buyers):
         count += takes_part(market, buyer)
@@ -49,7 +49,7 @@ def carve_ranking(market: Market, arena: Span) -> Ranking:
 
 
 @kernel
-def rank_buyers(market: Market, sorter: Sorter, ranking: Ranking, per_mhz: bool) -> None:
+def rank_buyers(market: MarketView, sorter: Sorter, ranking: Ranking, per_mhz: bool) -> None:
     """Order the buyers by bid, or by bid per MHz."""
     for buyer in range(market.buyers):
         key = market.bid[buyer] / market.demand[buyer] if per_mhz else market.bid[buyer]
@@ -58,7 +58,7 @@ def rank_buyers(market: Market, sorter: Sorter, ranking: Ranking, per_mhz: bool)
 
 
 @kernel
-def sort(sorter: Sorter, count: int, order: Span, stop: Span) -> None:
+def sort(sorter: Sorter, count: int, order: Span, stop: Span[int]) -> None:
     """Write the indices below `count` to `order`: greatest key first, then lowest index."""
     for start in range(0, count, _RUN):
         _sort_run(sorter, start, min(_RUN, count - start), order)

@@ -3,8 +3,8 @@
 This only says whether an allocation is feasible. `model.verify` then says what is wrong with it.
 """
 
-from ..base.auction import NOBODY, Market, need_of
-from ..base.extras import Conflicts, Extras
+from ..base.auction import NOBODY, MarketView, need_of
+from ..base.optional import Conflicts, OptionalFields
 from ..base.reserve import meets_reserve
 from ..base.sorting import sort
 from ..lang.compiler import inline, kernel
@@ -15,7 +15,7 @@ _PLACES = 2.0**30  # More than any seller's channels.
 
 
 @kernel
-def is_feasible(market: Market, extras: Extras, desk: Desk) -> bool:
+def is_feasible(market: MarketView, extras: OptionalFields, desk: Desk) -> bool:
     """Check a run. If it passes, `desk.held` and `desk.first_channel` hold the winners' blocks."""
     for seller in range(market.sellers):
         desk.sold[seller] = 0
@@ -49,7 +49,7 @@ def is_feasible(market: Market, extras: Extras, desk: Desk) -> bool:
 
 
 @inline
-def _lie_inside(market: Market, desk: Desk) -> bool:
+def _lie_inside(market: MarketView, desk: Desk) -> bool:
     for buyer in range(market.buyers):
         seller, first = desk.seller[buyer], desk.first_channel[buyer]
         if seller != NOBODY and not 0 <= first <= market.channels[seller] - desk.held[buyer]:
@@ -79,7 +79,7 @@ def _keep_apart(conflicts: Conflicts, desk: Desk) -> bool:
 
 
 @inline
-def _are_disjoint(market: Market, desk: Desk) -> bool:
+def _are_disjoint(market: MarketView, desk: Desk) -> bool:
     for buyer in range(market.buyers):
         seller = desk.seller[buyer]
         place = seller * _PLACES + desk.first_channel[buyer]
@@ -92,7 +92,7 @@ def _are_disjoint(market: Market, desk: Desk) -> bool:
 
 
 @inline
-def _place_by_first_fit(market: Market, desk: Desk) -> bool:
+def _place_by_first_fit(market: MarketView, desk: Desk) -> bool:
     """Give each winner, in buyer order, the lowest block that its neighbours leave free."""
     for buyer in range(market.buyers):
         seller = desk.seller[buyer]

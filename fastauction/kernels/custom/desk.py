@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
-from ..base.extras import Conflicts
-from ..base.sorting import Sorter, carve_sorter
+from ..base.auction import MarketView
+from ..base.optional import Conflicts
+from ..base.sorting import Sorter, take_sorter
 from ..lang.compiler import kernel
 from ..lang.span import Span, take
-from ..reuse.graph import Graph, carve_graph
-from .search import Search, carve_search
+from ..reuse.graph import Graph, take_graph
+from .search import Search, take_search
 
 # The places in `Desk.state`.
 MARKET, PRICED = range(2)  # The market's index in its batch; the winner being priced, or NOBODY.
@@ -38,7 +38,7 @@ class Desk(NamedTuple):
 
 
 @kernel
-def carve_desk(market: Market, conflicts: Conflicts, arena: Span) -> Desk:
+def take_desk(market: MarketView, conflicts: Conflicts, arena: Span[int]) -> Desk:
     buyers, sellers = market.buyers, market.sellers
     return Desk(
         take(arena, STATE_WORDS, np.int64),
@@ -49,11 +49,11 @@ def carve_desk(market: Market, conflicts: Conflicts, arena: Span) -> Desk:
         take(arena, buyers, np.float64),
         take(arena, sellers, np.float64),
         take(arena, sellers, np.float64),
-        carve_graph(buyers, conflicts, arena),
+        take_graph(buyers, conflicts, arena),
         take(arena, 1, np.bool_),
         take(arena, buyers, np.int64),
         take(arena, sellers, np.int64),
         take(arena, buyers, np.int64),
-        carve_sorter(market, arena),
-        carve_search(market, arena),
+        take_sorter(market, arena),
+        take_search(market, arena),
     )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
+from ..base.auction import MarketView
 from ..base.searching import first_at_least
 from ..base.sorting import Sorter, sort
 from ..lang.compiler import inline, kernel
@@ -46,7 +46,7 @@ class Winner(NamedTuple):
 
 
 @kernel
-def carve_search(market: Market, arena: Span) -> Search:
+def take_search(market: MarketView, arena: Span[int]) -> Search:
     return Search(
         take(arena, 5, np.int64),
         take(arena, _ORDERS * market.buyers, np.float64),
@@ -58,7 +58,7 @@ def carve_search(market: Market, arena: Span) -> Search:
 
 
 @kernel
-def prepare_search(market: Market, sorter: Sorter, by_score: Span, search: Search) -> None:
+def prepare_search(market: MarketView, sorter: Sorter, by_score: Span, search: Search) -> None:
     """Do the work that all winners share. Overwrites `by_score`."""
     for order in range(_ORDERS):
         for buyer in range(market.buyers):
@@ -88,7 +88,7 @@ def is_closed(search: Search) -> bool:
 
 
 @kernel
-def next_bid(market: Market, search: Search, winner: Winner) -> float:
+def next_bid(market: MarketView, search: Search, winner: Winner) -> float:
     point = -1
     for turn in range(_ORDERS):
         point = _likely_point(market, search, winner, (search.state[_FAVOURITE] + turn) % _ORDERS)
@@ -101,7 +101,7 @@ def next_bid(market: Market, search: Search, winner: Winner) -> float:
 
 
 @kernel
-def close_search(market: Market, search: Search, winner: Winner) -> float:
+def close_search(market: MarketView, search: Search, winner: Winner) -> float:
     """Return the critical bid: a tie with a rival if the last step holds one, or else its top."""
     state, slot = search.state, search.state[_PRICED] % _MEMORY
     price = winner.bid * (state[_WINS] / STEPS)
@@ -123,7 +123,7 @@ def close_search(market: Market, search: Search, winner: Winner) -> float:
 
 
 @kernel
-def _likely_point(market: Market, search: Search, winner: Winner, order: int) -> int:
+def _likely_point(market: MarketView, search: Search, winner: Winner, order: int) -> int:
     """Return an untried point beside the tie that halves the weight in play, or -1."""
     loses, wins, weight = search.state[_LOSES], search.state[_WINS], search.weight
     first, end = _ranks_in_play(market, search, winner, order)
@@ -149,7 +149,7 @@ def _likely_point(market: Market, search: Search, winner: Winner, order: int) ->
 
 @inline
 def _weigh(
-    market: Market, search: Search, winner: Winner, order: int, first: int, end: int
+    market: MarketView, search: Search, winner: Winner, order: int, first: int, end: int
 ) -> None:
     for rank in range(first, end):
         search.weight[rank] = 1 / market.buyers
@@ -162,7 +162,9 @@ def _weigh(
 
 
 @kernel
-def _ranks_in_play(market: Market, search: Search, winner: Winner, order: int) -> tuple[int, int]:
+def _ranks_in_play(
+    market: MarketView, search: Search, winner: Winner, order: int
+) -> tuple[int, int]:
     """Return the range of ranks whose ties lie between the losing point and the winning one."""
     scores = part(search.scores, order * market.buyers, market.buyers)
     step = winner.bid / _size(order, winner.demand) / STEPS
@@ -172,7 +174,7 @@ def _ranks_in_play(market: Market, search: Search, winner: Winner, order: int) -
 
 
 @inline
-def _tie(market: Market, search: Search, winner: Winner, order: int, rank: int) -> float:
+def _tie(market: MarketView, search: Search, winner: Winner, order: int, rank: int) -> float:
     """Return the bid that gives the winner the score at a rank."""
     return search.scores[order * market.buyers + rank] * _size(order, winner.demand)
 

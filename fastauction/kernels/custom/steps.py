@@ -7,8 +7,8 @@ The arguments are those of `driver.batch.extended_kernel`.
 import math
 from typing import Any
 
-from ..base.auction import NOBODY, Market, has_room, open_arena
-from ..base.extras import Extras, level_of
+from ..base.auction import NOBODY, MarketView, has_room, open_arena
+from ..base.optional import OptionalFields, level_of
 from ..base.reserve import meets_reserve
 from ..base.status import BAD_PAYMENT, INFEASIBLE, OK, WORKSPACE_TOO_SMALL
 from ..driver.chunks import extras_at, market_at, record_metrics, result_at
@@ -27,7 +27,7 @@ from ..lang.span import is_set, span_of
 from ..reuse.graph import build_graph
 from . import search
 from .checking import is_feasible
-from .desk import MARKET, PRICED, Desk, carve_desk
+from .desk import MARKET, PRICED, Desk, take_desk
 
 RUN_AGAIN = -1  # What `advance` returns in place of a status.
 
@@ -35,12 +35,12 @@ RUN_AGAIN = -1  # What `advance` returns in place of a status.
 @inline
 def desk_at(
     markets: Any, extras: Any, index: int, stop: Any, memory: Any
-) -> tuple[Market, Extras, Desk]:
+) -> tuple[MarketView, OptionalFields, Desk]:
     """Find a market and its desk. Carving writes only to the arena's header."""
     market, arena = market_at(markets, index, span_of(stop)), span_of(memory)
     optional = extras_at(markets, extras, index)
     open_arena(arena, len(memory))
-    return market, optional, carve_desk(market, optional.conflicts, arena)
+    return market, optional, take_desk(market, optional.conflicts, arena)
 
 
 @entry
@@ -105,7 +105,7 @@ def advance(
 
 @kernel
 def _record_first_run(
-    market: Market, desk: Desk, rule: int, sets_payments: bool, result: Result
+    market: MarketView, desk: Desk, rule: int, sets_payments: bool, result: Result
 ) -> bool:
     """Write the allocation, and payments that need no further run. Say whether all are valid."""
     valid = True
@@ -122,7 +122,13 @@ def _record_first_run(
 
 @inline
 def _price(
-    market: Market, extras: Extras, desk: Desk, rule: int, buyer: int, resumed: bool, result: Result
+    market: MarketView,
+    extras: OptionalFields,
+    desk: Desk,
+    rule: int,
+    buyer: int,
+    resumed: bool,
+    result: Result,
 ) -> bool:
     """Go on pricing a winner. Say whether that takes another run, whose bid is then set."""
     level, demand = level_of(market, extras, result.seller[buyer]), market.demand[buyer]
@@ -147,13 +153,13 @@ def _price(
 
 
 @inline
-def _set_bid(market: Market, desk: Desk, buyer: int, bid: float) -> None:
+def _set_bid(market: MarketView, desk: Desk, buyer: int, bid: float) -> None:
     demand = market.demand[buyer]
     desk.bid[buyer] = bid
     desk.wanted[buyer] = demand if meets_reserve(bid, demand, market.reserve) else math.inf
 
 
 @kernel
-def _wipe(market: Market, desk: Desk) -> None:
+def _wipe(market: MarketView, desk: Desk) -> None:
     for buyer in range(market.buyers):
         desk.seller[buyer], desk.first_channel[buyer], desk.payment[buyer] = NOBODY, NOBODY, 0.0

@@ -9,9 +9,9 @@ import math
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ..base.auction import NOBODY, REFUSED, Market, carve_allocation, has_room, open_arena
+from ..base.auction import NOBODY, REFUSED, MarketView, has_room, open_arena, take_allocation
 from ..base.status import OK, TOO_LARGE, WORKSPACE_TOO_SMALL
-from ..lang.compiler import entry, spliced
+from ..lang.compiler import entry, numba_inline
 from ..lang.span import Span, is_set, span_of
 from .chunks import extras_at, market_at, record_metrics, result_at
 from .payments import CRITICAL, VICKREY, Result, blocked_bids, lay_out_blocks, payment_of
@@ -27,18 +27,18 @@ class Pricing(NamedTuple):
     done: Span  # `done[0]` counts the buyers priced, for a progress bar.
 
 
-@spliced
+@numba_inline
 def clear_market(
     mechanism: ModuleType,
     prices_itself: bool,
-    market: Market,
+    market: MarketView,
     pricing: Pricing,
     result: Result,
-    arena: Span,
+    arena: Span[int],
 ) -> int:
     """Fill `result`, unless the status says why not. `arena[0]` is then the size to try."""
-    allocation, trial = carve_allocation(market, arena), carve_allocation(market, arena)
-    state = mechanism.carve(market, arena)
+    allocation, trial = take_allocation(market, arena), take_allocation(market, arena)
+    state = mechanism.take_scratch(market, arena)
     if not has_room(arena):
         return TOO_LARGE if arena[0] >= REFUSED else WORKSPACE_TOO_SMALL
     mechanism.prepare(market, state)
@@ -97,7 +97,7 @@ def batch_kernel(mechanism: ModuleType) -> Any:
 def extended_kernel(clearing: ModuleType, mechanism: ModuleType) -> Any:
     """Like `batch_kernel`, for markets with optional fields, which the module `clearing` applies.
 
-    It has a `clear_market` like the one above, with the market's `Extras` after the market. The
+    It has a `clear_market` like the one above, with `OptionalFields` after the market. The
     plain loop is kept apart because every array passed costs a small auction a share of its time.
     """
 

@@ -7,8 +7,8 @@ outputs: (rows of seller, channels and first_channel; payment; a row per metric)
 
 from typing import Any
 
-from ..base.auction import Market
-from ..base.extras import Conflicts, Extras
+from ..base.auction import MarketView
+from ..base.optional import Conflicts, OptionalFields
 from ..lang.compiler import inline
 from ..lang.span import Span, part, span_of
 from .payments import Result, measure
@@ -22,12 +22,12 @@ def extent(markets: Any, row: int, index: int) -> tuple[int, int]:
 
 
 @inline
-def market_at(markets: Any, index: int, stop: Span) -> Market:
+def market_at(markets: Any, index: int, stop: Span[int]) -> MarketView:
     demand, bid, channels, width, eligible, reserve, _ = markets
     buyer, buyers = extent(markets, 0, index)
     seller, sellers = extent(markets, 1, index)
     cell, cells = extent(markets, 2, index)
-    return Market(
+    return MarketView(
         buyers,
         sellers,
         part(span_of(demand), buyer, buyers),
@@ -42,7 +42,7 @@ def market_at(markets: Any, index: int, stop: Span) -> Market:
 
 
 @inline
-def extras_at(markets: Any, extras: Any, index: int) -> Extras:
+def extras_at(markets: Any, extras: Any, index: int) -> OptionalFields:
     ask, start, conflicts, offsets, given = extras
     seller, sellers = extent(markets, 1, index)
     flags, total, stride = span_of(given), len(markets[5]), conflicts.shape[1]
@@ -51,7 +51,7 @@ def extras_at(markets: Any, extras: Any, index: int) -> Extras:
     count = span_of(offsets)[index + 1] - first
     rows = part(span_of(conflicts), first * stride, count * stride)
     per_seller = stride == 3 and count > 0 and rows[2] >= 0
-    return Extras(
+    return OptionalFields(
         has_ask,
         has_start,
         part(span_of(ask), seller * has_ask, sellers * has_ask),
@@ -73,7 +73,7 @@ def result_at(markets: Any, outputs: Any, index: int) -> Result:
 
 
 @inline
-def record_metrics(market: Market, result: Result, rule: int, metrics: Any, index: int) -> None:
+def record_metrics(market: MarketView, result: Result, rule: int, metrics: Any, index: int) -> None:
     out, count = span_of(metrics), metrics.shape[1]
     out[index], out[count + index], out[2 * count + index], out[3 * count + index] = measure(
         market, result, rule

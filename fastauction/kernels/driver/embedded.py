@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..base import limits, status
-from ..base.auction import Market, open_arena
-from ..base.extras import Conflicts, Extras
+from ..base.auction import MarketView, open_arena
+from ..base.optional import Conflicts, OptionalFields
 from ..lang.compiler import entry, inline, kernel
 from ..lang.span import Span, span_of, take
 from ..packing.ladders import FEW_LADDERS, MOST_RUNGS, MOST_WORDS
 from .batch import Pricing, short_name
 from .linking import Way, check_optional, check_types
-from .nested import carve_frame, clear_nested_with, has_spare
+from .nested import clear_nested_with, has_spare, take_frame
 
 
 def workspace_words(buyers: int, sellers: int, channels: int, conflicts: int) -> int:
@@ -71,8 +71,8 @@ def embedded_kernel(plain: Way, with_asks: Way, with_conflicts: Way | None, rule
 
         arena = span_of(workspace)
         open_arena(arena, len(workspace))
-        market = _carve(arena, buyers, sellers, eligible is not None, np.float64(reserve))
-        extras, frame = _carve_extras(arena, ask, conflicts), carve_frame(arena, buyers)
+        market = take_scratch(arena, buyers, sellers, eligible is not None, np.float64(reserve))
+        extras, frame = _take_extras(arena, ask, conflicts), take_frame(arena, buyers)
         if not has_spare(arena):
             return status.WORKSPACE_TOO_SMALL
         code = _copy_in(market, demand, bid, channels, width, eligible)
@@ -111,14 +111,14 @@ def _optional_fit(ask: Any, conflicts: Any, sellers: int) -> bool:
 
 
 @inline
-def _carve_extras(arena: Span, ask: Any, conflicts: Any) -> Extras:
+def _take_extras(arena: Span[int], ask: Any, conflicts: Any) -> OptionalFields:
     asks, count, stride = 0, 0, 2
     if ask is not None:
         asks = len(ask)
     if conflicts is not None:
         count, stride = conflicts.shape
     rows = take(arena, count * stride, np.int32)
-    return Extras(
+    return OptionalFields(
         asks > 0,
         False,
         take(arena, asks, np.float64),
@@ -135,8 +135,10 @@ def _has_shape(eligible: Any, buyers: int, sellers: int) -> bool:
 
 
 @kernel
-def _carve(arena: Span, buyers: int, sellers: int, masked: bool, reserve: Any) -> Market:
-    return Market(
+def take_scratch(
+    arena: Span[int], buyers: int, sellers: int, masked: bool, reserve: Any
+) -> MarketView:
+    return MarketView(
         buyers,
         sellers,
         take(arena, buyers, np.float64),
@@ -152,9 +154,9 @@ def _carve(arena: Span, buyers: int, sellers: int, masked: bool, reserve: Any) -
 
 @kernel
 def _copy_in(
-    market: Market, demand: Any, bid: Any, channels: Any, width: Any, eligible: Any
+    market: MarketView, demand: Any, bid: Any, channels: Any, width: Any, eligible: Any
 ) -> int:
-    """Copy the arrays, with the checks of `fastauction.Market`. A NaN fails every comparison."""
+    """Copy the arrays, with the checks of `fastauction.MarketView`. A NaN fails every comparison."""
     if not 0 <= market.reserve <= limits.MAX_MONEY:
         return status.BAD_RESERVE
     for buyer in range(market.buyers):
@@ -178,7 +180,7 @@ def _copy_in(
 
 
 @inline
-def _copy_extras(market: Market, extras: Extras, ask: Any, conflicts: Any) -> int:
+def _copy_extras(market: MarketView, extras: OptionalFields, ask: Any, conflicts: Any) -> int:
     if ask is not None:
         for seller in range(market.sellers):
             extras.ask[seller] = ask[seller]

@@ -8,35 +8,35 @@ from types import ModuleType
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, can_use
-from ..base.extras import Extras, level_of, meets_level
+from ..base.auction import NOBODY, MarketView, can_use
+from ..base.optional import OptionalFields, level_of, meets_level
 from ..base.status import OK
-from ..lang.compiler import spliced
+from ..lang.compiler import numba_inline
 from ..lang.span import Span, is_set, take
 from .batch import Pricing
-from .nested import ask_for_spare, carve_frame, clear_nested, has_spare
+from .nested import ask_for_spare, clear_nested, has_spare, take_frame
 from .payments import NONE, Result, lay_out_blocks, within_bounds
 
 
-@spliced
+@numba_inline
 def clear_market(
     mechanism: ModuleType,
-    market: Market,
-    extras: Extras,
+    market: MarketView,
+    extras: OptionalFields,
     pricing: Pricing,
     result: Result,
-    arena: Span,
+    arena: Span[int],
 ) -> int:
     buyers, sellers = market.buyers, market.sellers
     mask, sold = take(arena, buyers * sellers, np.bool_), take(arena, sellers, np.int64)
-    frame = carve_frame(arena, buyers)
+    frame = take_frame(arena, buyers)
     if not has_spare(arena):
         return ask_for_spare(arena)
     for buyer in range(buyers):
         for seller in range(sellers):
             allowed = can_use(market, buyer, seller) and meets_level(market, extras, buyer, seller)
             mask[buyer * sellers + seller] = allowed
-    masked = Market(
+    masked = MarketView(
         buyers,
         sellers,
         market.demand,

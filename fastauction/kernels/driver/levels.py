@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, can_use
-from ..base.extras import Extras, level_of
+from ..base.auction import NOBODY, MarketView, can_use
 from ..base.limits import MAX_BUYERS
-from ..base.sorting import Sorter, carve_sorter, sort
+from ..base.optional import OptionalFields, level_of
+from ..base.sorting import Sorter, sort, take_sorter
 from ..base.status import OK
-from ..lang.compiler import inline, kernel, spliced
+from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set, part, take
 from .batch import Pricing
-from .nested import Frame, ask_for_spare, carve_frame, clear_nested, has_spare
+from .nested import Frame, ask_for_spare, clear_nested, has_spare, take_frame
 from .payments import (
     CRITICAL,
     NONE,
@@ -43,20 +43,20 @@ class Levels(NamedTuple):
     bid: Span  # Per buyer: its bid while it waits, and then 0.
 
 
-@spliced
+@numba_inline
 def clear_market(
     mechanism: ModuleType,
-    market: Market,
-    extras: Extras,
+    market: MarketView,
+    extras: OptionalFields,
     pricing: Pricing,
     result: Result,
-    arena: Span,
+    arena: Span[int],
 ) -> int:
     buyers, rule = market.buyers, pricing.rule
     levels, sorter, frame = (
-        _carve(market, arena),
-        carve_sorter(market, arena),
-        carve_frame(arena, buyers),
+        take_scratch(market, arena),
+        take_sorter(market, arena),
+        take_frame(arena, buyers),
     )
     seller, level_won = take(arena, buyers, np.int64), take(arena, buyers, np.int64)
     price, without = take(arena, buyers, np.float64), take(arena, buyers, np.int64)
@@ -119,7 +119,7 @@ def clear_market(
 @kernel
 def _run_without(
     mechanism: ModuleType,
-    market: Market,
+    market: MarketView,
     levels: Levels,
     own_level: int,
     absent: int,
@@ -127,7 +127,7 @@ def _run_without(
     price: float,
     seller: Span,
     frame: Frame,
-    arena: Span,
+    arena: Span[int],
 ) -> tuple[int, float]:
     """Clear the levels from `own_level` on without a buyer. `probing` also lowers its price."""
     level, status = own_level, OK
@@ -152,7 +152,7 @@ def _run_without(
 
 
 @inline
-def _may_undercut(market: Market, levels: Levels, level: int, buyer: int, price: float) -> bool:
+def _may_undercut(market: MarketView, levels: Levels, level: int, buyer: int, price: float) -> bool:
     """Say whether the next level asks less of this buyer than `price`."""
     following = levels.end[level]
     return following < market.sellers and levels.ask[following] * market.demand[buyer] < price
@@ -160,7 +160,7 @@ def _may_undercut(market: Market, levels: Levels, level: int, buyer: int, price:
 
 @inline
 def _rewind(
-    market: Market, levels: Levels, seller: Span, level_won: Span, winner: int, earlier: Span
+    market: MarketView, levels: Levels, seller: Span, level_won: Span, winner: int, earlier: Span
 ) -> None:
     """Go back to the start of the level that a buyer won. `earlier` gets the allocation then."""
     for buyer in range(market.buyers):
@@ -170,16 +170,16 @@ def _rewind(
 
 
 @inline
-def _serve(market: Market, levels: Levels, level: int, frame: Frame, seller: Span) -> None:
+def _serve(market: MarketView, levels: Levels, level: int, frame: Frame, seller: Span) -> None:
     for buyer in range(market.buyers):
         if frame.blocks[buyer] != NOBODY:
             seller[buyer], levels.bid[buyer] = levels.seller[level + frame.blocks[buyer]], 0.0
 
 
 @inline
-def _level(market: Market, levels: Levels, level: int) -> Market:
+def _level(market: MarketView, levels: Levels, level: int) -> MarketView:
     sellers, rows = levels.end[level] - level, market.buyers * market.masked
-    return Market(
+    return MarketView(
         market.buyers,
         sellers,
         market.demand,
@@ -194,7 +194,7 @@ def _level(market: Market, levels: Levels, level: int) -> Market:
 
 
 @inline
-def _carve(market: Market, arena: Span) -> Levels:
+def take_scratch(market: MarketView, arena: Span[int]) -> Levels:
     sellers = market.sellers
     return Levels(
         take(arena, sellers, np.int64),
@@ -208,7 +208,7 @@ def _carve(market: Market, arena: Span) -> Levels:
 
 
 @kernel
-def _arrange(market: Market, extras: Extras, levels: Levels, sorter: Sorter) -> None:
+def _arrange(market: MarketView, extras: OptionalFields, levels: Levels, sorter: Sorter) -> None:
     for seller in range(market.sellers):
         sorter.key[seller] = -level_of(market, extras, seller)
     sort(sorter, market.sellers, levels.seller, market.stop)

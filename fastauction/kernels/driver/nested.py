@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
-from ..base.extras import Extras
+from ..base.auction import MarketView
+from ..base.optional import OptionalFields
 from ..base.status import WORKSPACE_TOO_SMALL
-from ..lang.compiler import inline, kernel, spliced
+from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, part, take
 from .batch import Pricing
 from .linking import as_array, clear_extended, clear_markets
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
 
 @kernel
-def carve_frame(arena: Span, buyers: int) -> Frame:
+def take_frame(arena: Span[int], buyers: int) -> Frame:
     return Frame(
         take(arena, 3 * buyers, np.int64),
         take(arena, buyers, np.float64),
@@ -43,20 +43,20 @@ def carve_frame(arena: Span, buyers: int) -> Frame:
 
 
 @inline
-def has_spare(arena: Span) -> bool:
+def has_spare(arena: Span[int]) -> bool:
     """Say whether all that was taken fits, with enough left to open a second arena."""
     return arena[0] + _LEAST_SPARE <= arena[1]
 
 
 @inline
-def ask_for_spare(arena: Span) -> int:
+def ask_for_spare(arena: Span[int]) -> int:
     arena[0] += _LEAST_SPARE
     return WORKSPACE_TOO_SMALL
 
 
 @kernel
 def clear_nested(
-    mechanism: ModuleType, market: Market, pricing: Pricing, frame: Frame, arena: Span
+    mechanism: ModuleType, market: MarketView, pricing: Pricing, frame: Frame, arena: Span
 ) -> int:
     """Fill `frame`, working in the rest of the arena. If that is too small, count what it lacks."""
     spare = spare_of(arena)
@@ -78,11 +78,11 @@ def clear_nested(
 def clear_nested_with(
     clearing: ModuleType | None,
     mechanism: ModuleType,
-    market: Market,
-    extras: Extras,
+    market: MarketView,
+    extras: OptionalFields,
     pricing: Pricing,
     frame: Frame,
-    arena: Span,
+    arena: Span[int],
 ) -> int:
     """Like `clear_nested`, with optional fields for `clearing` to apply, unless it is None."""
     status, _ = clear_extended(
@@ -98,14 +98,14 @@ def clear_nested_with(
     return status
 
 
-@spliced
-def spare_of(arena: Span) -> Any:
+@numba_inline
+def spare_of(arena: Span[int]) -> Any:
     words = arena[1] - arena[0]
     return as_array(part(arena, arena[0], words), (words,))
 
 
 @inline
-def as_batch(market: Market, frame: Frame) -> Any:
+def as_batch(market: MarketView, frame: Frame) -> Any:
     """Return the arrays of a batch that holds just this market."""
     cells, offsets = market.buyers * market.sellers * market.masked, frame.offsets
     offsets[0], offsets[1] = 0, market.buyers
@@ -124,7 +124,7 @@ def as_batch(market: Market, frame: Frame) -> Any:
 
 
 @inline
-def as_extras(market: Market, extras: Extras, frame: Frame) -> Any:
+def as_extras(market: MarketView, extras: OptionalFields, frame: Frame) -> Any:
     conflicts, given = extras.conflicts, frame.given
     frame.offsets[6], frame.offsets[7] = 0, conflicts.count
     given[0], given[1], given[2] = extras.has_ask, extras.has_start, conflicts.given
@@ -138,7 +138,7 @@ def as_extras(market: Market, extras: Extras, frame: Frame) -> Any:
 
 
 @inline
-def as_outputs(market: Market, frame: Frame) -> Any:
+def as_outputs(market: MarketView, frame: Frame) -> Any:
     return (
         as_array(frame.blocks, (3, market.buyers)),
         as_array(frame.payment, (market.buyers,)),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, Market, need_of
+from ..base.auction import NOBODY, Allocation, MarketView, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span
 
@@ -23,7 +23,7 @@ class Result(NamedTuple):
 
 @inline
 def payment_of(
-    market: Market, rule: int, buyer: int, price: float, allocation: Allocation
+    market: MarketView, rule: int, buyer: int, price: float, allocation: Allocation
 ) -> float:
     """Apply a rule, given a winner's critical bid or its Vickrey price."""
     if rule == NONE:
@@ -35,13 +35,13 @@ def payment_of(
 
 
 @inline
-def within_bounds(market: Market, buyer: int, price: float, least_per_mhz: float) -> float:
+def within_bounds(market: MarketView, buyer: int, price: float, least_per_mhz: float) -> float:
     """Raise a winner's price to the reserve or the ask, and cap it at its bid."""
     return min(max(price, least_per_mhz * market.demand[buyer]), market.bid[buyer])
 
 
 @inline
-def blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span) -> float:
+def blocked_bids(market: MarketView, winner: int, seller: Span, seller_without: Span) -> float:
     """Return the bids that a winner blocks, less those of others who lose once it is gone.
 
     This is `welfare without it - (welfare - its bid)`, but the bids of those who win both times
@@ -57,7 +57,7 @@ def blocked_bids(market: Market, winner: int, seller: Span, seller_without: Span
 
 
 @kernel
-def lay_out_blocks(market: Market, seller: Span, sold: Span, result: Result) -> None:
+def lay_out_blocks(market: MarketView, seller: Span, sold: Span, result: Result) -> None:
     """Record the allocation, with each seller's blocks in buyer order. Overwrites `sold`."""
     for host in range(market.sellers):
         sold[host] = 0
@@ -72,7 +72,7 @@ def lay_out_blocks(market: Market, seller: Span, sold: Span, result: Result) -> 
 
 
 @kernel
-def measure(market: Market, result: Result, rule: int) -> tuple[float, float, float, float]:
+def measure(market: MarketView, result: Result, rule: int) -> tuple[float, float, float, float]:
     """Return welfare, revenue, satisfaction ratio and winning ratio."""
     welfare, served, wanted, winners = 0.0, 0.0, 0.0, 0
     revenue = np.nan if rule == NONE else 0.0

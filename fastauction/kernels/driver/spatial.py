@@ -8,42 +8,42 @@ from types import ModuleType
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, has_room
-from ..base.extras import Extras
-from ..base.sorting import carve_sorter
+from ..base.auction import NOBODY, MarketView, has_room
+from ..base.optional import OptionalFields
+from ..base.sorting import take_sorter
 from ..base.status import OK, WORKSPACE_TOO_SMALL
-from ..lang.compiler import inline, spliced
+from ..lang.compiler import inline, numba_inline
 from ..lang.span import Span, is_set, take
 from ..reuse import exclusive, prices
-from ..reuse.allocation import allocate, carve_agenda
+from ..reuse.allocation import allocate, take_agenda
 from ..reuse.blocks import NOWHERE, block_of
-from ..reuse.graph import build_graph, carve_graph
-from ..reuse.lineup import Lineup, carve_lineup, carve_offers, order_buyers, order_sellers
-from ..reuse.network import build_network, carve_network, carve_staging, number_nodes
-from ..reuse.replay import Auction, carve_auction
-from ..reuse.rings import carve_rings, find_rings
+from ..reuse.graph import build_graph, take_graph
+from ..reuse.lineup import Lineup, order_buyers, order_sellers, take_lineup, take_offers
+from ..reuse.network import build_network, number_nodes, take_network, take_staging
+from ..reuse.replay import Auction, take_auction
+from ..reuse.rings import find_rings, take_rings
 from .batch import Pricing
 from .payments import BID, CRITICAL, NONE, VICKREY, Result, within_bounds
 
 
-@spliced
+@numba_inline
 def clear_market(
     mechanism: ModuleType,
-    market: Market,
-    extras: Extras,
+    market: MarketView,
+    extras: OptionalFields,
     pricing: Pricing,
     result: Result,
-    arena: Span,
+    arena: Span[int],
 ) -> int:
     """Fill `result`, unless the status says why not. `arena[0]` is then the size to try."""
     conflicts = extras.conflicts
-    graph, rings = carve_graph(market.buyers, conflicts, arena), carve_rings(market, arena)
-    sorter, lineup = carve_sorter(market, arena), carve_lineup(market, arena)
-    offers = carve_offers(market, mechanism.TRIES_THE_TOP, arena)
-    network = carve_network(market, conflicts, rings, arena)
-    auction = carve_auction(market, offers, network, arena)
-    staging, agenda = carve_staging(market, conflicts, arena), carve_agenda(market, arena)
-    stock, price = exclusive.carve_stock(market, arena), take(arena, market.buyers, np.float64)
+    graph, rings = take_graph(market.buyers, conflicts, arena), take_rings(market, arena)
+    sorter, lineup = take_sorter(market, arena), take_lineup(market, arena)
+    offers = take_offers(market, mechanism.TRIES_THE_TOP, arena)
+    network = take_network(market, conflicts, rings, arena)
+    auction = take_auction(market, offers, network, arena)
+    staging, agenda = take_staging(market, conflicts, arena), take_agenda(market, arena)
+    stock, price = exclusive.take_stock(market, arena), take(arena, market.buyers, np.float64)
     if not has_room(arena):
         return WORKSPACE_TOO_SMALL
 
@@ -81,7 +81,7 @@ def clear_market(
 
 @inline
 def _price(
-    market: Market,
+    market: MarketView,
     lineup: Lineup,
     auction: Auction,
     stock: exclusive.Stock,
@@ -100,7 +100,7 @@ def _price(
 
 
 @inline
-def _payment(market: Market, auction: Auction, rule: int, price: Span, buyer: int) -> float:
+def _payment(market: MarketView, auction: Auction, rule: int, price: Span, buyer: int) -> float:
     node = auction.network.node[buyer]
     place = auction.won.place[node]
     if rule == NONE:
@@ -112,7 +112,7 @@ def _payment(market: Market, auction: Auction, rule: int, price: Span, buyer: in
 
 
 @inline
-def _record_blocks(market: Market, auction: Auction, result: Result) -> None:
+def _record_blocks(market: MarketView, auction: Auction, result: Result) -> None:
     for buyer in range(market.buyers):
         place, first, end = block_of(auction.won, auction.network.node[buyer])
         result.seller[buyer] = NOBODY if place == NOWHERE else auction.offers.seller[place]

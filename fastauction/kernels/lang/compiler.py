@@ -38,7 +38,7 @@ def inline(function: Function) -> Function:
     return _callee(function, forceinline=True)
 
 
-def spliced(function: Function) -> Function:
+def numba_inline(function: Function) -> Function:
     """Like `kernel`, for a thin layer over large kernels, which Numba pastes into its caller.
 
     Every layer that is compiled on its own has LLVM work through all that lies beneath it again.

@@ -10,7 +10,7 @@ whose sum is their `or`, so a kernel converts one with `int` before it adds or s
 """
 
 import operator
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numba import types
@@ -19,7 +19,14 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .compiler import CHECKED, compiled_as
 
-Span = Any  # For annotations.
+Value = TypeVar("Value", int, float, bool)
+
+
+class Span(Protocol[Value]):
+    """For annotations: a `Span[int]`, a `Span[float]` or a `Span[bool]`."""
+
+    def __getitem__(self, index: int, /) -> Value: ...
+    def __setitem__(self, index: int, value: Value, /) -> None: ...
 
 
 class SpanType(types.Type):  # type: ignore[misc]
@@ -98,7 +105,7 @@ class _Widening(np.ndarray[Any, Any]):
         super().__setitem__(index, np.asarray(value).astype(self.dtype))
 
 
-def _view(array: Any) -> Span:
+def _view(array: Any) -> Any:
     narrow = array.dtype.kind in "iu" and array.itemsize < 8
     return array.view(_Widening) if narrow else array
 
@@ -112,7 +119,7 @@ def _span_of(typing: Any, array: Any) -> Any:
 
 
 @compiled_as(_span_of)
-def span_of(array: Any) -> Span:
+def span_of(array: Any) -> Span[Any]:
     """Return a flat span over a contiguous array."""
     return _view(array.reshape(-1))
 
@@ -126,9 +133,9 @@ def _part(typing: Any, span: Any, start: Any, count: Any) -> Any:
 
 
 @compiled_as(_part)
-def part(span: Span, start: int, count: int) -> Span:
+def part(span: Span[Value], start: int, count: int) -> Span[Value]:
     """Return the span of `count` values from `start`."""
-    return span[start : start + count]
+    return span[start : start + count]  # type: ignore[index, return-value]
 
 
 def _take(typing: Any, arena: Any, count: Any, kind: Any) -> Any:
@@ -147,7 +154,7 @@ def _take(typing: Any, arena: Any, count: Any, kind: Any) -> Any:
 
 
 @compiled_as(_take)
-def take(arena: Span, count: int, kind: Any) -> Span:
+def take(arena: Any, count: int, kind: Any) -> Span[Any]:
     """Set aside `count` values of a NumPy type in an int64 arena, at a multiple of 16 bytes.
 
     `arena[0]` counts the words taken. Nothing else is touched, so the caller may take all it needs
@@ -167,6 +174,6 @@ def _is_set(typing: Any, flag: Any) -> Any:
 
 
 @compiled_as(_is_set)
-def is_set(flag: Span) -> bool:
+def is_set(flag: Span[int]) -> bool:
     """Read `flag[0]`, an int64 that another thread may set, afresh from memory."""
     return flag[0] != 0

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market
+from ..base.auction import NOBODY, MarketView
 from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, Lanes, bits, load, padded
@@ -43,7 +43,7 @@ class Branches(NamedTuple):
 
 
 @kernel
-def carve_branches(market: Market, arena: Span, unserved: Unserved) -> Branches:
+def take_branches(market: MarketView, arena: Span[int], unserved: Unserved) -> Branches:
     buyers, words = market.buyers, words_for(market.buyers)
     room = padded(min(buyers, (4 * buyers + 16 * market.sellers) // max(words, 1), MOST_BRANCHES))
     return Branches(
@@ -108,7 +108,7 @@ def serve_in(state: Branches, branch: int, place: int) -> None:
 
 
 @inline
-def lower_price(market: Market, state: Branches, member: int, price: float) -> bool:
+def lower_price(market: MarketView, state: Branches, member: int, price: float) -> bool:
     """Cap a member's critical bid. Say whether it is still above the reserve."""
     state.price[member] = price = min(state.price[member], price)
     return price > market.reserve * state.unserved.demand[member]

@@ -17,7 +17,7 @@ from ..base.auction import (
     NEVER,
     NOBODY,
     Allocation,
-    Market,
+    MarketView,
     can_use,
     capped_need,
     grant,
@@ -48,7 +48,7 @@ class Chains(NamedTuple):
 
 
 @kernel
-def carve_chains(market: Market, arena: Span) -> Chains:
+def take_chains(market: MarketView, arena: Span[int]) -> Chains:
     length = padded(min(market.buyers, LISTED))
     return Chains(
         length,
@@ -64,7 +64,7 @@ def carve_chains(market: Market, arena: Span) -> Chains:
 
 
 @kernel
-def prepare_chains(market: Market, chains: Chains) -> None:
+def prepare_chains(market: MarketView, chains: Chains) -> None:
     least_demand = np.inf
     for buyer in range(market.buyers):
         if takes_part(market, buyer):
@@ -78,7 +78,7 @@ def prepare_chains(market: Market, chains: Chains) -> None:
 
 
 @inline
-def _list_buyers(market: Market, chains: Chains, seller: int) -> None:
+def _list_buyers(market: MarketView, chains: Chains, seller: int) -> None:
     """Each list starts at a different buyer, so that between them the lists cover a large market.
 
     A buyer who takes no part keeps its entry. Otherwise its bid would decide who else is listed.
@@ -158,7 +158,7 @@ def _extend(chains: Chains, allocation: Allocation, link: int, links: int, mover
 
 
 @inline
-def follow_chain(market: Market, chains: Chains, allocation: Allocation, last: int) -> int:
+def follow_chain(market: MarketView, chains: Chains, allocation: Allocation, last: int) -> int:
     """Make the moves that free the room of a link of the latest search. Return its seller."""
     link = last
     while link:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, Market, grant, need_of, reach, release
+from ..base.auction import NOBODY, Allocation, MarketView, grant, need_of, reach, release
 from ..lang.bitset import lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load
@@ -43,7 +43,7 @@ class Exchange(NamedTuple):
 
 
 @kernel
-def carve_exchanges(market: Market, arena: Span) -> Exchanges:
+def take_exchanges(market: MarketView, arena: Span[int]) -> Exchanges:
     return Exchanges(
         take(arena, market.buyers, np.int32),
         take(arena, market.sellers, np.float64),
@@ -55,7 +55,7 @@ def carve_exchanges(market: Market, arena: Span) -> Exchanges:
 
 
 @kernel
-def gather_free_channels(market: Market, state: Exchanges, allocation: Allocation) -> None:
+def gather_free_channels(market: MarketView, state: Exchanges, allocation: Allocation) -> None:
     winners = _list_winners(market, state, allocation)
     groups = (winners + GROUP - 1) // GROUP
     for group in range(groups):
@@ -75,7 +75,7 @@ def gather_free_channels(market: Market, state: Exchanges, allocation: Allocatio
 
 
 @inline
-def _list_winners(market: Market, state: Exchanges, allocation: Allocation) -> int:
+def _list_winners(market: MarketView, state: Exchanges, allocation: Allocation) -> int:
     for seller in range(market.sellers):
         state.unused[seller] = market.channels[seller] * market.width[seller]
     winners = 0
@@ -88,7 +88,7 @@ def _list_winners(market: Market, state: Exchanges, allocation: Allocation) -> i
 
 
 @inline
-def _look_up(market: Market, state: Exchanges, allocation: Allocation, member: int) -> None:
+def _look_up(market: MarketView, state: Exchanges, allocation: Allocation, member: int) -> None:
     buyer = state.buyer[member]
     seller = allocation.seller[buyer]
     state.seller[member], state.demand[member] = seller, market.demand[buyer]
@@ -98,7 +98,7 @@ def _look_up(market: Market, state: Exchanges, allocation: Allocation, member: i
 
 @inline
 def _try_exchange(
-    market: Market, state: Exchanges, allocation: Allocation, size: int, member: int
+    market: MarketView, state: Exchanges, allocation: Allocation, size: int, member: int
 ) -> bool:
     """Make a member's best exchange, and say whether it had one."""
     home = state.seller[member]
@@ -127,7 +127,7 @@ def _next_member_on(state: Exchanges, size: int, seller: int, after: int) -> int
 
 @inline
 def _best_exchange(
-    market: Market,
+    market: MarketView,
     state: Exchanges,
     allocation: Allocation,
     size: int,
@@ -163,7 +163,7 @@ def _best_exchange(
 
 
 @inline
-def _gain(market: Market, allocation: Allocation, seller: int, free: int) -> float:
+def _gain(market: MarketView, allocation: Allocation, seller: int, free: int) -> float:
     """Return the rise in a seller's (free MHz) squared, were it left with `free` channels."""
     before, after = allocation.free[seller] * market.width[seller], free * market.width[seller]
     return after * after - before * before
@@ -190,7 +190,12 @@ def _members_on(state: Exchanges, word: int, seller: int) -> int:
 
 @inline
 def _exchange(
-    market: Market, state: Exchanges, allocation: Allocation, size: int, member: int, best: Exchange
+    market: MarketView,
+    state: Exchanges,
+    allocation: Allocation,
+    size: int,
+    member: int,
+    best: Exchange,
 ) -> None:
     home, away = state.seller[member], state.seller[best.partner]
     _move(market, state, allocation, member, away)
@@ -206,7 +211,7 @@ def _exchange(
 
 @inline
 def _move(
-    market: Market, state: Exchanges, allocation: Allocation, member: int, seller: int
+    market: MarketView, state: Exchanges, allocation: Allocation, member: int, seller: int
 ) -> None:
     buyer = state.buyer[member]
     state.unused[allocation.seller[buyer]] += market.demand[buyer]

@@ -10,41 +10,43 @@ leaves it no room there. It would have had to come before the last of those.
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, Market, need_of
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set
 from .branches import prepare_branches, price_of
-from .greedy_prices import Greedy, carve_greedy, price_winners
+from .greedy_prices import Greedy, price_winners, take_greedy
 from .unserved import Unserved, line_up, next_who_fits, resume, serve
 
 FEW_BUYERS = 160  # Up to here, separate runs find the critical bids faster than branches do.
 
 
 @inline
-def carve(market: Market, arena: Span) -> Greedy:
-    return carve_greedy(market, arena)
+def take_scratch(market: MarketView, arena: Span[int]) -> Greedy:
+    return take_greedy(market, arena)
 
 
 @inline
-def prepare(market: Market, state: Greedy) -> None:
+def prepare(market: MarketView, state: Greedy) -> None:
     set_order(market, state.branches.unserved)
     prepare_branches(state.branches)
 
 
 @inline
-def run(market: Market, state: Greedy, allocation: Allocation, absent: int, probing: bool) -> float:
+def run(
+    market: MarketView, state: Greedy, allocation: Allocation, absent: int, probing: bool
+) -> float:
     return take_turns(market, state.branches.unserved, allocation, absent, probing)
 
 
 @inline
-def price(market: Market, state: Greedy, winner: int, step: int, critical: bool) -> float:
+def price(market: MarketView, state: Greedy, winner: int, step: int, critical: bool) -> float:
     if winner + step < market.buyers and (market.buyers > FEW_BUYERS or not critical):
         price_winners(market, state, winner, step, critical)
     return price_of(state.branches, winner)
 
 
 @kernel
-def set_order(market: Market, state: Unserved) -> None:
+def set_order(market: MarketView, state: Unserved) -> None:
     for seller in range(market.sellers):
         state.sorter.key[seller] = -market.width[seller]
     line_up(market, state, True)
@@ -52,7 +54,7 @@ def set_order(market: Market, state: Unserved) -> None:
 
 @kernel
 def take_turns(
-    market: Market, state: Unserved, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: Unserved, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     last_rival = NOBODY
     for turn in range(resume(market, state, allocation, absent, probing), market.sellers):

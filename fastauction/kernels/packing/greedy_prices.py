@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market
+from ..base.auction import NOBODY, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, first_at_most, splat, where
 from ..lang.span import Span, is_set, take
-from .branches import Branches, carve_branches, lower_price, next_marked, serve_in, waits_in_group
+from .branches import Branches, lower_price, next_marked, serve_in, take_branches, waits_in_group
 from .passes import branch_off, end_pass, follow_first_run, start_pass
-from .unserved import carve_unserved, holds, need_at, next_who_fits
+from .unserved import holds, need_at, next_who_fits, take_unserved
 
 
 class Greedy(NamedTuple):
@@ -21,9 +21,9 @@ class Greedy(NamedTuple):
 
 
 @kernel
-def carve_greedy(market: Market, arena: Span) -> Greedy:
+def take_greedy(market: MarketView, arena: Span[int]) -> Greedy:
     return Greedy(
-        carve_branches(market, arena, carve_unserved(market, arena)),
+        take_branches(market, arena, take_unserved(market, arena)),
         take(arena, market.buyers + LANES, np.uint8),
         take(arena, market.buyers + 1 + LANES, np.int32),
         take(arena, market.buyers + 2, np.float64),
@@ -31,7 +31,9 @@ def carve_greedy(market: Market, arena: Span) -> Greedy:
 
 
 @kernel
-def price_winners(market: Market, state: Greedy, winner: int, step: int, critical: bool) -> None:
+def price_winners(
+    market: MarketView, state: Greedy, winner: int, step: int, critical: bool
+) -> None:
     branches = state.branches
     while start_pass(market, branches, winner):
         for turn in range(market.sellers):
@@ -42,7 +44,7 @@ def price_winners(market: Market, state: Greedy, winner: int, step: int, critica
 
 
 @inline
-def _take_turns(market: Market, state: Greedy, seller: int, critical: bool) -> None:
+def _take_turns(market: MarketView, state: Greedy, seller: int, critical: bool) -> None:
     live, channels = state.branches.live[0], market.channels[seller]
     contenders = _list_contenders(market, state.branches, seller)
     for group in range(0, live, LANES):
@@ -56,7 +58,7 @@ def _take_turns(market: Market, state: Greedy, seller: int, critical: bool) -> N
 
 
 @inline
-def _list_contenders(market: Market, branches: Branches, seller: int) -> int:
+def _list_contenders(market: MarketView, branches: Branches, seller: int) -> int:
     """List the buyers whom the seller may serve in some branch, and return their number."""
     unserved, count = branches.unserved, 0
     most_free, place = market.channels[seller], NOBODY
@@ -80,7 +82,7 @@ def _mark_grants(state: Greedy, contenders: int, group: int, channels: int) -> N
 
 
 @inline
-def _grant(market: Market, state: Greedy, contenders: int, branch: int, free: int) -> int:
+def _grant(market: MarketView, state: Greedy, contenders: int, branch: int, free: int) -> int:
     """Serve the contenders marked for a branch, note the bids to beat, and return their number."""
     branches, grants, contender = state.branches, 0, NOBODY
     while True:
@@ -97,7 +99,7 @@ def _grant(market: Market, state: Greedy, contenders: int, branch: int, free: in
 
 
 @inline
-def _lower_prices(market: Market, state: Greedy, branch: int, seller: int, grants: int) -> None:
+def _lower_prices(market: MarketView, state: Greedy, branch: int, seller: int, grants: int) -> None:
     branches, unserved = state.branches, state.branches.unserved
     member, unsettled = branches.member[branch], False
     while member != NOBODY:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market
+from ..base.auction import NOBODY, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, padded, splat, store, where
 from ..lang.span import Span, part, take
@@ -27,7 +27,9 @@ class Grouped(NamedTuple):
 
 
 @kernel
-def carve_grouped(market: Market, arena: Span, branches: Branches, capacity: int) -> Grouped:
+def take_grouped(
+    market: MarketView, arena: Span[int], branches: Branches, capacity: int
+) -> Grouped:
     rows = min(capacity, MOST_CHANNELS) + 1
     room = min(rows, 24) * padded(market.buyers)
     return Grouped(

@@ -12,18 +12,18 @@ import math
 
 import numpy as np
 
-from ..base.auction import NEVER, Allocation, Market, has_room, need_of, refuse, takes_part
+from ..base.auction import NEVER, Allocation, MarketView, has_room, need_of, refuse, takes_part
 from ..base.limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import padded
 from ..lang.span import Span, is_set, take
-from .branches import carve_branches, prepare_branches, price_of
-from .grouped import carve_grouped
+from .branches import prepare_branches, price_of, take_branches
+from .grouped import take_grouped
 from .knapsack_prices import Knapsack, price_winners
 from .narrowing import LARGE, narrow
-from .shortlist import ROOMY, carve_shortlist, list_items, prepare_shortlist
-from .tables import best_within, carve_packing, choose, loss_within, tabulate
-from .unserved import carve_unserved, line_up, resume, serve
+from .shortlist import ROOMY, list_items, prepare_shortlist, take_shortlist
+from .tables import best_within, choose, loss_within, tabulate, take_packing
+from .unserved import line_up, resume, serve, take_unserved
 
 LIMIT = (
     f"a seller's table would be over {MAX_KNAPSACK_SPAN:,} channels wide, "
@@ -34,22 +34,22 @@ FEW_BUYERS = 16  # Up to here, separate runs find the prices faster than branche
 
 
 @kernel
-def carve(market: Market, arena: Span) -> Knapsack:
+def take_scratch(market: MarketView, arena: Span[int]) -> Knapsack:
     unit = take(arena, market.sellers, np.int64)
     span, cells = size_tables(market, unit) if has_room(arena) else (0, 0)
     if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
         refuse(arena)
-    unserved = carve_unserved(market, arena)
+    unserved = take_unserved(market, arena)
     return Knapsack(
-        carve_shortlist(market, arena, unserved, span),
-        carve_packing(arena, market.buyers, span, cells),
+        take_shortlist(market, arena, unserved, span),
+        take_packing(arena, market.buyers, span, cells),
         unit,
-        carve_grouped(market, arena, carve_branches(market, arena, unserved), span),
+        take_grouped(market, arena, take_branches(market, arena, unserved), span),
     )
 
 
 @inline
-def size_tables(market: Market, units: Span) -> tuple[int, int]:
+def size_tables(market: MarketView, units: Span) -> tuple[int, int]:
     """Choose each seller's unit. Return the longest row and the largest table of any run."""
     span, cells = 0, 0
     for seller in range(market.sellers):
@@ -68,7 +68,7 @@ def size_tables(market: Market, units: Span) -> tuple[int, int]:
 
 
 @inline
-def _survey(market: Market, seller: int) -> tuple[int, int]:
+def _survey(market: MarketView, seller: int) -> tuple[int, int]:
     """Return a seller's unit, and how many buyers fit it."""
     unit, fitting, total = 0, 0, 0
     for buyer in range(market.buyers):
@@ -81,7 +81,7 @@ def _survey(market: Market, seller: int) -> tuple[int, int]:
 
 
 @kernel
-def prepare(market: Market, state: Knapsack) -> None:
+def prepare(market: MarketView, state: Knapsack) -> None:
     unserved = state.shortlist.unserved
     for seller in range(market.sellers):
         unserved.sorter.key[seller] = -(market.channels[seller] * market.width[seller])
@@ -91,7 +91,7 @@ def prepare(market: Market, state: Knapsack) -> None:
 
 
 @inline
-def price(market: Market, state: Knapsack, winner: int, step: int, critical: bool) -> float:
+def price(market: MarketView, state: Knapsack, winner: int, step: int, critical: bool) -> float:
     if winner + step < market.buyers and market.buyers > FEW_BUYERS:
         price_winners(market, state, winner, step, critical)
     return price_of(state.grouped.branches, winner)
@@ -99,7 +99,7 @@ def price(market: Market, state: Knapsack, winner: int, step: int, critical: boo
 
 @kernel
 def run(
-    market: Market, state: Knapsack, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: Knapsack, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     shortlist, packing, critical = state.shortlist, state.packing, np.inf
     unserved = shortlist.unserved

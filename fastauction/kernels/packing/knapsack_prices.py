@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market
+from ..base.auction import NOBODY, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES
 from ..lang.span import Span, is_set
@@ -33,7 +33,9 @@ class _Turn(NamedTuple):
 
 
 @kernel
-def price_winners(market: Market, state: Knapsack, winner: int, step: int, critical: bool) -> None:
+def price_winners(
+    market: MarketView, state: Knapsack, winner: int, step: int, critical: bool
+) -> None:
     branches = state.grouped.branches
     while start_pass(market, branches, winner):
         for turn in range(market.sellers):
@@ -44,7 +46,7 @@ def price_winners(market: Market, state: Knapsack, winner: int, step: int, criti
 
 
 @inline
-def _take_turns(market: Market, state: Knapsack, seller: int, critical: bool) -> None:
+def _take_turns(market: MarketView, state: Knapsack, seller: int, critical: bool) -> None:
     grouped, branches, unit = state.grouped, state.grouped.branches, state.unit[seller]
     capacity = market.channels[seller] // max(unit, 1)
     turn = _Turn(seller, unit, capacity, _list_contenders(market, state, seller), critical)
@@ -64,7 +66,7 @@ def _take_turns(market: Market, state: Knapsack, seller: int, critical: bool) ->
 
 
 @inline
-def _list_contenders(market: Market, state: Knapsack, seller: int) -> int:
+def _list_contenders(market: MarketView, state: Knapsack, seller: int) -> int:
     shortlist, packing, branches = state.shortlist, state.packing, state.grouped.branches
     unit, somewhere, everywhere = state.unit[seller], branches.somewhere, branches.everywhere
     count = list_contenders(market, shortlist, packing, seller, unit, somewhere, everywhere)
@@ -75,7 +77,7 @@ def _list_contenders(market: Market, state: Knapsack, seller: int) -> int:
 
 
 @inline
-def _left_beside(market: Market, branches: Branches, turn: _Turn, member: int) -> int:
+def _left_beside(market: MarketView, branches: Branches, turn: _Turn, member: int) -> int:
     """Return the units that a member would leave to others, or -1 if it does not fit."""
     need = need_at(market, branches.unserved, member, turn.seller)
     left = max(market.channels[turn.seller] - need, -1)
@@ -86,7 +88,7 @@ def _left_beside(market: Market, branches: Branches, turn: _Turn, member: int) -
 
 
 @inline
-def _serve_everyone(market: Market, branches: Branches, turn: _Turn, branch: int) -> bool:
+def _serve_everyone(market: MarketView, branches: Branches, turn: _Turn, branch: int) -> bool:
     member, unsettled = branches.member[branch] if turn.critical else NOBODY, False
     while member != NOBODY:
         fits = _left_beside(market, branches, turn, member) >= 0
@@ -99,7 +101,7 @@ def _serve_everyone(market: Market, branches: Branches, turn: _Turn, branch: int
 
 
 @inline
-def _serve_in_group(market: Market, grouped: Grouped, turn: _Turn, branch: int) -> bool:
+def _serve_in_group(market: MarketView, grouped: Grouped, turn: _Turn, branch: int) -> bool:
     branches = grouped.branches
     member, unsettled = branches.member[branch] if turn.critical else NOBODY, False
     while member != NOBODY:
@@ -117,7 +119,7 @@ def _serve_in_group(market: Market, grouped: Grouped, turn: _Turn, branch: int) 
 
 
 @inline
-def _serve_alone(market: Market, state: Knapsack, turn: _Turn, branch: int) -> bool:
+def _serve_alone(market: MarketView, state: Knapsack, turn: _Turn, branch: int) -> bool:
     packing, branches, capacity = state.packing, state.grouped.branches, turn.capacity
     member, unsettled = branches.member[branch], False
     items, large, settled, narrowed = NOBODY, 0, 0, False

@@ -3,6 +3,6 @@
 `exact` starts from this allocation, and needs no prices for it.
 """
 
-from .knapsack import LIMIT, carve, prepare, run
+from .knapsack import LIMIT, prepare, run, take_scratch
 
-__all__ = ["LIMIT", "carve", "prepare", "run"]
+__all__ = ["LIMIT", "prepare", "run", "take_scratch"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, can_use, capped_need
+from ..base.auction import NOBODY, MarketView, can_use, capped_need
 from ..base.sorting import Ranking
 from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
@@ -33,7 +33,7 @@ class Ladders(NamedTuple):
 
 
 @kernel
-def carve_ladders(market: Market, arena: Span) -> Ladders:
+def take_ladders(market: MarketView, arena: Span[int]) -> Ladders:
     words, room, rungs = words_for(market.buyers), 0, 0
     for seller in range(market.sellers):
         if market.channels[seller] <= MOST_RUNGS:
@@ -56,19 +56,19 @@ def has_ladder(ladders: Ladders, seller: int) -> bool:
 
 
 @inline
-def needs_on(market: Market, ladders: Ladders, seller: int) -> Span:
+def needs_on(market: MarketView, ladders: Ladders, seller: int) -> Span:
     return part(ladders.needs, ladders.ladder[seller] * market.buyers, market.buyers)
 
 
 @inline
-def fitting(market: Market, ladders: Ladders, seller: int, word: int) -> Span:
+def fitting(market: MarketView, ladders: Ladders, seller: int, word: int) -> Span:
     """Return one word of the rungs from 0 up. The rest of the row is scratch."""
     stride, row = ladders.rungs + LANES, ladders.ladder[seller] * words_for(market.buyers) + word
     return part(ladders.sets, row * stride, stride)
 
 
 @kernel
-def build_ladders(market: Market, ladders: Ladders, ranking: Ranking, demand: Span) -> None:
+def build_ladders(market: MarketView, ladders: Ladders, ranking: Ranking, demand: Span) -> None:
     """`demand` is per place in the ranking."""
     for rung in range(ladders.rungs):
         ladders.numbers[rung] = rung + 1
@@ -90,7 +90,9 @@ def build_ladders(market: Market, ladders: Ladders, ranking: Ranking, demand: Sp
 
 
 @inline
-def _build(market: Market, ladders: Ladders, seller: int, ranking: Ranking, demand: Span) -> None:
+def _build(
+    market: MarketView, ladders: Ladders, seller: int, ranking: Ranking, demand: Span
+) -> None:
     needs, width = needs_on(market, ladders, seller), market.width[seller]
     for place in range(ranking.size):
         needs[place] = min(capped_need(demand[place], width), ladders.rungs + 1)
@@ -110,7 +112,7 @@ def _build(market: Market, ladders: Ladders, seller: int, ranking: Ranking, dema
 
 @inline
 def _enter_usable(
-    market: Market, ladders: Ladders, seller: int, ranking: Ranking, word: int
+    market: MarketView, ladders: Ladders, seller: int, ranking: Ranking, word: int
 ) -> None:
     """Put one word's buyers on the rung of their need, unless the mask shuts them out."""
     needs, sets = needs_on(market, ladders, seller), fitting(market, ladders, seller, word)
@@ -126,7 +128,7 @@ def _enter_usable(
 
 @inline
 def pick_best(
-    market: Market, ladders: Ladders, seller: int, waiting: Span, words: int, picked: Span
+    market: MarketView, ladders: Ladders, seller: int, waiting: Span, words: int, picked: Span
 ) -> None:
     """Add to `picked` the first waiting buyers of each need, as many as fit together."""
     capacity = market.channels[seller]

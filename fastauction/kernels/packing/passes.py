@@ -12,7 +12,7 @@ A mechanism supplies the turn itself:
 
 import math
 
-from ..base.auction import NEVER, NOBODY, Market
+from ..base.auction import NEVER, NOBODY, MarketView
 from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.span import is_set
@@ -21,7 +21,7 @@ from .unserved import holds
 
 
 @kernel
-def start_pass(market: Market, state: Branches, winner: int) -> bool:
+def start_pass(market: MarketView, state: Branches, winner: int) -> bool:
     """Go back to the first turn, unless `winner` has its price."""
     unserved = state.unserved
     if not math.isnan(price_of(state, winner)) or is_set(market.stop):
@@ -41,7 +41,7 @@ def start_pass(market: Market, state: Branches, winner: int) -> bool:
 
 
 @inline
-def branch_off(market: Market, state: Branches, turn: int, first: int, step: int) -> bool:
+def branch_off(market: MarketView, state: Branches, turn: int, first: int, step: int) -> bool:
     """Start the runs without this turn's winners, if they are among the buyers `first`,
     `first + step`, ... Say whether any branch has to take the turn."""
     place = state.winner[turn]
@@ -63,7 +63,7 @@ def follow_first_run(state: Branches, turn: int) -> None:
 
 
 @kernel
-def end_pass(market: Market, state: Branches, critical: bool) -> None:
+def end_pass(market: MarketView, state: Branches, critical: bool) -> None:
     """Give the members their Vickrey prices, unless the turns have set their critical bids."""
     for branch in range(0 if critical else state.live[0]):
         price, member = _blocked_bids(market, state, branch), state.member[branch]
@@ -72,7 +72,7 @@ def end_pass(market: Market, state: Branches, critical: bool) -> None:
 
 
 @inline
-def _blocked_bids(market: Market, state: Branches, branch: int) -> float:
+def _blocked_bids(market: MarketView, state: Branches, branch: int) -> float:
     """Return the bids of those who win only in this branch, less those of the first run's winners
     who lose in it. Each sum is taken in buyer order, as for every other mechanism."""
     unserved, words = state.unserved, words_for(market.buyers)

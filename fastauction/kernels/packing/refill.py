@@ -19,7 +19,7 @@ from ..base.auction import (
     NEVER,
     NOBODY,
     Allocation,
-    Market,
+    MarketView,
     grant,
     has_room,
     need_of,
@@ -31,8 +31,8 @@ from ..lang.compiler import inline, kernel
 from ..lang.lanes import padded
 from ..lang.span import Span, is_set, take
 from . import knapsack
-from .chains import Chains, anyone_fits, best_chain, carve_chains, follow_chain, prepare_chains
-from .exchanges import Exchanges, carve_exchanges, gather_free_channels
+from .chains import Chains, anyone_fits, best_chain, follow_chain, prepare_chains, take_chains
+from .exchanges import Exchanges, gather_free_channels, take_exchanges
 from .knapsack import size_tables
 from .narrowing import LARGE, narrow
 from .scores import (
@@ -40,17 +40,17 @@ from .scores import (
     Served,
     Terms,
     bid_for,
-    carve_scores,
     count_served,
     nobody_served,
     order_sellers,
     prepare_scores,
     score_items,
+    take_scores,
     terms_of,
 )
-from .shortlist import ROOMY, Shortlist, carve_shortlist, list_items, prepare_shortlist
-from .tables import Packing, best_within, carve_packing, choose, loss_within, tabulate
-from .unserved import carve_unserved, line_up, resume
+from .shortlist import ROOMY, Shortlist, list_items, prepare_shortlist, take_shortlist
+from .tables import Packing, best_within, choose, loss_within, tabulate, take_packing
+from .unserved import line_up, resume, take_unserved
 
 LIMIT = knapsack.LIMIT
 ROUNDS = 2
@@ -66,7 +66,7 @@ class Refill(NamedTuple):
 
 
 @kernel
-def carve(market: Market, arena: Span) -> Refill:
+def take_scratch(market: MarketView, arena: Span[int]) -> Refill:
     unit = take(arena, market.sellers, np.int64)
     span, cells = size_tables(market, unit) if has_room(arena) else (0, 0)
     if market.masked and span <= MAX_KNAPSACK_SPAN:  # A bonus can put any buyer in a table.
@@ -74,17 +74,17 @@ def carve(market: Market, arena: Span) -> Refill:
     if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
         refuse(arena)
     return Refill(
-        carve_shortlist(market, arena, carve_unserved(market, arena), span),
-        carve_packing(arena, market.buyers, span, cells),
+        take_shortlist(market, arena, take_unserved(market, arena), span),
+        take_packing(arena, market.buyers, span, cells),
         unit,
-        carve_scores(market, arena),
-        carve_exchanges(market, arena),
-        carve_chains(market, arena),
+        take_scores(market, arena),
+        take_exchanges(market, arena),
+        take_chains(market, arena),
     )
 
 
 @kernel
-def prepare(market: Market, state: Refill) -> None:
+def prepare(market: MarketView, state: Refill) -> None:
     unserved = state.shortlist.unserved
     order_sellers(market, state.scores, unserved.sorter.key)
     line_up(market, unserved, False)
@@ -95,7 +95,9 @@ def prepare(market: Market, state: Refill) -> None:
 
 
 @kernel
-def run(market: Market, state: Refill, allocation: Allocation, absent: int, probing: bool) -> float:
+def run(
+    market: MarketView, state: Refill, allocation: Allocation, absent: int, probing: bool
+) -> float:
     if is_set(market.stop):
         return np.nan
     unserved, critical = state.shortlist.unserved, np.inf
@@ -130,7 +132,7 @@ def run(market: Market, state: Refill, allocation: Allocation, absent: int, prob
 
 @inline
 def _resume(
-    market: Market, state: Refill, allocation: Allocation, absent: int
+    market: MarketView, state: Refill, allocation: Allocation, absent: int
 ) -> tuple[int, Served]:
     """Restore the first turns, which `absent` lost. Return the next turn, and who was served."""
     first_turn = resume(market, state.shortlist.unserved, allocation, absent, False)
@@ -147,7 +149,7 @@ def _resume(
 
 @inline
 def _best_set(
-    market: Market, state: Refill, allocation: Allocation, seller: int, terms: Terms, probe: int
+    market: MarketView, state: Refill, allocation: Allocation, seller: int, terms: Terms, probe: int
 ) -> tuple[int, float]:
     """List in `packing.chosen` the waiting buyers with whom a seller fills its free channels.
 
@@ -179,7 +181,7 @@ def _best_set(
 
 @inline
 def _serve_by_chains(
-    market: Market, state: Refill, allocation: Allocation, seller: int, absent: int
+    market: MarketView, state: Refill, allocation: Allocation, seller: int, absent: int
 ) -> float:
     """Serve buyers while a chain from this seller makes room. Return the bid `absent` needs."""
     unserved, needed = state.shortlist.unserved, np.inf
@@ -195,7 +197,9 @@ def _serve_by_chains(
 
 
 @inline
-def _admit(market: Market, state: Refill, allocation: Allocation, place: int, seller: int) -> int:
+def _admit(
+    market: MarketView, state: Refill, allocation: Allocation, place: int, seller: int
+) -> int:
     """Serve the waiting buyer at a place in bid order, and return the buyer."""
     unserved = state.shortlist.unserved
     buyer: int = unserved.ranking.order[place]
@@ -205,9 +209,9 @@ def _admit(market: Market, state: Refill, allocation: Allocation, place: int, se
 
 
 @inline
-def _unsold(market: Market, allocation: Allocation) -> Market:
+def _unsold(market: MarketView, allocation: Allocation) -> MarketView:
     """Return the market in which each seller has only its free channels."""
-    return Market(
+    return MarketView(
         market.buyers,
         market.sellers,
         market.demand,

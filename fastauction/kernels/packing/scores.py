@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, can_use, need_of
+from ..base.auction import NOBODY, MarketView, can_use, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .shortlist import Shortlist
@@ -56,7 +56,7 @@ class Terms(NamedTuple):
 
 
 @kernel
-def carve_scores(market: Market, arena: Span) -> Scores:
+def take_scores(market: MarketView, arena: Span[int]) -> Scores:
     return Scores(
         take(arena, market.sellers, np.int64),
         take(arena, market.sellers + 1, np.float64),
@@ -67,7 +67,7 @@ def carve_scores(market: Market, arena: Span) -> Scores:
 
 
 @kernel
-def order_sellers(market: Market, scores: Scores, key: Span) -> None:
+def order_sellers(market: MarketView, scores: Scores, key: Span) -> None:
     """Write sort keys that put first the seller with the least bandwidth x (share of users)²."""
     for seller in range(market.sellers):
         scores.users[seller] = 0 if market.masked else market.buyers
@@ -82,7 +82,7 @@ def order_sellers(market: Market, scores: Scores, key: Span) -> None:
 
 
 @kernel
-def prepare_scores(market: Market, scores: Scores, unserved: Unserved) -> None:
+def prepare_scores(market: MarketView, scores: Scores, unserved: Unserved) -> None:
     scores.offered[0], scores.faded[0] = 0.0, 1.0
     for later in range(CHANCES):
         scores.faded[later + 1] = scores.faded[later] * FADING
@@ -98,7 +98,7 @@ def prepare_scores(market: Market, scores: Scores, unserved: Unserved) -> None:
 
 
 @inline
-def _list_last_chances(market: Market, scores: Scores, unserved: Unserved, place: int) -> None:
+def _list_last_chances(market: MarketView, scores: Scores, unserved: Unserved, place: int) -> None:
     """Put a buyer at the head of the list of each turn in which it has a bonus."""
     later = 0
     for turn in range(market.sellers - 1, -1, -1):
@@ -117,7 +117,7 @@ def nobody_served() -> Served:
 
 
 @inline
-def count_served(market: Market, served: Served, buyer: int) -> Served:
+def count_served(market: MarketView, served: Served, buyer: int) -> Served:
     per_mhz = market.bid[buyer] / market.demand[buyer] if market.masked else 0.0
     return Served(
         served.winners + 1,
@@ -128,14 +128,14 @@ def count_served(market: Market, served: Served, buyer: int) -> Served:
 
 
 @inline
-def terms_of(market: Market, scores: Scores, served: Served, turn: int, seller: int) -> Terms:
+def terms_of(market: MarketView, scores: Scores, served: Served, turn: int, seller: int) -> Terms:
     has_bonus = scores.first_entry[turn] != NOBODY
     bonus = _bonus(scores.users[seller], served) if has_bonus else 0.0
     return Terms(turn, _toll(market, scores, served, turn), bonus)
 
 
 @inline
-def _toll(market: Market, scores: Scores, served: Served, turn: int) -> float:
+def _toll(market: MarketView, scores: Scores, served: Served, turn: int) -> float:
     """Up to an eighth of the lowest winning bid, and less if many buyers are going to lose."""
     if served.winners == 0 or turn == market.sellers - 1:
         return 0.0
@@ -155,7 +155,7 @@ def _bonus(users: int, served: Served) -> float:
 
 @inline
 def score_items(
-    market: Market,
+    market: MarketView,
     scores: Scores,
     shortlist: Shortlist,
     packing: Packing,
@@ -174,7 +174,7 @@ def score_items(
 
 @inline
 def _merge_bonuses(
-    market: Market,
+    market: MarketView,
     scores: Scores,
     shortlist: Shortlist,
     packing: Packing,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, Market
+from ..base.auction import NEVER, MarketView
 from ..lang.bitset import lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, padded, store
@@ -39,7 +39,9 @@ class _Claims(NamedTuple):
 
 
 @kernel
-def carve_shortlist(market: Market, arena: Span, unserved: Unserved, capacity: int) -> Shortlist:
+def take_shortlist(
+    market: MarketView, arena: Span[int], unserved: Unserved, capacity: int
+) -> Shortlist:
     return Shortlist(
         unserved,
         take(arena, market.buyers, np.float64),
@@ -50,7 +52,7 @@ def carve_shortlist(market: Market, arena: Span, unserved: Unserved, capacity: i
 
 
 @inline
-def prepare_shortlist(market: Market, state: Shortlist) -> None:
+def prepare_shortlist(market: MarketView, state: Shortlist) -> None:
     order, count = state.unserved.ranking
     for place in range(count):
         state.bid[place] = market.bid[order[place]]
@@ -59,7 +61,9 @@ def prepare_shortlist(market: Market, state: Shortlist) -> None:
 
 
 @inline
-def list_items(market: Market, state: Shortlist, packing: Packing, seller: int, unit: int) -> int:
+def list_items(
+    market: MarketView, state: Shortlist, packing: Packing, seller: int, unit: int
+) -> int:
     """Fill in a seller's items, with needs counted in `unit` channels. Return their number."""
     ladders, words = state.unserved.ladders, words_for(state.unserved.ranking.size)
     waiting = state.unserved.waiting
@@ -78,7 +82,7 @@ def list_items(market: Market, state: Shortlist, packing: Packing, seller: int, 
 
 @kernel
 def list_contenders(
-    market: Market,
+    market: MarketView,
     state: Shortlist,
     packing: Packing,
     seller: int,

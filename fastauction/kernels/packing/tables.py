@@ -33,7 +33,7 @@ class Packing(NamedTuple):
 
 
 @kernel
-def carve_packing(arena: Span, items: int, capacity: int, cells: int) -> Packing:
+def take_packing(arena: Span[int], items: int, capacity: int, cells: int) -> Packing:
     """`cells` bounds items x padded(capacity + 1) over the knapsacks to come."""
     return Packing(
         take(arena, items, np.int64),
@@ -45,7 +45,7 @@ def carve_packing(arena: Span, items: int, capacity: int, cells: int) -> Packing
 
 
 @inline
-def tabulate(packing: Packing, items: int, capacity: int, stop: Span) -> int:
+def tabulate(packing: Packing, items: int, capacity: int, stop: Span[int]) -> int:
     """Fill the table, and return the number of leading large items that it leaves out."""
     large = 0
     while large < items and 2 * packing.need[large] > capacity:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, Market, can_use, capped_need, reach
-from ..base.sorting import Ranking, Sorter, carve_ranking, carve_sorter, rank_buyers, sort
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView, can_use, capped_need, reach
+from ..base.sorting import Ranking, Sorter, rank_buyers, sort, take_ranking, take_sorter
 from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, store
 from ..lang.span import Span, take
-from .ladders import Ladders, build_ladders, carve_ladders, fitting, has_ladder, needs_on
+from .ladders import Ladders, build_ladders, fitting, has_ladder, needs_on, take_ladders
 
 
 class Unserved(NamedTuple):
@@ -29,11 +29,11 @@ class Unserved(NamedTuple):
 
 
 @kernel
-def carve_unserved(market: Market, arena: Span) -> Unserved:
+def take_unserved(market: MarketView, arena: Span[int]) -> Unserved:
     return Unserved(
-        carve_sorter(market, arena),
-        carve_ranking(market, arena),
-        carve_ladders(market, arena),
+        take_sorter(market, arena),
+        take_ranking(market, arena),
+        take_ladders(market, arena),
         take(arena, market.sellers, np.int64),
         take(arena, market.buyers + 64, np.float64),
         take(arena, words_for(market.buyers), np.int64),
@@ -43,7 +43,7 @@ def carve_unserved(market: Market, arena: Span) -> Unserved:
 
 
 @inline
-def line_up(market: Market, state: Unserved, per_mhz: bool) -> None:
+def line_up(market: MarketView, state: Unserved, per_mhz: bool) -> None:
     """Order the sellers by `state.sorter.key`, greatest first, and rank the buyers."""
     sort(state.sorter, market.sellers, state.seller, market.stop)
     rank_buyers(market, state.sorter, state.ranking, per_mhz)
@@ -59,7 +59,7 @@ def line_up(market: Market, state: Unserved, per_mhz: bool) -> None:
 
 @inline
 def resume(
-    market: Market, state: Unserved, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: Unserved, allocation: Allocation, absent: int, probing: bool
 ) -> int:
     """Replay the turns that `absent` lost, and return the next. Restores `allocation.seller`."""
     order, count = state.ranking
@@ -92,7 +92,7 @@ def holds(places: Span, place: int) -> int:
 
 
 @inline
-def need_at(market: Market, state: Unserved, place: int, seller: int) -> int:
+def need_at(market: MarketView, state: Unserved, place: int, seller: int) -> int:
     """Return a buyer's need on a seller if it fits there, and otherwise some greater number."""
     if has_ladder(state.ladders, seller):
         return int(needs_on(market, state.ladders, seller)[place])
@@ -102,7 +102,7 @@ def need_at(market: Market, state: Unserved, place: int, seller: int) -> int:
 
 
 @inline
-def may_fit(market: Market, state: Unserved, seller: int, channels: int, word: int) -> int:
+def may_fit(market: MarketView, state: Unserved, seller: int, channels: int, word: int) -> int:
     """Return one word of a set that holds all who fit in some channels of a seller."""
     if has_ladder(state.ladders, seller):
         return fitting(market, state.ladders, seller, word)[channels]
@@ -114,7 +114,7 @@ def may_fit(market: Market, state: Unserved, seller: int, channels: int, word: i
 
 @inline
 def next_who_fits(
-    market: Market, state: Unserved, among: Span, after: int, seller: int, free: int
+    market: MarketView, state: Unserved, among: Span, after: int, seller: int, free: int
 ) -> tuple[int, int]:
     """Return the first place of a set, past `after`, whose buyer fits, or NOBODY; and its need."""
     start, count = after + 1, state.ranking.size

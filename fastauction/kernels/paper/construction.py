@@ -17,7 +17,7 @@ from ..base.auction import (
     NEVER,
     NOBODY,
     Allocation,
-    Market,
+    MarketView,
     can_use,
     capped_need,
     clear_out,
@@ -36,12 +36,12 @@ from .hungarian import (
     FORBIDDEN,
     Matching,
     augment,
-    carve_matching,
     cost_row,
     search,
+    take_matching,
     unmatch,
 )
-from .tiebreak import Ties, break_ties, carve_ties
+from .tiebreak import Ties, break_ties, take_ties
 
 LIMIT = f"min(buyers, sellers) x sellers is above {MAX_MATCHING_CELLS:,}"
 _MOST_ROWS = int(MAX_MATCHING_CELLS**0.5)
@@ -71,8 +71,8 @@ class Construction(NamedTuple):
 
 
 @kernel
-def carve_construction(
-    market: Market, arena: Span, by_bid: Ranking, sorter: Sorter
+def take_construction(
+    market: MarketView, arena: Span[int], by_bid: Ranking, sorter: Sorter
 ) -> Construction:
     buyers, sellers = market.buyers, market.sellers
     if min(buyers, sellers) * sellers > MAX_MATCHING_CELLS:
@@ -87,8 +87,8 @@ def carve_construction(
     return Construction(
         by_bid,
         sorter,
-        carve_matching(arena, rows, sellers),
-        carve_ties(arena, rows, sellers),
+        take_matching(arena, rows, sellers),
+        take_ties(arena, rows, sellers),
         columns,
         _steps_per_mhz(market),
         take(arena, buyers, np.int64),
@@ -100,7 +100,7 @@ def carve_construction(
 
 
 @inline
-def _steps_per_mhz(market: Market) -> float:
+def _steps_per_mhz(market: MarketView) -> float:
     """Return the greatest power of ten that keeps costs in budget. Only the sellers decide it."""
     widest = 0.0
     for seller in range(market.sellers):
@@ -114,7 +114,7 @@ def _steps_per_mhz(market: Market) -> float:
 
 @kernel
 def construct(
-    market: Market, state: Construction, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: Construction, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     """Allocate from scratch. With `probing`, return the least bid that wins `absent` a round."""
     number, head, smallest = _resume(market, state, allocation, absent)
@@ -139,7 +139,7 @@ def construct(
 
 @inline
 def _resume(
-    market: Market, state: Construction, allocation: Allocation, absent: int
+    market: MarketView, state: Construction, allocation: Allocation, absent: int
 ) -> tuple[int, int, float]:
     """Replay the rounds that `absent` lost, since it changed nothing in them.
 
@@ -164,7 +164,9 @@ def _resume(
 
 
 @inline
-def _open_columns(market: Market, columns: Columns, allocation: Allocation, smallest: float) -> int:
+def _open_columns(
+    market: MarketView, columns: Columns, allocation: Allocation, smallest: float
+) -> int:
     count = 0
     for seller in range(market.sellers):
         free, width = allocation.free[seller], market.width[seller]
@@ -182,7 +184,7 @@ def _open_columns(market: Market, columns: Columns, allocation: Allocation, smal
 
 @kernel
 def _pick_winners(
-    market: Market, state: Construction, count: int, head: int, smallest: float
+    market: MarketView, state: Construction, count: int, head: int, smallest: float
 ) -> tuple[int, int, float]:
     """Match waiting buyers to `count` columns, in bid order, and take them off the list.
 
@@ -230,7 +232,7 @@ def _widest_way_in(columns: Columns, count: int) -> float:
 
 
 @kernel
-def _fill_row(market: Market, state: Construction, buyer: int, row: int, count: int) -> bool:
+def _fill_row(market: MarketView, state: Construction, buyer: int, row: int, count: int) -> bool:
     """Write a buyer's waste on each column. Say whether it fits one that is not contested."""
     columns, demand, stride = state.columns, market.demand[buyer], padded(count)
     costs = cost_row(state.matching, row, stride)
@@ -250,7 +252,9 @@ def _fill_row(market: Market, state: Construction, buyer: int, row: int, count: 
 
 
 @inline
-def _bid_to_beat(market: Market, state: Construction, buyer: int, rows: int, count: int) -> float:
+def _bid_to_beat(
+    market: MarketView, state: Construction, buyer: int, rows: int, count: int
+) -> float:
     """Return the lowest bid among the winners whose place the buyer could take, or 0 if it could
     join them all."""
     matching = state.matching
@@ -266,7 +270,7 @@ def _bid_to_beat(market: Market, state: Construction, buyer: int, rows: int, cou
 
 @inline
 def _place_winners(
-    market: Market, state: Construction, allocation: Allocation, rows: int, count: int
+    market: MarketView, state: Construction, allocation: Allocation, rows: int, count: int
 ) -> None:
     for row in range(rows):
         state.sorter.key[row] = -state.winner[row]

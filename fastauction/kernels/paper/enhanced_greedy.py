@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, Market, grant, need_of
-from ..base.sorting import carve_ranking, rank_buyers
-from ..lang.compiler import inline, kernel, spliced
+from ..base.auction import NOBODY, Allocation, MarketView, grant, need_of
+from ..base.sorting import rank_buyers, take_ranking
+from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span
 from ..packing import greedy
-from ..packing.unserved import Unserved, carve_unserved
-from .interchange import Interchange, carve_interchange, interchange, prepare_interchange
-from .swap import Swap, carve_swap, swap
+from ..packing.unserved import Unserved, take_unserved
+from .interchange import Interchange, interchange, prepare_interchange, take_interchange
+from .swap import Swap, swap, take_swap
 
 
 class EnhancedGreedy(NamedTuple):
@@ -21,25 +21,25 @@ class EnhancedGreedy(NamedTuple):
 
 
 @kernel
-def carve(market: Market, arena: Span) -> EnhancedGreedy:
-    start = carve_unserved(market, arena)
+def take_scratch(market: MarketView, arena: Span[int]) -> EnhancedGreedy:
+    start = take_unserved(market, arena)
     return EnhancedGreedy(
         start,
-        carve_swap(market, arena, carve_ranking(market, arena), start.sorter),
-        carve_interchange(arena, start.ranking),
+        take_swap(market, arena, take_ranking(market, arena), start.sorter),
+        take_interchange(arena, start.ranking),
     )
 
 
 @kernel
-def prepare(market: Market, state: EnhancedGreedy) -> None:
+def prepare(market: MarketView, state: EnhancedGreedy) -> None:
     greedy.set_order(market, state.start)
     rank_buyers(market, state.start.sorter, state.swap.losers.ranking, False)
     prepare_interchange(market, state.interchange)
 
 
-@spliced
+@numba_inline
 def run(
-    market: Market, state: EnhancedGreedy, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: EnhancedGreedy, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     greedy.take_turns(market, state.start, allocation, absent, False)
     _count_channels(market, allocation)
@@ -49,7 +49,7 @@ def run(
 
 
 @inline
-def _count_channels(market: Market, allocation: Allocation) -> None:
+def _count_channels(market: MarketView, allocation: Allocation) -> None:
     """Work out the rest of an allocation from each buyer's seller."""
     for seller in range(market.sellers):
         allocation.free[seller] = market.channels[seller]

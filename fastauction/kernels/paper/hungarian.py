@@ -40,7 +40,7 @@ class Matching(NamedTuple):
 
 
 @kernel
-def carve_matching(arena: Span, rows: int, columns: int) -> Matching:
+def take_matching(arena: Span[int], rows: int, columns: int) -> Matching:
     stride = padded(columns)
     return Matching(
         take(arena, rows * stride, np.int32),

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Allocation, Market
-from ..base.sorting import carve_ranking, carve_sorter, rank_buyers
-from ..lang.compiler import kernel, spliced
+from ..base.auction import Allocation, MarketView
+from ..base.sorting import rank_buyers, take_ranking, take_sorter
+from ..lang.compiler import kernel, numba_inline
 from ..lang.span import Span
 from . import construction
-from .construction import Construction, carve_construction, construct
-from .interchange import Interchange, carve_interchange, interchange, prepare_interchange
-from .swap import Swap, carve_swap, swap
+from .construction import Construction, construct, take_construction
+from .interchange import Interchange, interchange, prepare_interchange, take_interchange
+from .swap import Swap, swap, take_swap
 
 LIMIT = construction.LIMIT
 
@@ -23,25 +23,27 @@ class Hybrid(NamedTuple):
 
 
 @kernel
-def carve(market: Market, arena: Span) -> Hybrid:
-    by_bid, sorter = carve_ranking(market, arena), carve_sorter(market, arena)
+def take_scratch(market: MarketView, arena: Span[int]) -> Hybrid:
+    by_bid, sorter = take_ranking(market, arena), take_sorter(market, arena)
     return Hybrid(
-        carve_construction(market, arena, by_bid, sorter),
-        carve_swap(market, arena, by_bid, sorter),
-        carve_interchange(arena, carve_ranking(market, arena)),
+        take_construction(market, arena, by_bid, sorter),
+        take_swap(market, arena, by_bid, sorter),
+        take_interchange(arena, take_ranking(market, arena)),
     )
 
 
 @kernel
-def prepare(market: Market, state: Hybrid) -> None:
+def prepare(market: MarketView, state: Hybrid) -> None:
     sorter = state.construction.sorter
     rank_buyers(market, sorter, state.construction.by_bid, False)
     rank_buyers(market, sorter, state.interchange.losers.ranking, True)
     prepare_interchange(market, state.interchange)
 
 
-@spliced
-def run(market: Market, state: Hybrid, allocation: Allocation, absent: int, probing: bool) -> float:
+@numba_inline
+def run(
+    market: MarketView, state: Hybrid, allocation: Allocation, absent: int, probing: bool
+) -> float:
     construct(market, state.construction, allocation, absent, False)
     swap(market, state.swap, allocation, absent, False)
     interchange(market, state.interchange, allocation, absent)

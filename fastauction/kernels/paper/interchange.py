@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, Market, grant, need_of, reach, release
+from ..base.auction import NOBODY, Allocation, MarketView, grant, need_of, reach, release
 from ..base.sorting import Ranking
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
-from .waitlist import Waitlist, carve_waitlist, first_who_fits, list_losers
+from .waitlist import Waitlist, first_who_fits, list_losers, take_waitlist
 
 
 class Interchange(NamedTuple):
@@ -24,9 +24,9 @@ class Interchange(NamedTuple):
 
 
 @kernel
-def carve_interchange(arena: Span, per_mhz: Ranking) -> Interchange:
+def take_interchange(arena: Span[int], per_mhz: Ranking) -> Interchange:
     return Interchange(
-        carve_waitlist(arena, per_mhz),
+        take_waitlist(arena, per_mhz),
         take(arena, per_mhz.size, np.int64),
         take(arena, per_mhz.size, np.int64),
         take(arena, per_mhz.size, np.int64),
@@ -34,7 +34,7 @@ def carve_interchange(arena: Span, per_mhz: Ranking) -> Interchange:
 
 
 @kernel
-def prepare_interchange(market: Market, state: Interchange) -> None:
+def prepare_interchange(market: MarketView, state: Interchange) -> None:
     """Reverse the ranking, but keep the lower index first among equals."""
     order, count = state.losers.ranking
     start = 0
@@ -48,7 +48,9 @@ def prepare_interchange(market: Market, state: Interchange) -> None:
 
 
 @kernel
-def interchange(market: Market, state: Interchange, allocation: Allocation, absent: int) -> None:
+def interchange(
+    market: MarketView, state: Interchange, allocation: Allocation, absent: int
+) -> None:
     order, count = state.losers.ranking
     smallest = list_losers(market, state.losers, allocation, absent)
     winners = 0
@@ -75,7 +77,7 @@ def interchange(market: Market, state: Interchange, allocation: Allocation, abse
 
 @inline
 def _fill(
-    market: Market, state: Interchange, seller: int, room: int, smallest: float
+    market: MarketView, state: Interchange, seller: int, room: int, smallest: float
 ) -> tuple[int, float]:
     """List the losers who would fill `room` channels. Return their number and total bid."""
     filled, total, place = 0, 0.0, NOBODY

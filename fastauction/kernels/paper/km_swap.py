@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from ..base.auction import Allocation, Market
-from ..base.sorting import carve_ranking, carve_sorter, rank_buyers
-from ..lang.compiler import kernel, spliced
+from ..base.auction import Allocation, MarketView
+from ..base.sorting import rank_buyers, take_ranking, take_sorter
+from ..lang.compiler import kernel, numba_inline
 from ..lang.span import Span
 from . import construction
-from .construction import Construction, carve_construction, construct
-from .swap import Swap, carve_swap, swap
+from .construction import Construction, construct, take_construction
+from .swap import Swap, swap, take_swap
 
 LIMIT = construction.LIMIT
 
@@ -19,20 +19,22 @@ class KmSwap(NamedTuple):
 
 
 @kernel
-def carve(market: Market, arena: Span) -> KmSwap:
-    by_bid, sorter = carve_ranking(market, arena), carve_sorter(market, arena)
+def take_scratch(market: MarketView, arena: Span[int]) -> KmSwap:
+    by_bid, sorter = take_ranking(market, arena), take_sorter(market, arena)
     return KmSwap(
-        carve_construction(market, arena, by_bid, sorter), carve_swap(market, arena, by_bid, sorter)
+        take_construction(market, arena, by_bid, sorter), take_swap(market, arena, by_bid, sorter)
     )
 
 
 @kernel
-def prepare(market: Market, state: KmSwap) -> None:
+def prepare(market: MarketView, state: KmSwap) -> None:
     rank_buyers(market, state.construction.sorter, state.construction.by_bid, False)
 
 
-@spliced
-def run(market: Market, state: KmSwap, allocation: Allocation, absent: int, probing: bool) -> float:
+@numba_inline
+def run(
+    market: MarketView, state: KmSwap, allocation: Allocation, absent: int, probing: bool
+) -> float:
     critical = construct(market, state.construction, allocation, absent, probing)
     if critical == 0:
         return 0.0

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, Market, grant, need_of, reach, release
+from ..base.auction import NOBODY, Allocation, MarketView, grant, need_of, reach, release
 from ..base.sorting import Ranking, Sorter, sort
 from ..lang.bitset import lowest_bit
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, store
 from ..lang.span import Span, is_set, take
-from .waitlist import Waitlist, carve_waitlist, first_who_fits, list_losers
+from .waitlist import Waitlist, first_who_fits, list_losers, take_waitlist
 
 
 class Offers(NamedTuple):
@@ -39,7 +39,7 @@ class Swap(NamedTuple):
 
 
 @kernel
-def carve_swap(market: Market, arena: Span, by_bid: Ranking, sorter: Sorter) -> Swap:
+def take_swap(market: MarketView, arena: Span[int], by_bid: Ranking, sorter: Sorter) -> Swap:
     parties = market.buyers + market.sellers
     offers = Offers(
         take(arena, market.sellers + 1, np.int64),
@@ -49,7 +49,7 @@ def carve_swap(market: Market, arena: Span, by_bid: Ranking, sorter: Sorter) -> 
     )
     return Swap(
         sorter,
-        carve_waitlist(arena, by_bid),
+        take_waitlist(arena, by_bid),
         offers,
         take(arena, market.sellers, np.int64),
         take(arena, parties, np.int64),
@@ -58,7 +58,9 @@ def carve_swap(market: Market, arena: Span, by_bid: Ranking, sorter: Sorter) -> 
 
 
 @kernel
-def swap(market: Market, state: Swap, allocation: Allocation, absent: int, probing: bool) -> float:
+def swap(
+    market: MarketView, state: Swap, allocation: Allocation, absent: int, probing: bool
+) -> float:
     """Improve an allocation. With `probing`, return the least bid that would admit `absent`."""
     _line_up(market, state, allocation)
     smallest = list_losers(market, state.losers, allocation, absent)
@@ -79,7 +81,7 @@ def swap(market: Market, state: Swap, allocation: Allocation, absent: int, probi
 
 
 @inline
-def _line_up(market: Market, state: Swap, allocation: Allocation) -> None:
+def _line_up(market: MarketView, state: Swap, allocation: Allocation) -> None:
     link, offers = state.link, state.offers
     for seller in range(market.sellers):
         state.sorter.key[seller] = allocation.free[seller] * market.width[seller]
@@ -98,7 +100,9 @@ def _line_up(market: Market, state: Swap, allocation: Allocation) -> None:
 
 
 @inline
-def _post_offers(market: Market, state: Swap, allocation: Allocation, rank: int, end: int) -> int:
+def _post_offers(
+    market: MarketView, state: Swap, allocation: Allocation, rank: int, end: int
+) -> int:
     """Write a seller's offers before `end`, and return where they stop."""
     offers, seller = state.offers, state.order[rank]
     free, width = allocation.free[seller], market.width[seller]
@@ -118,12 +122,14 @@ def _post_offers(market: Market, state: Swap, allocation: Allocation, rank: int,
 
 
 @inline
-def _update_offers(market: Market, state: Swap, allocation: Allocation, rank: int) -> None:
+def _update_offers(market: MarketView, state: Swap, allocation: Allocation, rank: int) -> None:
     _post_offers(market, state, allocation, rank, state.offers.start[rank + 1])
 
 
 @inline
-def _next_partner(market: Market, state: Swap, allocation: Allocation, p: int, rank: int) -> int:
+def _next_partner(
+    market: MarketView, state: Swap, allocation: Allocation, p: int, rank: int
+) -> int:
     """Return the first rank from `rank` with an offer that a buyer of p might take up."""
     offers, width = state.offers, market.width[p]
     for block in range(offers.start[rank], offers.start[market.sellers], LANES):
@@ -139,7 +145,7 @@ def _next_partner(market: Market, state: Swap, allocation: Allocation, p: int, r
 
 
 @inline
-def _trade(market: Market, state: Swap, allocation: Allocation, p: int, q: int) -> bool:
+def _trade(market: MarketView, state: Swap, allocation: Allocation, p: int, q: int) -> bool:
     """Move or exchange each of p's buyers. Say whether any went."""
     link, count = state.link, 0
     buyer = link[market.buyers + p]
@@ -167,7 +173,7 @@ def _trade(market: Market, state: Swap, allocation: Allocation, p: int, q: int) 
 
 @inline
 def _find_exchange(
-    market: Market, state: Swap, allocation: Allocation, buyer: int, q: int, need: int
+    market: MarketView, state: Swap, allocation: Allocation, buyer: int, q: int, need: int
 ) -> tuple[int, int]:
     """Return q's first buyer who can change places with `buyer`, and its need there."""
     p, lacking = allocation.seller[buyer], need - allocation.free[q]
@@ -183,7 +189,7 @@ def _find_exchange(
 
 
 @inline
-def _admit(market: Market, state: Swap, allocation: Allocation, p: int) -> float:
+def _admit(market: MarketView, state: Swap, allocation: Allocation, p: int) -> float:
     """Serve the highest-bidding loser who fits on p. Return its bid, or 0 if there is none."""
     place, need = first_who_fits(market, state.losers, 0, p, allocation.free[p])
     if place == NOBODY:
@@ -195,7 +201,7 @@ def _admit(market: Market, state: Swap, allocation: Allocation, p: int) -> float
 
 
 @inline
-def _leave(market: Market, state: Swap, allocation: Allocation, buyer: int) -> None:
+def _leave(market: MarketView, state: Swap, allocation: Allocation, buyer: int) -> None:
     before = market.buyers + allocation.seller[buyer]
     while state.link[before] != buyer:
         before = state.link[before]

@@ -29,7 +29,7 @@ class Ties(NamedTuple):
 
 
 @kernel
-def carve_ties(arena: Span, rows: int, columns: int) -> Ties:
+def take_ties(arena: Span[int], rows: int, columns: int) -> Ties:
     return Ties(
         take(arena, (rows + 1) * words_for(columns), np.int64),
         take(arena, words_for(columns), np.int64),

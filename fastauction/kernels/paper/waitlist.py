@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, Market, need_of, reach
+from ..base.auction import NOBODY, Allocation, MarketView, need_of, reach
 from ..base.sorting import Ranking
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, first_at_most, store
@@ -17,12 +17,14 @@ class Waitlist(NamedTuple):
 
 
 @kernel
-def carve_waitlist(arena: Span, ranking: Ranking) -> Waitlist:
+def take_waitlist(arena: Span[int], ranking: Ranking) -> Waitlist:
     return Waitlist(ranking, take(arena, ranking.size + LANES, np.float32))
 
 
 @kernel
-def list_losers(market: Market, waitlist: Waitlist, allocation: Allocation, absent: int) -> float:
+def list_losers(
+    market: MarketView, waitlist: Waitlist, allocation: Allocation, absent: int
+) -> float:
     """Fill the list, and return the least demand on it."""
     smallest = np.inf
     for place in range(waitlist.ranking.size):
@@ -37,7 +39,7 @@ def list_losers(market: Market, waitlist: Waitlist, allocation: Allocation, abse
 
 @inline
 def first_who_fits(
-    market: Market, waitlist: Waitlist, place: int, seller: int, channels: int
+    market: MarketView, waitlist: Waitlist, place: int, seller: int, channels: int
 ) -> tuple[int, int]:
     """From `place` on, find a loser who fits in a seller's channels.
 

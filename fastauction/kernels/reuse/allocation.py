@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
+from ..base.auction import MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .blocks import NOWHERE, block_of, hold, no_block
@@ -24,12 +24,12 @@ class Agenda(NamedTuple):
 
 
 @kernel
-def carve_agenda(market: Market, arena: Span) -> Agenda:
+def take_agenda(market: MarketView, arena: Span[int]) -> Agenda:
     return Agenda(take(arena, market.buyers, np.int32), take(arena, market.buyers, np.int32))
 
 
 @kernel
-def allocate(market: Market, auction: Auction, agenda: Agenda) -> None:
+def allocate(market: MarketView, auction: Auction, agenda: Agenda) -> None:
     for place in range(market.sellers):
         auction.search.taken[place] = 0
     for node in range(market.buyers):
@@ -49,7 +49,7 @@ def allocate(market: Market, auction: Auction, agenda: Agenda) -> None:
 
 @inline
 def _take_turns_up_to(
-    market: Market, auction: Auction, agenda: Agenda, last: int, level: int
+    market: MarketView, auction: Auction, agenda: Agenda, last: int, level: int
 ) -> None:
     """Give a node its turn, after all those that it depends on."""
     network, (stack, unchecked) = auction.network, agenda

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market
+from ..base.auction import NOBODY, MarketView
 from ..base.limits import MAX_SELLERS
 from ..lang.bitset import bit, lowest_bit
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
-from .heap import Heap, carve_heap, empty_out, has_items, pop, push
+from .heap import Heap, empty_out, has_items, pop, push, take_heap
 from .lineup import Offers, need_at
 from .network import Network, holds_at
 
@@ -62,7 +62,7 @@ def overlap(one: Block, other: Block) -> bool:
 
 
 @kernel
-def carve_blocks(market: Market, arena: Span) -> Blocks:
+def take_blocks(market: MarketView, arena: Span[int]) -> Blocks:
     return Blocks(
         take(arena, market.buyers, np.int32),
         take(arena, market.buyers, np.int32),
@@ -71,17 +71,17 @@ def carve_blocks(market: Market, arena: Span) -> Blocks:
 
 
 @kernel
-def carve_search(market: Market, arena: Span) -> Search:
+def take_search(market: MarketView, arena: Span[int]) -> Search:
     return Search(
         take(arena, market.buyers, np.int32),
         take(arena, market.sellers, np.int64),
-        carve_heap(market.buyers, arena),
+        take_heap(market.buyers, arena),
     )
 
 
 @kernel
 def first_free_block(
-    market: Market,
+    market: MarketView,
     offers: Offers,
     network: Network,
     blocks: Blocks,

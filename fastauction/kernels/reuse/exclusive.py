@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Market, reach
+from ..base.auction import NOBODY, MarketView, reach
 from ..base.reserve import meets_reserve
 from ..lang.bitset import lowest_bit
 from ..lang.compiler import inline, kernel
@@ -25,7 +25,7 @@ class Stock(NamedTuple):
 
 
 @kernel
-def carve_stock(market: Market, arena: Span) -> Stock:
+def take_stock(market: MarketView, arena: Span[int]) -> Stock:
     leaves = 1
     while leaves <= market.sellers:
         leaves *= 2
@@ -38,7 +38,7 @@ def carve_stock(market: Market, arena: Span) -> Stock:
 
 
 @kernel
-def allocate(market: Market, offers: Offers, lineup: Lineup, stock: Stock, won: Blocks) -> None:
+def allocate(market: MarketView, offers: Offers, lineup: Lineup, stock: Stock, won: Blocks) -> None:
     """Fill `won`, whose nodes are the buyers."""
     for buyer in range(market.buyers):
         hold(won, buyer, no_block())
@@ -61,7 +61,7 @@ def allocate(market: Market, offers: Offers, lineup: Lineup, stock: Stock, won: 
 
 @kernel
 def run_without(
-    market: Market,
+    market: MarketView,
     offers: Offers,
     lineup: Lineup,
     stock: Stock,
@@ -103,13 +103,13 @@ def run_without(
 
 
 @inline
-def _meets_ask(market: Market, offers: Offers, buyer: int, level: int) -> bool:
+def _meets_ask(market: MarketView, offers: Offers, buyer: int, level: int) -> bool:
     return meets_reserve(market.bid[buyer], market.demand[buyer], offers.ask[level])
 
 
 @inline
 def _resume(
-    market: Market, offers: Offers, lineup: Lineup, stock: Stock, won: Blocks, absent: int
+    market: MarketView, offers: Offers, lineup: Lineup, stock: Stock, won: Blocks, absent: int
 ) -> tuple[int, int]:
     """Keep the grants made before the turn that `absent` won. Return that turn's level and rank."""
     for place in range(market.sellers):
@@ -144,7 +144,7 @@ def _close_level(offers: Offers, stock: Stock, level: int) -> None:
 
 
 @inline
-def _grant(market: Market, offers: Offers, stock: Stock, buyer: int, place: int) -> None:
+def _grant(market: MarketView, offers: Offers, stock: Stock, buyer: int, place: int) -> None:
     stock.place_without[buyer] = place
     stock.free[place] -= need_at(market, offers, buyer, market.demand[buyer], place)
     stock.widest[stock.leaves + place] = reach(stock.free[place], offers.width[place])
@@ -165,7 +165,7 @@ def _mend(stock: Stock, first_place: int, last_place: int) -> None:
 
 @inline
 def _first_with_room(
-    market: Market, offers: Offers, stock: Stock, buyer: int, place: int, level_end: int
+    market: MarketView, offers: Offers, stock: Stock, buyer: int, place: int, level_end: int
 ) -> int:
     """Return the first place of the open level, from `place` on, where a buyer fits."""
     widest, demand = stock.widest, market.demand[buyer]
@@ -187,7 +187,7 @@ def _first_with_room(
 
 
 @kernel
-def displaced_bids(market: Market, stock: Stock, won: Blocks, winner: int) -> float:
+def displaced_bids(market: MarketView, stock: Stock, won: Blocks, winner: int) -> float:
     """After `run_without`, return the bids that it gained, less those of others that it lost."""
     gained, lost = 0.0, 0.0
     for buyer in range(market.buyers):

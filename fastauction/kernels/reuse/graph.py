@@ -1,6 +1,6 @@
 """Each buyer's neighbours: the buyers that it conflicts with.
 
-    graph = carve_graph(market.buyers, extras.conflicts, arena)
+    graph = take_graph(market.buyers, extras.conflicts, arena)
     build_graph(market.buyers, extras.conflicts, graph)  # Once the arena is known to have room.
     first, last = entries_on(graph, buyer, seller)  # Of `graph.neighbour`.
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.extras import Conflicts
+from ..base.optional import Conflicts
 from ..base.searching import first_at_least
 from ..lang.compiler import inline, kernel
 from ..lang.prefetch import prefetch
@@ -32,7 +32,7 @@ class Graph(NamedTuple):
 
 
 @kernel
-def carve_graph(buyers: int, conflicts: Conflicts, arena: Span) -> Graph:
+def take_graph(buyers: int, conflicts: Conflicts, arena: Span[int]) -> Graph:
     entries = 2 * conflicts.count
     return Graph(
         conflicts.per_seller,

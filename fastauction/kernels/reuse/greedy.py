@@ -4,7 +4,7 @@ Take the buyers by bid per MHz. Each gets the lowest free block on the first sel
 narrowest channels first.
 """
 
-from ..base.auction import Market
+from ..base.auction import MarketView
 from ..lang.compiler import inline
 from ..lang.span import Span
 from .graph import Graph
@@ -19,7 +19,7 @@ def size_of(demand: float) -> float:
 
 
 @inline
-def set_handicaps(market: Market, graph: Graph, rings: Rings, handicap: Span) -> None:
+def set_handicaps(market: MarketView, graph: Graph, rings: Rings, handicap: Span) -> None:
     for buyer in range(market.buyers):
         handicap[buyer] = 1.0
 

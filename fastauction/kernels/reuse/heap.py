@@ -14,7 +14,7 @@ class Heap(NamedTuple):
 
 
 @inline
-def carve_heap(capacity: int, arena: Span) -> Heap:
+def take_heap(capacity: int, arena: Span[int]) -> Heap:
     return Heap(take(arena, capacity + 1, np.int64), take(arena, capacity + 1, np.int64))
 
 

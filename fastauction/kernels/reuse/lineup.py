@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, Market, can_use, capped_need, takes_part
-from ..base.extras import Extras, level_of
-from ..base.sorting import Ranking, Sorter, carve_ranking, sort
+from ..base.auction import NEVER, MarketView, can_use, capped_need, takes_part
+from ..base.optional import OptionalFields, level_of
+from ..base.sorting import Ranking, Sorter, sort, take_ranking
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 
@@ -36,7 +36,7 @@ class Lineup(NamedTuple):
 
 
 @kernel
-def carve_offers(market: Market, tries_the_top: bool, arena: Span) -> Offers:
+def take_offers(market: MarketView, tries_the_top: bool, arena: Span[int]) -> Offers:
     sellers = market.sellers
     return Offers(
         take(arena, sellers, np.int64),
@@ -51,13 +51,17 @@ def carve_offers(market: Market, tries_the_top: bool, arena: Span) -> Offers:
 
 
 @kernel
-def carve_lineup(market: Market, arena: Span) -> Lineup:
-    return Lineup(carve_ranking(market, arena), take(arena, market.buyers, np.float64))
+def take_lineup(market: MarketView, arena: Span[int]) -> Lineup:
+    return Lineup(take_ranking(market, arena), take(arena, market.buyers, np.float64))
 
 
 @kernel
 def order_sellers(
-    mechanism: ModuleType, market: Market, extras: Extras, sorter: Sorter, offers: Offers
+    mechanism: ModuleType,
+    market: MarketView,
+    extras: OptionalFields,
+    sorter: Sorter,
+    offers: Offers,
 ) -> None:
     """Sort by ask, then by the mechanism's key, then by index."""
     sellers, by_key = market.sellers, offers.level_end
@@ -80,7 +84,7 @@ def order_sellers(
 
 
 @kernel
-def order_buyers(mechanism: ModuleType, market: Market, sorter: Sorter, lineup: Lineup) -> None:
+def order_buyers(mechanism: ModuleType, market: MarketView, sorter: Sorter, lineup: Lineup) -> None:
     """Sort by score, then by index. `lineup.scale` arrives holding the handicaps."""
     for buyer in range(market.buyers):
         lineup.scale[buyer] *= mechanism.size_of(market.demand[buyer])
@@ -96,13 +100,15 @@ def bid_to_match(bid: Span, scale: Span, buyer: int, rival: int) -> float:
 
 
 @inline
-def may_undercut(market: Market, offers: Offers, level: int, demand: float, price: float) -> bool:
+def may_undercut(
+    market: MarketView, offers: Offers, level: int, demand: float, price: float
+) -> bool:
     """Say whether there is such a level, and whether it asks less than `price` for this demand."""
     return level < market.sellers and offers.ask[level] * demand < price
 
 
 @inline
-def need_at(market: Market, offers: Offers, buyer: int, demand: float, place: int) -> int:
+def need_at(market: MarketView, offers: Offers, buyer: int, demand: float, place: int) -> int:
     """Return the channels that a buyer would take at a place, or NEVER."""
     if not can_use(market, buyer, offers.seller[place]):
         return NEVER

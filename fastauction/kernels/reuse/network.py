@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
-from ..base.extras import Conflicts
-from ..base.sorting import Sorter, carve_sorter, sort
+from ..base.auction import MarketView
+from ..base.optional import Conflicts
+from ..base.sorting import Sorter, sort, take_sorter
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .graph import Graph, prefetch_lists
@@ -44,7 +44,9 @@ class Staging(NamedTuple):
 
 
 @kernel
-def carve_network(market: Market, conflicts: Conflicts, rings: Rings, arena: Span) -> Network:
+def take_network(
+    market: MarketView, conflicts: Conflicts, rings: Rings, arena: Span[int]
+) -> Network:
     nodes, entries = market.buyers, 2 * conflicts.count
     return Network(
         rings.walk,
@@ -62,16 +64,16 @@ def carve_network(market: Market, conflicts: Conflicts, rings: Rings, arena: Spa
 
 
 @kernel
-def carve_staging(market: Market, conflicts: Conflicts, arena: Span) -> Staging:
+def take_staging(market: MarketView, conflicts: Conflicts, arena: Span[int]) -> Staging:
     longest = min(conflicts.count, market.buyers * (market.sellers if conflicts.per_seller else 1))
-    sized = Market(longest, 0, *market[2:])
+    sized = MarketView(longest, 0, *market[2:])
     return Staging(
-        carve_sorter(sized, arena), take(arena, longest, np.int32), take(arena, longest, np.int64)
+        take_sorter(sized, arena), take(arena, longest, np.int32), take(arena, longest, np.int64)
     )
 
 
 @kernel
-def number_nodes(market: Market, lineup: Lineup, network: Network) -> None:
+def number_nodes(market: MarketView, lineup: Lineup, network: Network) -> None:
     for node in range(market.buyers):
         buyer = network.buyer[node]
         network.node[buyer], network.scale[node] = node, lineup.scale[buyer]
@@ -82,7 +84,12 @@ def number_nodes(market: Market, lineup: Lineup, network: Network) -> None:
 
 @kernel
 def build_network(
-    market: Market, graph: Graph, offers: Offers, lineup: Lineup, staging: Staging, network: Network
+    market: MarketView,
+    graph: Graph,
+    offers: Offers,
+    lineup: Lineup,
+    staging: Staging,
+    network: Network,
 ) -> None:
     """Fill the lists, once the nodes are numbered."""
     slot = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.auction import NEVER, Market
+from ..base.auction import NEVER, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import is_set
 from .blocks import NOWHERE, block_of, overlap
@@ -13,7 +13,7 @@ from .replay import Auction, free_block, replay_through, restore, turn_of, withd
 
 
 @kernel
-def critical_bid(market: Market, auction: Auction, winner: int) -> float:
+def critical_bid(market: MarketView, auction: Auction, winner: int) -> float:
     """Return the least bid that a winner needs in any level of the run without it.
 
     It lost the levels before its own with the bid that it made, so those are left out.
@@ -32,7 +32,7 @@ def critical_bid(market: Market, auction: Auction, winner: int) -> float:
 
 
 @inline
-def _always_fits(market: Market, auction: Auction, winner: int) -> bool:
+def _always_fits(market: MarketView, auction: Auction, winner: int) -> bool:
     """Say whether a winner's neighbours are too few to block it, wherever their blocks lie."""
     offers, network = auction.offers, auction.network
     place, first, end = block_of(auction.won, winner)
@@ -48,7 +48,7 @@ def _always_fits(market: Market, auction: Auction, winner: int) -> bool:
 
 
 @inline
-def _bid_needed(market: Market, auction: Auction, absent: int, level: int) -> float:
+def _bid_needed(market: MarketView, auction: Auction, absent: int, level: int) -> float:
     """Return the bid that matches the neighbour whose block leaves the absent winner no room.
 
     That is 0 if room remains, and infinity if there is none at the winner's own turn.
@@ -69,7 +69,7 @@ def _bid_needed(market: Market, auction: Auction, absent: int, level: int) -> fl
 
 
 @kernel
-def displaced_bids(market: Market, auction: Auction, winner: int) -> float:
+def displaced_bids(market: MarketView, auction: Auction, winner: int) -> float:
     """Return the bids that a winner blocks, less those of others who lose once it is gone."""
     withdraw(auction, winner)
     replay_through(market, auction, market.sellers << 32)

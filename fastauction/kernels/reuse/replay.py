@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
+from ..base.auction import MarketView
 from ..base.reserve import meets_reserve
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
@@ -21,14 +21,14 @@ from .blocks import (
     Blocks,
     Search,
     block_of,
-    carve_blocks,
-    carve_search,
     first_free_block,
     hold,
     no_block,
     overlap,
+    take_blocks,
+    take_search,
 )
-from .heap import Heap, carve_heap, empty_out, has_items, least_key, pop, push
+from .heap import Heap, empty_out, has_items, least_key, pop, push, take_heap
 from .lineup import Offers
 from .network import Network, holds_at
 
@@ -47,15 +47,15 @@ class Auction(NamedTuple):
 
 
 @kernel
-def carve_auction(market: Market, offers: Offers, network: Network, arena: Span) -> Auction:
+def take_auction(market: MarketView, offers: Offers, network: Network, arena: Span[int]) -> Auction:
     return Auction(
         offers,
         network,
-        carve_search(market, arena),
-        carve_blocks(market, arena),
-        carve_blocks(market, arena),
+        take_search(market, arena),
+        take_blocks(market, arena),
+        take_blocks(market, arena),
         take(arena, market.buyers + 1, np.int32),
-        carve_heap(3 * market.buyers, arena),  # A node is at most one cause of each kind.
+        take_heap(3 * market.buyers, arena),  # A node is at most one cause of each kind.
     )
 
 
@@ -66,7 +66,9 @@ def turn_of(network: Network, level: int, node: int) -> int:
 
 
 @inline
-def free_block(market: Market, auction: Auction, node: int, level: int, entries_end: int) -> Block:
+def free_block(
+    market: MarketView, auction: Auction, node: int, level: int, entries_end: int
+) -> Block:
     offers, network, search = auction.offers, auction.network, auction.search
     return first_free_block(
         market, offers, network, auction.trial, search, node, level, entries_end
@@ -74,7 +76,7 @@ def free_block(market: Market, auction: Auction, node: int, level: int, entries_
 
 
 @inline
-def take_turn(market: Market, auction: Auction, node: int, level: int) -> Block:
+def take_turn(market: MarketView, auction: Auction, node: int, level: int) -> Block:
     """Return the block that a waiting node gets in a level."""
     network = auction.network
     if not meets_reserve(network.bid[node], network.demand[node], auction.offers.ask[level]):
@@ -98,7 +100,7 @@ def restore(auction: Auction) -> None:
 
 
 @kernel
-def replay_through(market: Market, auction: Auction, last_turn: int) -> None:
+def replay_through(market: MarketView, auction: Auction, last_turn: int) -> None:
     """Bring `auction.trial` up to date for every turn up to and including `last_turn`."""
     causes, previous, absent = auction.causes, -1, auction.changed[1]
     while has_items(causes) and least_key(causes) <= last_turn and not is_set(market.stop):
@@ -113,7 +115,7 @@ def replay_through(market: Market, auction: Auction, last_turn: int) -> None:
 
 
 @inline
-def _redo(market: Market, auction: Auction, node: int, level: int) -> None:
+def _redo(market: MarketView, auction: Auction, node: int, level: int) -> None:
     held, level_end = block_of(auction.trial, node), auction.offers.level_end[level]
     if held.place < level:
         return

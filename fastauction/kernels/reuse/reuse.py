@@ -11,7 +11,7 @@ leave the middle free.
 
 import math
 
-from ..base.auction import Market
+from ..base.auction import MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span
 from .graph import Graph
@@ -30,7 +30,7 @@ def size_of(demand: float) -> float:
 
 
 @kernel
-def set_handicaps(market: Market, graph: Graph, rings: Rings, handicap: Span) -> None:
+def set_handicaps(market: MarketView, graph: Graph, rings: Rings, handicap: Span) -> None:
     # A conflict on one seller counts as that share of a conflict on all.
     whole = market.sellers if graph.per_seller else 1
     for buyer in range(market.buyers):

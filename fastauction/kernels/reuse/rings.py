@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import Market
+from ..base.auction import MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from .graph import Graph, prefetch_lists
@@ -24,7 +24,7 @@ class Rings(NamedTuple):
 
 
 @kernel
-def carve_rings(market: Market, arena: Span) -> Rings:
+def take_rings(market: MarketView, arena: Span[int]) -> Rings:
     return Rings(
         take(arena, market.buyers, np.uint8),
         take(arena, market.buyers + 1, np.int32),
@@ -33,7 +33,7 @@ def carve_rings(market: Market, arena: Span) -> Rings:
 
 
 @kernel
-def find_rings(market: Market, graph: Graph, rings: Rings) -> None:
+def find_rings(market: MarketView, graph: Graph, rings: Rings) -> None:
     _sort_roots(market, graph, rings)
     ring, walk = rings.ring, rings.walk
     for buyer in range(market.buyers):
@@ -56,7 +56,7 @@ def find_rings(market: Market, graph: Graph, rings: Rings) -> None:
 
 
 @inline
-def _sort_roots(market: Market, graph: Graph, rings: Rings) -> None:
+def _sort_roots(market: MarketView, graph: Graph, rings: Rings) -> None:
     """Sort by counting, with `rings.walk` as scratch space."""
     slot = rings.walk
     for degree in range(market.buyers + 1):
@@ -72,7 +72,7 @@ def _sort_roots(market: Market, graph: Graph, rings: Rings) -> None:
 
 
 @inline
-def _degree(market: Market, graph: Graph, buyer: int) -> int:
+def _degree(market: MarketView, graph: Graph, buyer: int) -> int:
     """Count a buyer's neighbours: if they differ by seller, the mean number, rounded down."""
     entries = graph.start[buyer + 1] - graph.start[buyer]
     return entries // market.sellers if graph.per_seller else entries

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...kernels.base.auction import Market
+from ...kernels.base.auction import MarketView
 from ...kernels.driver.chunks import extent, market_at
 from ...kernels.lang.compiler import entry, kernel
 from ...kernels.lang.grid import spans_of
@@ -26,7 +26,9 @@ _TOTAL_CELLS = 2**28
 
 
 @kernel
-def _descend(market: Market, order: Span, descent: Descent, bound: float, margin: float) -> float:
+def _descend(
+    market: MarketView, order: Span, descent: Descent, bound: float, margin: float
+) -> float:
     """Return the least bound of a whole descent from the multipliers, which give `bound`."""
     cells = step_cells(market, order)
     fill(descent.direction, market.buyers, 0.0)
@@ -37,7 +39,7 @@ def _descend(market: Market, order: Span, descent: Descent, bound: float, margin
 
 
 @kernel
-def _bound(market: Market, order: Span, descent: Descent, tariff: Tariff) -> float:
+def _bound(market: MarketView, order: Span, descent: Descent, tariff: Tariff) -> float:
     """Descend from the pool's charges, and in a crowded market from the tariff's too."""
     unit = scale_bids(market, descent.value)
     pooled = pool(market, descent.value, descent.multiplier)

@@ -9,7 +9,7 @@ is at least the optimum, whatever `u` is. Deflected subgradient steps lower the 
 
 from typing import NamedTuple
 
-from ...kernels.base.auction import Market, need_of
+from ...kernels.base.auction import MarketView, need_of
 from ...kernels.lang.compiler import entry, inline, kernel
 from ...kernels.lang.grid import spans_of
 from ...kernels.lang.span import Span, part, span_of
@@ -53,12 +53,12 @@ def coarseness(channels: int, span: int) -> int:
 
 
 @inline
-def _longest_row(market: Market) -> int:
+def _longest_row(market: MarketView) -> int:
     return max(1, min(MAX_SPAN, TABLE_CELLS // max(1, market.buyers)))
 
 
 @kernel
-def step_cells(market: Market, order: Span) -> int:
+def step_cells(market: MarketView, order: Span) -> int:
     """Return the cost of one step in table cells, or 0 if that is too much."""
     cells = first = 0
     while first < market.sellers:
@@ -70,7 +70,7 @@ def step_cells(market: Market, order: Span) -> int:
 
 
 @kernel
-def _sell(market: Market, order: Span, group: Group, descent: Descent) -> float:
+def _sell(market: MarketView, order: Span, group: Group, descent: Descent) -> float:
     """Solve the knapsacks of a group of sellers. Count each buyer's sales into the slope."""
     shift = coarseness(group.most, _longest_row(market))
     span = (group.most >> shift) + 1
@@ -103,7 +103,7 @@ def _sell(market: Market, order: Span, group: Group, descent: Descent) -> float:
 
 
 @kernel
-def _evaluate(market: Market, order: Span, descent: Descent) -> float:
+def _evaluate(market: MarketView, order: Span, descent: Descent) -> float:
     bound = 0.0
     for buyer in range(market.buyers):
         bound += descent.value[buyer] - descent.multiplier[buyer]
@@ -132,7 +132,7 @@ def _move(descent: Descent, buyers: int, excess: float) -> None:
 
 
 @kernel
-def step(market: Market, order: Span, descent: Descent) -> float:
+def step(market: MarketView, order: Span, descent: Descent) -> float:
     """Take one more step, and return the least bound so far."""
     progress = descent.progress
     bound = _evaluate(market, order, descent)
@@ -146,7 +146,7 @@ def step(market: Market, order: Span, descent: Descent) -> float:
 
 
 @entry
-def descend(market: Market, order: Span, descent: Descent) -> tuple[float, int]:
+def descend(market: MarketView, order: Span, descent: Descent) -> tuple[float, int]:
     """Take a step if it can be afforded. Return the least bound so far, and `step_cells`."""
     seen, by_width, scratch = spans_of(market), span_of(order), spans_of(descent)
     cells = step_cells(seen, by_width)

@@ -8,7 +8,7 @@ one table answers the auction and all its VCG prices.
 
 from typing import NamedTuple
 
-from ...kernels.base.auction import Market, need_of
+from ...kernels.base.auction import MarketView, need_of
 from ...kernels.lang.compiler import entry, kernel
 from ...kernels.lang.grid import spans_of
 from ...kernels.lang.span import Span, span_of
@@ -29,7 +29,7 @@ class Sets(NamedTuple):
 
 
 @kernel
-def _open(market: Market, sets: Sets, seller: int) -> None:
+def _open(market: MarketView, sets: Sets, seller: int) -> None:
     """Extend the table by a seller."""
     load, need, channels = sets.load, sets.need, market.channels[seller]
     for member in range(sets.members):
@@ -72,7 +72,7 @@ def _best_set(bid: Span, sets: Sets, absent: int) -> int:
 
 
 @kernel
-def _solve(market: Market, sets: Sets, seller: Span, price: Span, priced: bool) -> None:
+def _solve(market: MarketView, sets: Sets, seller: Span, price: Span, priced: bool) -> None:
     for members in range(1 << sets.members):
         sets.opened[members] = _NEVER
     for opening in range(market.sellers):
@@ -88,6 +88,6 @@ def _solve(market: Market, sets: Sets, seller: Span, price: Span, priced: bool) 
 
 
 @entry
-def solve_by_subsets(market: Market, sets: Sets, seller: Span, price: Span) -> None:
+def solve_by_subsets(market: MarketView, sets: Sets, seller: Span, price: Span) -> None:
     """Write the members' optimum into `seller`, and VCG prices unless `price` is empty."""
     _solve(spans_of(market), spans_of(sets), span_of(seller), span_of(price), len(price) > 0)

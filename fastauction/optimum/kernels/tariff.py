@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.base.auction import NOBODY, Market, need_of
+from ...kernels.base.auction import NOBODY, MarketView, need_of
 from ...kernels.lang.compiler import entry, inline, kernel, shared
 from ...kernels.lang.grid import Grid, spans_of
 from ...kernels.lang.span import Span, span_of
@@ -53,7 +53,7 @@ def is_crowded(buyers: int, sellers: int) -> bool:
 
 
 @kernel
-def _evaluate(market: Market, order: Span, value: Span, tariff: Tariff) -> float:
+def _evaluate(market: MarketView, order: Span, value: Span, tariff: Tariff) -> float:
     """Return the bound at the rates, and write its slope. A negative rate counts as 0."""
     charge = tariff.charge
     for buyer in range(market.buyers):
@@ -108,7 +108,7 @@ def _shrink(tariff: Tariff, groups: int) -> None:
 
 
 @kernel
-def _mean_rate(market: Market, value: Span) -> float:
+def _mean_rate(market: MarketView, value: Span) -> float:
     money = bandwidth = 0.0
     for buyer in range(market.buyers):
         if value[buyer] > 0:
@@ -117,7 +117,7 @@ def _mean_rate(market: Market, value: Span) -> float:
 
 
 @kernel
-def lower_tariff(market: Market, order: Span, value: Span, tariff: Tariff) -> float:
+def lower_tariff(market: MarketView, order: Span, value: Span, tariff: Tariff) -> float:
     """Return the least bound found, and leave its prices and charges in `tariff`.
 
     `order` sorts the sellers by width. The bound is inf if the market is too large for this.
@@ -154,6 +154,6 @@ def lower_tariff(market: Market, order: Span, value: Span, tariff: Tariff) -> fl
 
 
 @entry
-def bound_by_tariff(market: Market, order: Span, value: Span, tariff: Tariff) -> float:
+def bound_by_tariff(market: MarketView, order: Span, value: Span, tariff: Tariff) -> float:
     """`lower_tariff`, for Python to call."""
     return lower_tariff(spans_of(market), span_of(order), span_of(value), spans_of(tariff))

@@ -19,7 +19,7 @@ from tests.reference.model import Auction
 def _construct(demand, bid, channels, width, eligible, reserve, memory, stop, out):
     arena = span_of(memory)
     auction.open_arena(arena, len(memory))
-    market = auction.Market(
+    market = auction.MarketView(
         len(demand),
         len(width),
         span_of(demand),
@@ -31,7 +31,7 @@ def _construct(demand, bid, channels, width, eligible, reserve, memory, stop, ou
         reserve,
         span_of(stop),
     )
-    allocation, state = auction.carve_allocation(market, arena), km_swap.carve(market, arena)
+    allocation, state = auction.take_allocation(market, arena), km_swap.take_scratch(market, arena)
     km_swap.prepare(market, state)
     construction.construct(market, state.construction, allocation, auction.NOBODY, False)
     for buyer in range(market.buyers):

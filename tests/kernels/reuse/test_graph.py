@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from fastauction.kernels.base.auction import open_arena
-from fastauction.kernels.base.extras import Conflicts
+from fastauction.kernels.base.optional import Conflicts
 from fastauction.kernels.lang.compiler import entry
 from fastauction.kernels.lang.span import span_of
-from fastauction.kernels.reuse.graph import build_graph, carve_graph, entries_on
+from fastauction.kernels.reuse.graph import build_graph, entries_on, take_graph
 
 BUYERS, SELLERS = 40, 3
 
@@ -17,7 +17,7 @@ def list_neighbours(rows, memory, listed):
     arena, (count, stride) = span_of(memory), rows.shape
     conflicts = Conflicts(True, stride == 3, count, stride, span_of(rows))
     open_arena(arena, len(memory))
-    graph = carve_graph(BUYERS, conflicts, arena)
+    graph = take_graph(BUYERS, conflicts, arena)
     build_graph(BUYERS, conflicts, graph)
     for buyer in range(BUYERS):
         for seller in range(SELLERS):

@@ -1,13 +1,13 @@
 """The optional fields of a market, as kernels see them.
 
-They travel beside `auction.Market`, so that a market without them pays nothing for them.
+They travel beside `auction.MarketView`, so that a market without them pays nothing for them.
 """
 
 from typing import NamedTuple
 
 from ..lang.compiler import inline
 from ..lang.span import Span
-from .auction import Market
+from .auction import MarketView
 from .reserve import meets_reserve
 
 
@@ -24,7 +24,7 @@ class Conflicts(NamedTuple):
     rows: Span  # Of int32.
 
 
-class Extras(NamedTuple):
+class OptionalFields(NamedTuple):
     has_ask: bool
     has_start: bool
     ask: Span  # Per seller, if there are asks.
@@ -33,11 +33,11 @@ class Extras(NamedTuple):
 
 
 @inline
-def level_of(market: Market, extras: Extras, seller: int) -> float:
+def level_of(market: MarketView, extras: OptionalFields, seller: int) -> float:
     """Return a seller's least price per MHz: its ask or the reserve, whichever is higher."""
     return max(market.reserve, extras.ask[seller]) if extras.has_ask else market.reserve
 
 
 @inline
-def meets_level(market: Market, extras: Extras, buyer: int, seller: int) -> bool:
+def meets_level(market: MarketView, extras: OptionalFields, buyer: int, seller: int) -> bool:
     return meets_reserve(market.bid[buyer], market.demand[buyer], level_of(market, extras, seller))

@@ -7,8 +7,10 @@ from typing import Any
 
 @contextlib.contextmanager
 def on_compile(callback: Callable[[], None]) -> Iterator[None]:
-    """Call `callback` once if anything is compiled, rather than loaded from the cache."""
+    """Call `callback` once if anything is compiled, here or in a process that this waits for."""
     from numba.core import event
+
+    from ..kernels.lang.locks import WAIT_EVENT
 
     pending = [callback]
 
@@ -20,5 +22,8 @@ def on_compile(callback: Callable[[], None]) -> Iterator[None]:
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with (
+        event.install_listener("numba:compile", Listener()),
+        event.install_listener(WAIT_EVENT, Listener()),
+    ):
         yield

@@ -3,6 +3,10 @@
 Numba's own cache keeps an index that all writers share, and trusts whatever it reads. Here each
 compiled signature has a file of its own, named `<entry>.<digest of the sources>.<key>.kernel`. The
 file starts with a checksum of its name and its contents, and appears by an atomic rename.
+
+A process that finds no file takes a lock of the same name, looks again, and holds the lock until it
+has compiled and saved. It takes locks only under Numba's compiler lock, and a caller's before its
+callee's. Kernels do not call each other in a circle, so processes cannot wait in one.
 """
 
 import contextlib
@@ -18,6 +22,7 @@ import llvmlite
 import numba
 
 from .internals import find
+from .locks import locked
 from .options import CHECKED
 
 _SUFFIX = ".kernel"
@@ -31,6 +36,7 @@ _NEEDED = {
     "rebuild": ("numba.core.compiler", "CompileResult._rebuild"),
     "processor": ("numba.core.codegen", "JITCPUCodegen.magic_tuple"),
     "dumps": ("numba.core.serialize", "dumps"),
+    "lock": ("numba.core.compiler_lock", "global_compiler_lock"),
 }
 
 
@@ -44,7 +50,8 @@ def attach_cache(compiled: Any, name: str, digest: str) -> bool:
         and hasattr(current, "save_overload")
     ):
         return False
-    compiled._cache = _Cache(compiled.py_func, name, digest, parts)
+    compiled._cache = cache = _Cache(compiled.py_func, name, digest, parts)
+    compiled.compile = cache.holding_locks()(compiled.compile)
     return True
 
 
@@ -67,11 +74,15 @@ def _folders(module: str) -> Iterator[Path]:
 
 
 def _is_writable(folder: Path) -> bool:
+    """Try it, since on Windows `os.access` calls every folder writable."""
+    probe = folder / f"{os.urandom(6).hex()}.probe"
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        probe.touch(exist_ok=False)
     except OSError:
         return False
-    return os.access(folder, os.W_OK | os.X_OK)
+    _remove([probe])
+    return True
 
 
 class _Cache:
@@ -81,6 +92,13 @@ class _Cache:
         self, function: Callable[..., Any], name: str, digest: str, parts: dict[str, Any]
     ) -> None:
         self._function, self._name, self._digest, self._parts = function, name, digest, parts
+        self._locks = contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def holding_locks(self) -> Iterator[None]:
+        """Surround the dispatcher's load, compile and save, of which any may raise."""
+        with self._parts["lock"], self._locks:
+            yield
 
     @property
     def cache_path(self) -> str | None:
@@ -88,17 +106,29 @@ class _Cache:
         return None if folder is None else str(folder)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Return the compiled code, or None. Read-only folders serve too."""
+        """Return the compiled code, or None if this process is to compile it.
+
+        It may lie in the folder that is saved to, or in any read-only one, such as an image's.
+        """
         with _forgiving("loaded"):
-            file_name = self._file_name(signature, context)
-            for folder in _folders(self._function.__module__):
-                if payload := _read(folder / file_name):
-                    saved_signature, reduced = pickle.loads(payload)
-                    if saved_signature == signature:
-                        _prepare_to_load(context)
-                        return self._parts["rebuild"](context, *reduced)
-                if _is_writable(folder):
-                    break
+            name, module = self._file_name(signature, context), self._function.__module__
+            target = writable_folder(module)
+            for folder in _folders(module):
+                found = os.path.isfile(folder / name)
+                serves = found and (folder == target or not _is_writable(folder))
+                if serves and (result := self._load(folder / name, signature, context)):
+                    return result
+            if target:
+                self._locks.enter_context(locked((target / name).with_suffix(".lock")))
+                return self._load(target / name, signature, context)
+        return None
+
+    def _load(self, path: Path, signature: Any, context: Any) -> Any:
+        if payload := _read(path):
+            saved_signature, reduced = pickle.loads(payload)
+            if saved_signature == signature:
+                _prepare_to_load(context)
+                return self._parts["rebuild"](context, *reduced)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -56,9 +56,12 @@ def _callee(function: Function, **options: Any) -> Function:
     pin_source(function.__module__)
     if "print" not in function.__code__.co_names:  # Printing needs a function's own machine code.
         options |= callee_options()
-    compiled = numba.njit(**options, **jit_options(from_python=False))(function)
+    return _without_literals(numba.njit(**options, **jit_options(from_python=False))(function))
+
+
+def _without_literals(compiled: Any) -> Any:
+    """Numba would compile a function again for every constant that a compiled caller passes."""
     if resolve := getattr(compiled, "get_call_template", None):
-        # Numba would compile the callee again for every constant that a caller passes.
         compiled.get_call_template = lambda args, keywords: resolve(
             tuple(map(numba.types.unliteral, args)), keywords
         )
@@ -91,15 +94,16 @@ def entry(function: Function, variant: str = "") -> Function:
     if digest and not attach_cache(compiled, name, digest):
         with contextlib.suppress(RuntimeError, OSError):  # No folder is writable: do without.
             compiled = numba.njit(cache=True, **jit_options())(function)
-    return _interruptible(compiled)
+    return _interruptible(_without_literals(compiled))
 
 
 def uncached(function: Function) -> Function:
     """Like `entry`, for a function that calls the user's code, which has no digest.
 
-    That code inherits its caller's options, and must be free to allocate.
+    That code inherits its caller's options. So it must be free to allocate, and a division by zero
+    must raise, as it does when the user calls it.
     """
-    return _interruptible(numba.njit(**PUBLIC)(function))
+    return _interruptible(numba.njit(**PUBLIC | {"error_model": "python"})(function))
 
 
 def _interruptible(compiled: Any) -> Any:

@@ -5,16 +5,21 @@ two-dimensional array itself.
 """
 
 import operator
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .compiler import compiled_as
-from .span import SpanType, part, span_of
+from .span import Span, SpanType, Value, part, span_of
 
-Grid = Any  # For annotations.
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
+
+
+class Grid(Protocol[Value]):
+    """For annotations: a `Grid[int]`, a `Grid[float]` or a `Grid[bool]`."""
+
+    def __getitem__(self, row: int, /) -> Span[Value]: ...
 
 
 class GridType(types.Type):  # type: ignore[misc]

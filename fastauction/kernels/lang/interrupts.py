@@ -4,15 +4,18 @@ import contextlib
 import os
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any
 
 _THREAD_NAME = "fastauction-compiler"
+POLL_SECONDS = 0.05  # On Windows, Ctrl-C cannot interrupt a wait that has no end.
 
 _compiling = threading.RLock()
 _waiting: set[threading.Thread] = set()
 _waited = threading.local()
+_abandoned: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
 
 
 def is_compiling(thread: threading.Thread) -> bool:
@@ -23,6 +26,13 @@ def is_compiling(thread: threading.Thread) -> bool:
 def seconds_compiling() -> float:
     """Return how long this thread has waited for kernels to be compiled or loaded."""
     return getattr(_waited, "seconds", 0.0)
+
+
+def pause() -> None:
+    """Sleep a moment. Pass on a Ctrl-C that ended the main thread's wait for this thread."""
+    if threading.current_thread() in _abandoned:
+        raise KeyboardInterrupt
+    time.sleep(POLL_SECONDS)
 
 
 @contextlib.contextmanager
@@ -55,11 +65,15 @@ def off_the_main_thread(compiler: Callable[..., Any]) -> Callable[..., Any]:
                 future.set_exception(error)
 
         worker = threading.Thread(target=work, name=_THREAD_NAME)
-        if threading.current_thread() is threading.main_thread() and _start(worker):
-            future.exception()  # Unlike `join`, this wait leaves the thread sound if interrupted.
-            worker.join()
-        else:
-            work()
+        try:
+            if threading.current_thread() is threading.main_thread() and _start(worker):
+                while not future.done():  # An interrupted `join` would leave the thread unsound.
+                    wait([future], POLL_SECONDS)
+                worker.join()
+            else:
+                work()
+        finally:
+            _abandoned.add(worker)
         return future.result()
 
     return run

@@ -91,8 +91,8 @@ def _load(typing: Any, span: Any, start: Any) -> Any:
 
 
 @compiled_as(_load)
-def load(span: Span, start: int) -> Lanes:
-    return np.array(span[start : start + LANES])
+def load(span: Span[Any], start: int) -> Lanes:
+    return np.array(span[start : start + LANES])  # type: ignore[index]
 
 
 def _store(typing: Any, span: Any, start: Any, value: Any) -> Any:
@@ -104,8 +104,8 @@ def _store(typing: Any, span: Any, start: Any, value: Any) -> Any:
 
 
 @compiled_as(_store)
-def store(span: Span, start: int, value: Lanes) -> None:
-    span[start : start + LANES] = value
+def store(span: Span[Any], start: int, value: Lanes) -> None:
+    span[start : start + LANES] = value  # type: ignore[index]
 
 
 def _splat(typing: Any, value: Any) -> Any:
@@ -193,7 +193,7 @@ def padded(count: int) -> int:
 
 
 @inline
-def first_at_most(values: Span, start: int, stop: int, limit: float) -> int:
+def first_at_most(values: Span[float], start: int, stop: int, limit: float) -> int:
     """Return the first position from `start` whose value is at most `limit`, or else `stop`.
 
     The LANES values from `stop` on must exist, and be infinite.

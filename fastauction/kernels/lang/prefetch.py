@@ -26,5 +26,5 @@ def _prefetch(typing: Any, span: Any, index: Any) -> Any:
 
 
 @compiled_as(_prefetch)
-def prefetch(span: Span, index: int) -> None:
+def prefetch(span: Span[Any], index: int) -> None:
     """Start to bring `span[index]` into the cache. An index outside the span does no harm."""

@@ -154,7 +154,7 @@ def _take(typing: Any, arena: Any, count: Any, kind: Any) -> Any:
 
 
 @compiled_as(_take)
-def take(arena: Any, count: int, kind: Any) -> Span[Any]:
+def take(arena: Span[int], count: int, kind: Any) -> Span[Any]:
     """Set aside `count` values of a NumPy type in an int64 arena, at a multiple of 16 bytes.
 
     `arena[0]` counts the words taken. Nothing else is touched, so the caller may take all it needs
@@ -162,7 +162,7 @@ def take(arena: Any, count: int, kind: Any) -> Span[Any]:
     """
     start = int(arena[0])
     arena[0] += (int(count) * kind(0).itemsize + 15) // 16 * 2
-    return _view(arena[start : arena[0]].view(kind)[:count])
+    return _view(np.asarray(arena)[start : arena[0]].view(kind)[:count])
 
 
 def _is_set(typing: Any, flag: Any) -> Any:

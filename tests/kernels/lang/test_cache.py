@@ -135,12 +135,41 @@ def test_a_full_disk_keeps_the_result_and_leaves_no_file(new_entry, tmp_path, mo
     assert saved(tmp_path) == []
 
 
+def protect(folder, monkeypatch):
+    """Refuse new files, though `os.access` allows them. Permissions do not stop a superuser."""
+    open_file = os.open
+
+    def refuse(path, flags, *rest, **keywords):
+        if flags & os.O_CREAT and folder in Path(path).parents:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return open_file(path, flags, *rest, **keywords)
+
+    monkeypatch.setattr(os, "open", refuse)
+
+
+def test_an_images_read_only_cache_serves_behind_a_writable_folder(
+    new_entry, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    new_entry()(1)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "fresh"))
+    assert call(new_entry()) == (2, "compiled")
+    protect(tmp_path / "toy", monkeypatch)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    assert (call(new_entry()), saved(tmp_path)) == ((2, "loaded"), [])
+
+
+def test_a_cache_serves_where_no_folder_is_writable(new_entry, tmp_path, monkeypatch):
+    new_entry()(1)
+    protect(Path(tmp_path.anchor), monkeypatch)
+    assert [call(new_entry()), call(new_entry(), 1.5)] == [(2, "loaded"), (2.5, "compiled")]
+
+
 def test_a_read_only_cache_serves_and_new_code_goes_to_the_next_folder(
     new_entry, tmp_path, monkeypatch
 ):
     new_entry()(1)
-    # Permissions do not stop a superuser.
-    monkeypatch.setattr(os, "access", lambda path, mode: tmp_path / "cache" not in path.parents)
+    protect(tmp_path / "cache", monkeypatch)
     assert [call(new_entry()), call(new_entry(), 1.5)] == [(2, "loaded"), (2.5, "compiled")]
     assert call(new_entry(), 1.5) == (2.5, "loaded")
     assert len(saved(tmp_path)) == len(list(tmp_path.glob("toy/__pycache__/*.kernel"))) == 1

@@ -3,20 +3,23 @@
 A row is (buyer, buyer) with the lower number first, or (buyer, buyer, seller).
 """
 
-from collections.abc import Iterable, Sequence
+import itertools
+import re
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.base.limits import MAX_CONFLICTS
-from . import checks
+from . import adjacency, checks, foreign
 from .checks import Ints, frozen
 from .errors import InputError
+from .warning import warn
 
 Rows = NDArray[np.int32]
 
-_FORMS = "rows of (buyer, buyer) or (buyer, buyer, seller), a sparse matrix, or a NetworkX graph"
+_FORMS = "rows of (buyer, buyer) or (buyer, buyer, seller), a matrix of 0 and 1, or a graph"
+_SELLER_HEADER = re.compile("seller|band", re.IGNORECASE)
 
 
 class Parties(NamedTuple):
@@ -53,31 +56,35 @@ def batch_rows(rows: NDArray[Any], offsets: Ints, buyers: Ints, sellers: Ints) -
 
 def as_rows(given: Any, parties: Parties) -> NDArray[Any]:
     """Return an array of two or three columns of numbers, which may still be out of range."""
-    if hasattr(given, "tocoo") or getattr(given, "dtype", None) == np.bool_:
-        if given.shape != (parties.buyers,) * 2:
-            raise _error(
-                f"is a matrix of shape {given.shape}, but needs a row and column per buyer"
-            )
-        given = np.column_stack(given.nonzero())
-    elif hasattr(given, "edges") and hasattr(given, "nodes"):
-        given = _edges(given)
-    elif isinstance(given, str | bytes | dict) or not isinstance(given, Iterable):
+    given = foreign.computed(given)
+    if hasattr(type(given), "tocoo"):
+        return adjacency.sparse_pairs(given, parties.buyers)
+    if hasattr(type(given), "edges") and hasattr(type(given), "nodes"):
+        return _from_graph(given, parties)
+    if isinstance(given, str | bytes | dict) or (
+        not hasattr(given, "__array__") and not isinstance(given, Iterable)
+    ):
         raise _error(f"is {given!r:.40}, but must be {_FORMS}")
-    elif not hasattr(given, "__array__"):
-        given = list(given)
+    given = given if hasattr(given, "__array__") else list(given)
     try:
-        rows = np.asarray(given)
+        cells = np.asarray(given)
     except ValueError:
         raise _error("has rows of unequal length; give a seller in every row or in none") from None
-    if not rows.size:
+    if not cells.size:
         return np.empty((0, 2), np.int32)
-    if rows.ndim != 2 or rows.shape[1] not in (2, 3) or rows.dtype == np.bool_:
-        raise _error(f"has shape {rows.shape} and type {rows.dtype}, but must be {_FORMS}")
-    if len(rows) > 2 * MAX_CONFLICTS:  # Each may be listed from both of its ends.
-        raise _error(f"has {len(rows):,} rows; a market holds {MAX_CONFLICTS:,}")
-    if rows.dtype.kind in "USO":
-        return _numbered(np.asarray(given, object), parties)
-    return checks.numbers("conflicts", given if np.ma.isMaskedArray(given) else rows)
+    if adjacency.is_matrix(given, cells, parties.buyers, parties.sellers, parties.buyer_names):
+        return adjacency.dense_pairs(adjacency.in_order(given, cells, parties.buyer_names))
+    if cells.ndim != 2 or cells.shape[1] not in (2, 3) or cells.dtype == np.bool_:
+        raise _error(f"has shape {cells.shape} and type {cells.dtype}, but must be {_FORMS}")
+    adjacency.refuse_too_many(len(cells) // 2)  # Each may be listed from both of its ends.
+    if (headers := [*foreign.labels(given), None, None][1]) is not None:
+        cells = cells[:, _column_order(list(map(str, headers)))]
+    if cells.dtype.kind in "USO":
+        return _numbered(np.asarray(given if headers is None else cells, object), parties)
+    rows = checks.numbers("conflicts", given if np.ma.isMaskedArray(given) else cells)
+    # `conflicts_within` and `Market.conflicts` give int32, whose numbers are never names.
+    are_numbers = type(given) is np.ndarray and given.dtype == np.int32
+    return _numbered(rows, parties) if any(parties[2:]) and not are_numbers else rows
 
 
 def canonical(rows: NDArray[Any], dtype: type = np.int32) -> NDArray[Any]:
@@ -108,35 +115,80 @@ def canonical(rows: NDArray[Any], dtype: type = np.int32) -> NDArray[Any]:
     return frozen(result)
 
 
-def _edges(graph: Any) -> list[tuple[Any, ...]]:
+def _from_graph(graph: Any, parties: Parties) -> NDArray[Any]:
     """List a graph's edges, with the attribute `seller` if they have it."""
     edges = list(graph.edges(data="seller"))
     named = sum(seller is not None for _, _, seller in edges)
     if 0 < named < len(edges):
         raise _error("has edges with a seller and edges without; give one on all or on none")
-    return [edge if named else edge[:2] for edge in edges]
+    # A node without edges also shows how the nodes are numbered.
+    edges += [(node, node, edges[0][2]) for node in graph.nodes if edges and _is_number(node)]
+    cells = np.fromiter(itertools.chain.from_iterable(edges), object).reshape(-1, 3)
+    return _numbered(cells[:, : 3 if named else 2], parties, strict=True)
 
 
-def _numbered(cells: NDArray[Any], parties: Parties) -> NDArray[Any]:
-    """Replace names by numbers."""
-    rows = np.empty(cells.shape)
-    buyers, sellers = (
-        {name: index for index, name in enumerate(names or ())} for names in parties[2:]
-    )
-    for (row, column), cell in np.ndenumerate(cells):
-        party, known = ("seller", sellers) if column == 2 else ("buyer", buyers)
-        if isinstance(cell, int | float | np.number):
-            rows[row, column] = cell
-        elif isinstance(cell, str) and cell in known:
-            rows[row, column] = known[cell]
-        else:
-            raise InputError(
-                f"conflicts[{row}] has {cell!r:.40}, which is neither a {party}'s number "
-                f"nor in {party}_names",
-                "conflicts",
-                row,
+def _column_order(headers: list[str]) -> list[int]:
+    """Find the two buyers, and then the seller, among the labelled columns of a frame."""
+    is_seller = [bool(_SELLER_HEADER.search(header)) for header in headers]
+    if sum(is_seller) != len(headers) - 2:
+        raise _error(
+            f"has the columns {', '.join(map(repr, headers))}, but needs two of buyers, and may "
+            "have one named 'seller'. Rename or drop the others"
+        )
+    return sorted(range(len(headers)), key=is_seller.__getitem__)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float | np.number)
+
+
+def _numbered(cells: NDArray[Any], parties: Parties, *, strict: bool = False) -> NDArray[Any]:
+    """Replace names by numbers. If a number could be either, `strict` refuses it."""
+    columns = [_numbers_of("buyer", cells[:, :2], parties.buyers, parties.buyer_names, strict)]
+    if cells.shape[1] == 3:
+        columns.append(
+            _numbers_of("seller", cells[:, 2:], parties.sellers, parties.seller_names, strict)
+        )
+    return np.hstack(columns)
+
+
+def _numbers_of(
+    party: str, cells: NDArray[Any], count: int, names: Sequence[str] | None, strict: bool
+) -> NDArray[Any]:
+    if cells.dtype != object and not (
+        names and foreign.label_text(cells[0, 0]) in map(foreign.label_text, names)
+    ):
+        return cells
+    flat = cells.ravel().tolist()
+    known = {foreign.label_text(name): index for index, name in enumerate(names or ())}
+    known |= {name: index for index, name in enumerate(names or ())}
+    distinct = dict.fromkeys(cell for cell in flat if isinstance(cell, Hashable))
+    by_name = {cell: known.get(cell, known.get(foreign.label_text(cell))) for cell in distinct}
+    numbers = [cell for cell in by_name if _is_number(cell)]
+    are_names = all(by_name[cell] is not None for cell in numbers)
+    if are_names and all(0 <= cell < count for cell in numbers):
+        if moved := [cell for cell in numbers if by_name[cell] != cell]:
+            doubt = (
+                f"has {moved[0]}, which is the number of the {party} named "
+                f"{(names or ())[int(moved[0])]!r}, but also the name of {party} "
+                f"{by_name[moved[0]]}"
             )
-    return rows
+            remedy = "Give names as text, or numbers as an array of int32"
+            if strict:
+                raise _error(f"{doubt}. {remedy}")
+            warn(f"conflicts {doubt}. It is read as the number. {remedy}")
+        are_names = False
+    found = by_name if are_names else by_name | {cell: cell for cell in numbers}
+    rows = [found.get(cell) if isinstance(cell, Hashable) else None for cell in flat]
+    if None in rows:
+        row = rows.index(None) // cells.shape[1]
+        raise InputError(
+            f"conflicts[{row}] has {flat[rows.index(None)]!r:.40}, which is neither a {party}'s "
+            f"number nor in {party}_names",
+            "conflicts",
+            row,
+        )
+    return checks.numbers("conflicts", rows).reshape(cells.shape)
 
 
 def _refuse_unknown(

@@ -1,9 +1,10 @@
-"""Arrays of other libraries, as plain ones that have lost no unit and no mask.
+"""Arrays of other libraries, as plain ones that have lost no unit, no mask and no label.
 
 None of these libraries is imported: each is known by its attributes.
 """
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,148 @@ _NO_UNIT = ("", "1", "dimensionless")
 _MISLEADING_LABEL = re.compile(r"db|(?<!m)hz", re.IGNORECASE)
 
 
+def computed(values: Any) -> Any:
+    """Return the contents of one of Dask's collections, or of a lazy frame of Polars."""
+    if hasattr(type(values), "__dask_graph__") and values.__dask_graph__() is not None:
+        return values.compute()
+    return values.collect() if hasattr(type(values), "sink_csv") else values
+
+
 def plain(field: str, values: Any) -> Any:
     """Return `values` in the field's own unit, with NaN wherever they are masked."""
+    bare, unit = _without_unit(computed(values))
+    if hasattr(type(bare), "filled") and bare.dtype.kind in "fiub":
+        bare = bare.astype(np.float64).filled(np.nan)
+    return _converted(field, bare, unit)
+
+
+def unit_of(field: str, values: Any) -> tuple[str, float | None] | None:
+    """Return the unit that `values` carry, and what turns it into the field's own."""
+    if isinstance(values, list | tuple):
+        return unit_of(field, values[0]) if values else None
+    unit = _without_unit(values)[1]
+    return None if unit is None else (str(unit), _factor(unit, _UNITS.get(field)))
+
+
+def labels(values: Any) -> list[Any]:
+    """Return the labels along each axis of a frame, a series or xarray's array.
+
+    An axis has None if it has no labels, or only the count from 0 that pandas gives by default.
+    """
+    kind = type(values)
+    if hasattr(kind, "dims") and hasattr(kind, "indexes"):
+        axes = [values.indexes.get(dimension) for dimension in values.dims]
+    elif hasattr(kind, "iloc") and hasattr(kind, "axes"):
+        axes = values.axes
+    elif hasattr(kind, "get_columns") or hasattr(kind, "column_names"):  # Polars, Arrow
+        headers = list(getattr(values, "column_names", values.columns))
+        return [None, None if headers == [f"column_{k}" for k in range(len(headers))] else headers]
+    else:
+        return []
+    return [None if axis is None or _only_counts(axis) else axis for axis in axes]
+
+
+def label_text(label: Any) -> str:
+    """Spell a label or a name so that 7, 7.0 and "7" are one."""
+    return re.sub(r"^(\d+)\.0$", r"\1", str(label))
+
+
+def aligned(field: str, values: Any, *names: Sequence[Any] | None) -> Any:
+    """Put labelled `values` in the order of `names`, which has an entry for each axis.
+
+    An axis is taken by position if it has no labels or no names, or if the two have nothing in
+    common. Labels that are only partly the names are refused. A transposed matrix is turned.
+    """
+    values = computed(values)
+    axes = labels(values)
+    if len(axes) == len(names) == 2:
+        straight, crossed = (sum(map(are_names, axes, order)) for order in (names, names[::-1]))
+        if crossed > straight:
+            if not hasattr(type(values), "T"):  # Polars and Arrow label only their columns.
+                return np.asarray(values).T[order_of(field, "column", axes[1], names[0])]
+            values, axes = values.T, axes[::-1]
+    for axis, (found, wanted) in enumerate(zip(axes, names, strict=False)):
+        if found is None or wanted is None:
+            continue
+        order = order_of(field, "column" if axis else "row", found, wanted)
+        if order == slice(None):
+            continue
+        if hasattr(type(values), "iloc"):
+            values = values.take(order, axis=axis)
+        elif hasattr(type(values), "dims"):
+            values = values.isel({values.dims[axis]: order})
+        else:
+            values = values.select([found[position] for position in order])
+    return values
+
+
+def _only_counts(index: Any) -> bool:
+    return (
+        index.name is None and index.dtype.kind in "iu" and (index == np.arange(len(index))).all()
+    )
+
+
+def _keys(*groups: Sequence[Any]) -> list[list[str]]:
+    """Spell labels for comparing. Case and padding count only where they tell labels apart."""
+    exact = [list(map(label_text, group)) for group in groups]
+    loose = [[text.strip().casefold() for text in group] for group in exact]
+    return loose if [*map(len, map(set, loose))] == [*map(len, map(set, exact))] else exact
+
+
+def share_labels(found: Any, wanted: Any) -> bool:
+    keys, names = _keys(found, wanted)
+    return not set(keys).isdisjoint(names)
+
+
+def are_names(found: Any, wanted: Any) -> bool:
+    """Say whether two groups of labels are the same, in any order."""
+    if found is None or wanted is None:
+        return False
+    keys, names = _keys(found, wanted)
+    return sorted(keys) == sorted(names)
+
+
+def order_of(field: str, line: str, found: Any, wanted: Any) -> Any:
+    """Return the position of each name among the labels, or a whole slice to leave them be."""
+    keys, names = _keys(found, wanted)
+    if keys == names or not share_labels(found, wanted):
+        return slice(None)
+    # Sorting or filtering a frame leaves its old row numbers, which may match names by chance.
+    may_be_numbers = getattr(found, "name", "") is None and found.dtype.kind in "iu"
+    if sorted(keys) != sorted(names):
+        if may_be_numbers:
+            return slice(None)
+        spelled = dict(zip([*keys, *names], map(label_text, [*found, *wanted]), strict=True))
+        odd = [f"no {line} labelled {spelled[n]!r:.40}" for n in sorted({*names} - {*keys})]
+        odd += [f"a stray {line}, {spelled[k]!r:.40}" for k in sorted({*keys} - {*names})]
+        raise InputError(
+            f"{field} has {odd[0] if odd else f'two {line}s of one label'}. Label its {line}s with "
+            "the names, in any order, or pass a plain array to go by position",
+            field,
+        )
+    if may_be_numbers and set(keys) == set(map(str, range(len(keys)))):
+        raise InputError(
+            f"the {line}s of {field} are labelled with the names in another order, or else with "
+            f"the {line} numbers of a sorted frame. To go by label, name that axis with "
+            "rename_axis. To go by position, pass a plain array",
+            field,
+        )
+    position = {key: index for index, key in enumerate(keys)}
+    return [position[name] for name in names]
+
+
+def _without_unit(values: Any) -> tuple[Any, Any]:
     if hasattr(values, "dims") and hasattr(values, "attrs"):  # xarray
-        label = values.attrs.get("units")
-        return _converted(field, plain(field, values.data), label)
+        bare, unit = _without_unit(values.data)
+        return bare, values.attrs.get("units") if unit is None else unit
     if hasattr(values, "iloc"):  # pandas answers to the names of its rows and columns.
         has_unit = hasattr(getattr(values, "dtype", None), "units")  # pint-pandas
-        return plain(field, values.array.quantity) if has_unit else values
+        return _without_unit(values.array.quantity) if has_unit else (values, None)
     unit = getattr(values, "unit", getattr(values, "units", None))
     bare = getattr(values, "magnitude", values)
     if unit is not None and isinstance(bare, np.ndarray):
         bare = getattr(bare, "value", bare)
-    if hasattr(type(bare), "filled") and bare.dtype.kind in "fiub":
-        bare = bare.astype(np.float64).filled(np.nan)
-    return _converted(field, bare, unit)
+    return bare, None if str(unit) in _NO_UNIT else unit
 
 
 def _converted(field: str, values: Any, unit: Any) -> Any:

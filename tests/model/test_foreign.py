@@ -44,7 +44,7 @@ def test_a_bandwidth_is_converted_to_megahertz(values):
 def test_one_quantity_and_lengths(quantity):
     assert fa.Market([1], [1], [3, 4], quantity(200, "kHz")).width.tolist() == [0.2, 0.2]
     positions = quantity([[0, 0], [0, 0.3], [0, 2]], "km")
-    assert fa.conflicts_within(positions, 350).tolist() == [[0, 1]]
+    assert fa.conflicts_within(positions, quantity(350, "m")).tolist() == [[0, 1]]
     assert len(fa.conflicts_within(positions, quantity(2, "km"))) == 3
 
 

@@ -12,7 +12,7 @@ from ..kernels.driver.batch import batch_kernel, extended_kernel
 from .mechanisms import KERNELS, MECHANISMS, REUSE_KERNELS
 
 KNAPSACK_START = "knapsack as a start"
-_KERNELS = KERNELS | {KNAPSACK_START: "packing.knapsack_start"}
+_KERNELS = KERNELS | {KNAPSACK_START: "packing.knapsack_allocation"}
 
 
 class Route(NamedTuple):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import fastauction as fa
-from fastauction.kernels.packing.ladders import FEW_LADDERS, MOST_WORDS
+from fastauction.kernels.packing.buyers_by_need import FEW_INDEXES, MOST_WORDS
 from fastauction.testing import markets
 from tests.reference import mechanisms as twin
 from tests.reference.model import Auction
@@ -44,10 +44,10 @@ def test_allocation_of_larger_markets(mechanism, scenario):
 
 @pytest.mark.parametrize("mechanism", ["greedy", "knapsack"])
 @pytest.mark.parametrize("eligibility", [1, 0.7])
-def test_running_out_of_ladders_gives_the_same_result(mechanism, eligibility):
+def test_running_out_of_indexes_gives_the_same_result(mechanism, eligibility):
     market = fa.Scenario(90, 40, width=(10, 60), channels=(3, 9), eligibility=eligibility).market()
-    assert len(set(market.width)) > FEW_LADDERS
-    idle, mask = 64 * MOST_WORDS // FEW_LADDERS, market.eligible
+    assert len(set(market.width)) > FEW_INDEXES
+    idle, mask = 64 * MOST_WORDS // FEW_INDEXES, market.eligible
     padded = market.replace(
         demand=np.append(market.demand, np.ones(idle)),
         bid=np.append(market.bid, np.zeros(idle)),

@@ -36,7 +36,7 @@ def rank_of(auction, seller):
 
 def scoring(auction, order, turn):
     """Return the function that scores a buyer in this turn."""
-    winners, later, toll, spread = auction.winners(), order[turn + 1 :], 0.0, 0.0
+    winners, later, deduction, spread = auction.winners(), order[turn + 1 :], 0.0, 0.0
     if winners and later:
         offered = supply = 0.0
         for rank, seller in enumerate(order):
@@ -44,7 +44,7 @@ def scoring(auction, order, turn):
             offered = supply if rank < turn else offered
         winning = min(len(winners) * supply / (offered * len(auction.buyers)), 1)
         eighths = math.floor(8 * winning * winning * min(64 / len(order), 1))
-        toll = min(auction.bid[j] for j in winners) * (eighths / 64)
+        deduction = min(auction.bid[j] for j in winners) * (eighths / 64)
     per_mhz = [auction.per_mhz(j) for j in winners]
     if any(per_mhz):
         spread = 1 - min(per_mhz) / max(per_mhz)
@@ -54,7 +54,7 @@ def scoring(auction, order, turn):
     def score(buyer):
         chances = sum(auction.need(buyer, i) < math.inf for i in later)
         weight = 1 + bonus * (0.75 ** min(chances, 8) - 0.75 ** min(len(later), 8))
-        return max(auction.bid[buyer] - toll, auction.bid[buyer] * 0.875) * weight
+        return max(auction.bid[buyer] - deduction, auction.bid[buyer] * 0.875) * weight
 
     return score
 

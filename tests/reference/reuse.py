@@ -27,25 +27,25 @@ class Town:
         return [other for others in self.neighbours[buyer] for other in others]
 
 
-def rings(town):
-    ring = {}
+def depths(town):
+    depth = {}
     for root in sorted(town.buyers, key=lambda j: len(town.around(j)) // len(town.sellers)):
-        front, distance = {root} - ring.keys(), 0
+        front, distance = {root} - depth.keys(), 0
         while front:
-            ring |= dict.fromkeys(front, distance)
-            front = {other for buyer in front for other in town.around(buyer)} - ring.keys()
+            depth |= dict.fromkeys(front, distance)
+            front = {other for buyer in front for other in town.around(buyer)} - depth.keys()
             distance += 1
-    return ring
+    return depth
 
 
-def handicaps(town):
-    height = {buyer: min(ring % 32, -ring % 32) for buyer, ring in rings(town).items()}
+def divisors(town):
+    height = {buyer: min(depth % 32, -depth % 32) for buyer, depth in depths(town).items()}
     found = []
     for buyer in town.buyers:
         heights = [height[j] for j in [buyer] * len(town.sellers) + town.around(buyer)]
         crowding = len(heights) / len(town.sellers)
         found.append(math.sqrt(crowding) * math.exp(sum(heights) / len(heights)))
-    return [handicap / found[0] for handicap in found]
+    return [divisor / found[0] for divisor in found]
 
 
 class Rule:
@@ -55,7 +55,7 @@ class Rule:
         self.town = town = Town(market)
         self.reuse = mechanism == "reuse"
         self.size = [math.sqrt(d) if self.reuse else d for d in town.demand]
-        self.handicap = handicaps(town) if self.reuse and town.sellers else [1.0] * len(town.bid)
+        self.divisor = divisors(town) if self.reuse and town.sellers else [1.0] * len(town.bid)
         self.sellers = sorted(
             town.sellers, key=lambda i: town.width[i] * (town.channels[i] if self.reuse else 1)
         )
@@ -64,7 +64,7 @@ class Rule:
         """Return each winner's seller, first channel, and one past its last channel."""
         town, blocks = self.town, {}
         bid = dict(enumerate(town.bid)) | (changed_bids or {})
-        order = sorted(town.buyers, key=lambda j: -bid[j] / (self.size[j] * self.handicap[j]))
+        order = sorted(town.buyers, key=lambda j: -bid[j] / (self.size[j] * self.divisor[j]))
         for ask in sorted(set(town.ask)):
             for buyer in order:
                 enough = bid[buyer] > 0 and bid[buyer] >= ask * town.demand[buyer] * (1 - 2**-50)

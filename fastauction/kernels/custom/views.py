@@ -53,7 +53,7 @@ def compiled_view(
         _read_only(as_array(desk.wanted, buyers)),
         market.masked or optional.has_ask,
         conflicts.per_seller,
-        _read_only(as_array(desk.graph.start, (market.buyers + 2,))),
+        _read_only(as_array(desk.graph.offset, (market.buyers + 2,))),
         _read_only(as_array(desk.graph.neighbour, (2 * conflicts.count,))),
         _read_only(as_array(desk.graph.seller, (2 * conflicts.count * conflicts.per_seller,))),
     )

@@ -15,7 +15,7 @@ from ..base.auction import MarketView, open_arena
 from ..base.optional import Conflicts, OptionalFields
 from ..lang.compiler import entry, inline, kernel
 from ..lang.span import Span, span_of, take
-from ..packing.ladders import FEW_LADDERS, MOST_RUNGS, MOST_WORDS
+from ..packing.buyers_by_need import FEW_INDEXES, MOST_INDEXED_CHANNELS, MOST_WORDS
 from .batch import Pricing, short_name
 from .linking import Way, check_optional, check_types
 from .nested import clear_nested_with, has_spare, take_frame
@@ -30,8 +30,10 @@ def workspace_words(buyers: int, sellers: int, channels: int, conflicts: int) ->
     span = min(channels, limits.MAX_KNAPSACK_SPAN) + 16
     cells = min(buyers * span, limits.MAX_KNAPSACK_CELLS)
     words = buyers // 64 + 1
-    ladders = min(sellers * words, max(MOST_WORDS, FEW_LADDERS * words)) * (MOST_RUNGS + 16)
-    return per_party + mask + 10 * conflicts + max(matching, ladders + 2 * span + cells // 64)
+    by_need = min(sellers * words, max(MOST_WORDS, FEW_INDEXES * words)) * (
+        MOST_INDEXED_CHANNELS + 16
+    )
+    return per_party + mask + 10 * conflicts + max(matching, by_need + 2 * span + cells // 64)
 
 
 @functools.cache

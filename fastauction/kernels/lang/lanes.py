@@ -193,7 +193,7 @@ def padded(count: int) -> int:
 
 
 @inline
-def first_at_most(values: Span[float], start: int, stop: int, limit: float) -> int:
+def first_at_most(values: Span[Any], start: int, stop: int, limit: float) -> int:
     """Return the first position from `start` whose value is at most `limit`, or else `stop`.
 
     The LANES values from `stop` on must exist, and be infinite.

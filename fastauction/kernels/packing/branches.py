@@ -27,19 +27,21 @@ MOST_BRANCHES = 1024
 class Branches(NamedTuple):
     unserved: Unserved  # Its waiting buyers are those of the first run.
     room: int
-    live: Span  # `live[0]` counts the branches.
-    waiting: Span  # Per word of a set of places, per branch.
-    fingerprint: Span  # Per branch, and at `room` for the first run: a hash of who has left.
-    member: Span  # Per branch: its first member, or NOBODY once their prices are final.
-    winner: Span  # Per turn: the first of its winners in the first run.
-    next_winner: Span  # Per place.
-    next_member: Span
-    price: Span  # Per place; NaN until its run branches off.
-    differing: Span  # Per place: the branches that disagree with the first run on whether it waits.
-    somewhere: Span  # The set of places waiting in some run.
-    everywhere: Span  # The set of places waiting in every run.
-    contender: Span  # Per contender of the turn at hand: its place.
-    need: Span
+    live: Span[int]  # `live[0]` counts the branches.
+    waiting: Span[int]  # Per word of a set of places, per branch.
+    fingerprint: Span[int]  # Per branch, and at `room` for the first run: a hash of who has left.
+    member: Span[int]  # Per branch: its first member, or NOBODY once their prices are final.
+    winner: Span[int]  # Per turn: the first of its winners in the first run.
+    next_winner: Span[int]  # Per place.
+    next_member: Span[int]
+    price: Span[float]  # Per place; NaN until its run branches off.
+    differing: Span[
+        int
+    ]  # Per place: the branches that disagree with the first run on whether it waits.
+    somewhere: Span[int]  # The set of places waiting in some run.
+    everywhere: Span[int]  # The set of places waiting in every run.
+    contender: Span[int]  # Per contender of the turn at hand: its place.
+    need: Span[int]
 
 
 @kernel
@@ -90,7 +92,7 @@ def waits_in_group(state: Branches, group: int, place: int) -> Lanes:
 
 
 @inline
-def next_marked(marks: Span, branch: int, after: int, count: int) -> int:
+def next_marked(marks: Span[int], branch: int, after: int, count: int) -> int:
     """Return the first contender past `after` whose byte has a branch's bit set, or `count`."""
     ahead = -1 << ((after + 1) & (LANES - 1))
     for block in range((after + 1) & -LANES, count, LANES):

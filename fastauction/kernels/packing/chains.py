@@ -5,8 +5,8 @@ move into that room, and so on. A breadth-first search finds the sellers that su
 the room that they would make on each. It looks only at winners. The highest waiting bid that fits
 in any of these rooms is then served, and only the chain that leads there is carried out.
 
-To bound the work, a search reaches at most LINKS sellers, and each seller considers a fixed list of
-the buyers that its mask allows: all of them, or LISTED if there are more.
+To bound the work, a search reaches at most MOST_HOPS sellers, and each seller considers a fixed
+list of the buyers that its mask allows: all of them, or LISTED if there are more.
 """
 
 from typing import Any, NamedTuple
@@ -31,20 +31,20 @@ from ..lang.lanes import LANES, bits, load, padded
 from ..lang.span import Span, is_set, take
 from .unserved import Unserved
 
-LINKS = 32
+MOST_HOPS = 32
 LISTED = 64
 
 
 class Chains(NamedTuple):
     length: int  # Of a seller's list, with its padding.
-    listed: Span  # Per seller, per entry of its list: a buyer.
-    need: Span  # The same shape: its need, or NEVER if it takes no part.
-    least_need: Span  # Per seller: nobody, listed or not, needs fewer channels.
-    link: Span  # Per seller: its link in the current search, or NOBODY.
-    seller: Span  # Per link.
-    room: Span  # Per link: its seller's free channels once its mover has left.
-    mover: Span
-    previous: Span  # Per link: the link that its mover goes to.
+    listed: Span[int]  # Per seller, per entry of its list: a buyer.
+    need: Span[int]  # The same shape: its need, or NEVER if it takes no part.
+    least_need: Span[int]  # Per seller: nobody, listed or not, needs fewer channels.
+    hop: Span[int]  # Per seller: its hop in the current search, or NOBODY.
+    seller: Span[int]  # Per hop.
+    room: Span[int]  # Per hop: its seller's free channels once its mover has left.
+    mover: Span[int]
+    previous: Span[int]  # Per hop: the hop that its mover goes to.
 
 
 @kernel
@@ -56,10 +56,10 @@ def take_chains(market: MarketView, arena: Span[int]) -> Chains:
         take(arena, market.sellers * length, np.int32),
         take(arena, market.sellers, np.int32),
         take(arena, market.sellers, np.int32),
-        take(arena, LINKS, np.int32),
-        take(arena, LINKS, np.int32),
-        take(arena, LINKS, np.int32),
-        take(arena, LINKS, np.int32),
+        take(arena, MOST_HOPS, np.int32),
+        take(arena, MOST_HOPS, np.int32),
+        take(arena, MOST_HOPS, np.int32),
+        take(arena, MOST_HOPS, np.int32),
     )
 
 
@@ -72,7 +72,7 @@ def prepare_chains(market: MarketView, chains: Chains) -> None:
     for seller in range(market.sellers):
         if is_set(market.stop):
             return
-        chains.link[seller] = NOBODY
+        chains.hop[seller] = NOBODY
         chains.least_need[seller] = capped_need(least_demand, market.width[seller])
         _list_buyers(market, chains, seller)
 
@@ -105,30 +105,30 @@ def anyone_fits(chains: Chains, allocation: Allocation, seller: int) -> bool:
 
 @inline
 def best_chain(
-    chains: Chains, unserved: Unserved, allocation: Allocation, start: int, absent: int
+    chains: Chains, unserved: Unserved, allocation: Allocation, origin: int, absent: int
 ) -> tuple[int, int, bool]:
-    """Search from the free channels of the seller `start`.
+    """Search from the free channels of the seller `origin`.
 
     Return the place in bid order of the first waiting buyer who fits in a room, or NOBODY; the
-    first link at which it does; and whether the buyer `absent` would fit in a room.
+    first hop at which it does; and whether the buyer `absent` would fit in a room.
     """
-    chains.seller[0], chains.room[0], chains.link[start] = start, allocation.free[start], 0
-    link, links, best, best_link, absent_fits = 0, 1, NEVER, NOBODY, False
-    while link < links:
-        first_entry = chains.seller[link] * chains.length
-        found = _fitting(chains, first_entry, chains.room[link])
+    chains.seller[0], chains.room[0], chains.hop[origin] = origin, allocation.free[origin], 0
+    hop, hops, best, best_hop, absent_fits = 0, 1, NEVER, NOBODY, False
+    while hop < hops:
+        first_entry = chains.seller[hop] * chains.length
+        found = _fitting(chains, first_entry, chains.room[hop])
         while found:
             buyer, found = chains.listed[first_entry + lowest_bit(found)], without_lowest(found)
             if allocation.seller[buyer] != NOBODY:
-                links = _extend(chains, allocation, link, links, buyer)
+                hops = _extend(chains, allocation, hop, hops, buyer)
             elif buyer == absent:
                 absent_fits = True
             elif unserved.place[buyer] < best:
-                best, best_link = unserved.place[buyer], link
-        link += 1
-    for link in range(links):
-        chains.link[chains.seller[link]] = NOBODY
-    return NOBODY if best == NEVER else best, best_link, absent_fits
+                best, best_hop = unserved.place[buyer], hop
+        hop += 1
+    for hop in range(hops):
+        chains.hop[chains.seller[hop]] = NOBODY
+    return NOBODY if best == NEVER else best, best_hop, absent_fits
 
 
 @inline
@@ -141,28 +141,28 @@ def _fitting(chains: Chains, first_entry: int, room: int) -> int:
 
 
 @inline
-def _extend(chains: Chains, allocation: Allocation, link: int, links: int, mover: int) -> int:
-    """Record that a winner could move into a link's room. Return the new number of links.
+def _extend(chains: Chains, allocation: Allocation, hop: int, hops: int, mover: int) -> int:
+    """Record that a winner could move into a hop's room. Return the new number of hops.
 
     A seller that was reached before, but not searched yet, keeps the mover who leaves most room.
     """
     seller = allocation.seller[mover]
-    following, room = chains.link[seller], allocation.free[seller] + allocation.held[mover]
-    if following == NOBODY and links < LINKS:
-        following, links = links, links + 1
-        chains.link[seller], chains.seller[following], chains.room[following] = following, seller, 0
-    if following > link and room > chains.room[following]:
+    following, room = chains.hop[seller], allocation.free[seller] + allocation.held[mover]
+    if following == NOBODY and hops < MOST_HOPS:
+        following, hops = hops, hops + 1
+        chains.hop[seller], chains.seller[following], chains.room[following] = following, seller, 0
+    if following > hop and room > chains.room[following]:
         chains.room[following], chains.mover[following] = room, mover
-        chains.previous[following] = link
-    return links
+        chains.previous[following] = hop
+    return hops
 
 
 @inline
 def follow_chain(market: MarketView, chains: Chains, allocation: Allocation, last: int) -> int:
-    """Make the moves that free the room of a link of the latest search. Return its seller."""
-    link = last
-    while link:
-        mover, link = chains.mover[link], chains.previous[link]
+    """Make the moves that free the room of a hop of the latest search. Return its seller."""
+    hop = last
+    while hop:
+        mover, hop = chains.mover[hop], chains.previous[hop]
         release(allocation, mover)
-        grant(allocation, mover, chains.seller[link], need_of(market, mover, chains.seller[link]))
+        grant(allocation, mover, chains.seller[hop], need_of(market, mover, chains.seller[hop]))
     return chains.seller[last]

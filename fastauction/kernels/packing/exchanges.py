@@ -1,4 +1,4 @@
-"""Exchanges between winners, by which `refill` gathers the free channels on a few sellers.
+"""WinnerExchanges between winners, by which `refill` gathers the free channels on a few sellers.
 
 A winner whose seller has at least half a channel that no demand uses looks for a partner on another
 seller. It may change places with the partner alone, or together with a companion: one of the next
@@ -25,17 +25,17 @@ COMPANIONS = 3
 TRIES = 8  # The most exchanges that a winner starts in one round.
 
 
-class Exchanges(NamedTuple):
-    winners: Span
-    unused: Span  # Per seller: its bandwidth less the demands of its winners.
-    buyer: Span  # Per member of the group.
+class WinnerExchanges(NamedTuple):
+    winners: Span[int]
+    unused: Span[float]  # Per seller: its bandwidth less the demands of its winners.
+    buyer: Span[int]  # Per member of the group.
     # These repeat what the market and the allocation say of the members, to search them in lanes.
-    seller: Span
-    demand: Span
-    room: Span  # The widest demand that could take the member's place.
+    seller: Span[int]
+    demand: Span[float]
+    room: Span[float]  # The widest demand that could take the member's place.
 
 
-class Exchange(NamedTuple):
+class WinnerExchange(NamedTuple):
     gain: float
     unused_gain: float
     partner: int
@@ -43,8 +43,8 @@ class Exchange(NamedTuple):
 
 
 @kernel
-def take_exchanges(market: MarketView, arena: Span[int]) -> Exchanges:
-    return Exchanges(
+def take_exchanges(market: MarketView, arena: Span[int]) -> WinnerExchanges:
+    return WinnerExchanges(
         take(arena, market.buyers, np.int32),
         take(arena, market.sellers, np.float64),
         take(arena, GROUP, np.int32),
@@ -55,7 +55,9 @@ def take_exchanges(market: MarketView, arena: Span[int]) -> Exchanges:
 
 
 @kernel
-def gather_free_channels(market: MarketView, state: Exchanges, allocation: Allocation) -> None:
+def gather_free_channels(
+    market: MarketView, state: WinnerExchanges, allocation: Allocation
+) -> None:
     winners = _list_winners(market, state, allocation)
     groups = (winners + GROUP - 1) // GROUP
     for group in range(groups):
@@ -75,7 +77,7 @@ def gather_free_channels(market: MarketView, state: Exchanges, allocation: Alloc
 
 
 @inline
-def _list_winners(market: MarketView, state: Exchanges, allocation: Allocation) -> int:
+def _list_winners(market: MarketView, state: WinnerExchanges, allocation: Allocation) -> int:
     for seller in range(market.sellers):
         state.unused[seller] = market.channels[seller] * market.width[seller]
     winners = 0
@@ -88,7 +90,9 @@ def _list_winners(market: MarketView, state: Exchanges, allocation: Allocation) 
 
 
 @inline
-def _look_up(market: MarketView, state: Exchanges, allocation: Allocation, member: int) -> None:
+def _look_up(
+    market: MarketView, state: WinnerExchanges, allocation: Allocation, member: int
+) -> None:
     buyer = state.buyer[member]
     seller = allocation.seller[buyer]
     state.seller[member], state.demand[member] = seller, market.demand[buyer]
@@ -98,13 +102,13 @@ def _look_up(market: MarketView, state: Exchanges, allocation: Allocation, membe
 
 @inline
 def _try_exchange(
-    market: MarketView, state: Exchanges, allocation: Allocation, size: int, member: int
+    market: MarketView, state: WinnerExchanges, allocation: Allocation, size: int, member: int
 ) -> bool:
     """Make a member's best exchange, and say whether it had one."""
     home = state.seller[member]
     if 2 * state.unused[home] < market.width[home]:
         return False
-    best, companion = Exchange(0.0, 0.0, NOBODY, NOBODY), NOBODY
+    best, companion = WinnerExchange(0.0, 0.0, NOBODY, NOBODY), NOBODY
     for _ in range(1 + COMPANIONS):
         best = _best_exchange(market, state, allocation, size, member, companion, best)
         companion = _next_member_on(state, size, home, max(member, companion))
@@ -116,7 +120,7 @@ def _try_exchange(
 
 
 @inline
-def _next_member_on(state: Exchanges, size: int, seller: int, after: int) -> int:
+def _next_member_on(state: WinnerExchanges, size: int, seller: int, after: int) -> int:
     later: Any = np.int64(-2) << (after & 63)
     for word in range(after >> 6, words_for(size)):
         found, later = _members_on(state, word, seller) & later, np.int64(-1)
@@ -128,13 +132,13 @@ def _next_member_on(state: Exchanges, size: int, seller: int, after: int) -> int
 @inline
 def _best_exchange(
     market: MarketView,
-    state: Exchanges,
+    state: WinnerExchanges,
     allocation: Allocation,
     size: int,
     member: int,
     companion: int,
-    best: Exchange,
-) -> Exchange:
+    best: WinnerExchange,
+) -> WinnerExchange:
     """Return the best exchange of a member and its companion, if it is better than `best`."""
     buyer, home = state.buyer[member], state.seller[member]
     demand, vacated = market.demand[buyer], allocation.free[home] + allocation.held[buyer]
@@ -158,7 +162,7 @@ def _best_exchange(
             shift = demand - market.demand[other]
             unused_gain = shift * (state.unused[home] - state.unused[away] + shift)
             if (gain > best.gain) | ((gain == best.gain) & (unused_gain > best.unused_gain)):
-                best = Exchange(gain, unused_gain, partner, companion)
+                best = WinnerExchange(gain, unused_gain, partner, companion)
     return best
 
 
@@ -170,7 +174,7 @@ def _gain(market: MarketView, allocation: Allocation, seller: int, free: int) ->
 
 
 @inline
-def _candidates(state: Exchanges, word: int, home: int, demand: float, room: float) -> int:
+def _candidates(state: WinnerExchanges, word: int, home: int, demand: float, room: float) -> int:
     """Return one word of the members on other sellers who seem to fit both ways."""
     found: Any = np.int64(0)
     for shift in range(0, 64, LANES):
@@ -181,7 +185,7 @@ def _candidates(state: Exchanges, word: int, home: int, demand: float, room: flo
 
 
 @inline
-def _members_on(state: Exchanges, word: int, seller: int) -> int:
+def _members_on(state: WinnerExchanges, word: int, seller: int) -> int:
     found: Any = np.int64(0)
     for shift in range(0, 64, LANES):
         found |= bits(load(state.seller, 64 * word + shift) == seller) << shift
@@ -191,11 +195,11 @@ def _members_on(state: Exchanges, word: int, seller: int) -> int:
 @inline
 def _exchange(
     market: MarketView,
-    state: Exchanges,
+    state: WinnerExchanges,
     allocation: Allocation,
     size: int,
     member: int,
-    best: Exchange,
+    best: WinnerExchange,
 ) -> None:
     home, away = state.seller[member], state.seller[best.partner]
     _move(market, state, allocation, member, away)
@@ -211,7 +215,7 @@ def _exchange(
 
 @inline
 def _move(
-    market: MarketView, state: Exchanges, allocation: Allocation, member: int, seller: int
+    market: MarketView, state: WinnerExchanges, allocation: Allocation, member: int, seller: int
 ) -> None:
     buyer = state.buyer[member]
     state.unused[allocation.seller[buyer]] += market.demand[buyer]

@@ -14,32 +14,32 @@ from ..base.auction import NEVER, NOBODY, Allocation, MarketView, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set
 from .branches import prepare_branches, price_of
-from .greedy_prices import Greedy, price_winners, take_greedy
-from .unserved import Unserved, line_up, next_who_fits, resume, serve
+from .greedy_prices import GreedyState, price_winners, take_greedy
+from .unserved import Unserved, next_who_fits, order_parties, resume, serve
 
 FEW_BUYERS = 160  # Up to here, separate runs find the critical bids faster than branches do.
 
 
 @inline
-def take_scratch(market: MarketView, arena: Span[int]) -> Greedy:
+def take_scratch(market: MarketView, arena: Span[int]) -> GreedyState:
     return take_greedy(market, arena)
 
 
 @inline
-def prepare(market: MarketView, state: Greedy) -> None:
+def prepare(market: MarketView, state: GreedyState) -> None:
     set_order(market, state.branches.unserved)
     prepare_branches(state.branches)
 
 
 @inline
 def run(
-    market: MarketView, state: Greedy, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: GreedyState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     return take_turns(market, state.branches.unserved, allocation, absent, probing)
 
 
 @inline
-def price(market: MarketView, state: Greedy, winner: int, step: int, critical: bool) -> float:
+def price(market: MarketView, state: GreedyState, winner: int, step: int, critical: bool) -> float:
     if winner + step < market.buyers and (market.buyers > FEW_BUYERS or not critical):
         price_winners(market, state, winner, step, critical)
     return price_of(state.branches, winner)
@@ -49,7 +49,7 @@ def price(market: MarketView, state: Greedy, winner: int, step: int, critical: b
 def set_order(market: MarketView, state: Unserved) -> None:
     for seller in range(market.sellers):
         state.sorter.key[seller] = -market.width[seller]
-    line_up(market, state, True)
+    order_parties(market, state, True)
 
 
 @kernel

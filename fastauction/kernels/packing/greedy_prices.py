@@ -13,16 +13,16 @@ from .passes import branch_off, end_pass, follow_first_run, start_pass
 from .unserved import holds, need_at, next_who_fits, take_unserved
 
 
-class Greedy(NamedTuple):
+class GreedyState(NamedTuple):
     branches: Branches
-    granted: Span  # Per contender: a bit for each branch of a group.
-    free: Span  # In one branch: the seller's channels before each grant, and after the last.
-    per_mhz: Span  # The bid to beat, for a member who fits in just so many of those.
+    granted: Span[int]  # Per contender: a bit for each branch of a group.
+    free: Span[int]  # In one branch: the seller's channels before each grant, and after the last.
+    per_mhz: Span[float]  # The bid to beat, for a member who fits in just so many of those.
 
 
 @kernel
-def take_greedy(market: MarketView, arena: Span[int]) -> Greedy:
-    return Greedy(
+def take_greedy(market: MarketView, arena: Span[int]) -> GreedyState:
+    return GreedyState(
         take_branches(market, arena, take_unserved(market, arena)),
         take(arena, market.buyers + LANES, np.uint8),
         take(arena, market.buyers + 1 + LANES, np.int32),
@@ -32,7 +32,7 @@ def take_greedy(market: MarketView, arena: Span[int]) -> Greedy:
 
 @kernel
 def price_winners(
-    market: MarketView, state: Greedy, winner: int, step: int, critical: bool
+    market: MarketView, state: GreedyState, winner: int, step: int, critical: bool
 ) -> None:
     branches = state.branches
     while start_pass(market, branches, winner):
@@ -44,7 +44,7 @@ def price_winners(
 
 
 @inline
-def _take_turns(market: MarketView, state: Greedy, seller: int, critical: bool) -> None:
+def _take_turns(market: MarketView, state: GreedyState, seller: int, critical: bool) -> None:
     live, channels = state.branches.live[0], market.channels[seller]
     contenders = _list_contenders(market, state.branches, seller)
     for group in range(0, live, LANES):
@@ -73,7 +73,7 @@ def _list_contenders(market: MarketView, branches: Branches, seller: int) -> int
 
 
 @inline
-def _mark_grants(state: Greedy, contenders: int, group: int, channels: int) -> None:
+def _mark_grants(state: GreedyState, contenders: int, group: int, channels: int) -> None:
     branches, free = state.branches, splat(channels)
     for contender in range(contenders):
         need = branches.need[contender]
@@ -82,7 +82,7 @@ def _mark_grants(state: Greedy, contenders: int, group: int, channels: int) -> N
 
 
 @inline
-def _grant(market: MarketView, state: Greedy, contenders: int, branch: int, free: int) -> int:
+def _grant(market: MarketView, state: GreedyState, contenders: int, branch: int, free: int) -> int:
     """Serve the contenders marked for a branch, note the bids to beat, and return their number."""
     branches, grants, contender = state.branches, 0, NOBODY
     while True:
@@ -99,7 +99,9 @@ def _grant(market: MarketView, state: Greedy, contenders: int, branch: int, free
 
 
 @inline
-def _lower_prices(market: MarketView, state: Greedy, branch: int, seller: int, grants: int) -> None:
+def _lower_prices(
+    market: MarketView, state: GreedyState, branch: int, seller: int, grants: int
+) -> None:
     branches, unserved = state.branches, state.branches.unserved
     member, unsettled = branches.member[branch], False
     while member != NOBODY:

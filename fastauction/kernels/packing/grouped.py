@@ -20,9 +20,9 @@ MOST_CHANNELS = 63
 
 class Grouped(NamedTuple):
     branches: Branches
-    bid: Span  # Per contender.
-    best: Span  # A cell of -inf, and then one per number of channels.
-    taken: Span  # Per number of channels, per contender: a bit for each branch.
+    bid: Span[float]  # Per contender.
+    best: Span[float]  # A cell of -inf, and then one per number of channels.
+    taken: Span[int]  # Per number of channels, per contender: a bit for each branch.
     room: int  # The length of `taken`.
 
 

@@ -7,20 +7,18 @@ import numpy as np
 from ..base.auction import NOBODY, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES
-from ..lang.span import Span, is_set
+from ..lang.span import is_set
 from .branches import Branches, lower_price, serve_in, waits_in
 from .grouped import Grouped, can_group, loss_in_group, next_taken, tabulate_group
 from .narrowing import LARGE, narrow
 from .passes import branch_off, end_pass, follow_first_run, start_pass
-from .shortlist import ROOMY, Shortlist, forget_claims, list_contenders, write_item
-from .tables import Packing, best_within, choose, loss_within, tabulate
+from .shortlist import ROOMY, Shortlist, chosen_place, forget_claims, list_contenders, write_item
+from .tables import choose, loss_within, tabulate
 from .unserved import need_at
 
 
-class Knapsack(NamedTuple):
+class KnapsackState(NamedTuple):
     shortlist: Shortlist
-    packing: Packing
-    unit: Span  # Per seller: a common factor of its needs, in which its table counts channels.
     grouped: Grouped
 
 
@@ -34,7 +32,7 @@ class _Turn(NamedTuple):
 
 @kernel
 def price_winners(
-    market: MarketView, state: Knapsack, winner: int, step: int, critical: bool
+    market: MarketView, state: KnapsackState, winner: int, step: int, critical: bool
 ) -> None:
     branches = state.grouped.branches
     while start_pass(market, branches, winner):
@@ -46,8 +44,8 @@ def price_winners(
 
 
 @inline
-def _take_turns(market: MarketView, state: Knapsack, seller: int, critical: bool) -> None:
-    grouped, branches, unit = state.grouped, state.grouped.branches, state.unit[seller]
+def _take_turns(market: MarketView, state: KnapsackState, seller: int, critical: bool) -> None:
+    grouped, branches, unit = state.grouped, state.grouped.branches, state.shortlist.unit[seller]
     capacity = market.channels[seller] // max(unit, 1)
     turn = _Turn(seller, unit, capacity, _list_contenders(market, state, seller), critical)
     for branch in range(branches.live[0]):
@@ -66,13 +64,13 @@ def _take_turns(market: MarketView, state: Knapsack, seller: int, critical: bool
 
 
 @inline
-def _list_contenders(market: MarketView, state: Knapsack, seller: int) -> int:
-    shortlist, packing, branches = state.shortlist, state.packing, state.grouped.branches
-    unit, somewhere, everywhere = state.unit[seller], branches.somewhere, branches.everywhere
-    count = list_contenders(market, shortlist, packing, seller, unit, somewhere, everywhere)
+def _list_contenders(market: MarketView, state: KnapsackState, seller: int) -> int:
+    shortlist, table, branches = state.shortlist, state.shortlist.table, state.grouped.branches
+    somewhere, everywhere, free = branches.somewhere, branches.everywhere, market.channels[seller]
+    count = list_contenders(market, shortlist, seller, free, somewhere, everywhere)
     for item in range(count):
-        branches.contender[item], branches.need[item] = shortlist.place[item], packing.need[item]
-        state.grouped.bid[item] = packing.bid[item]
+        branches.contender[item], branches.need[item] = shortlist.place[item], table.need[item]
+        state.grouped.bid[item] = table.bid[item]
     return count
 
 
@@ -119,8 +117,8 @@ def _serve_in_group(market: MarketView, grouped: Grouped, turn: _Turn, branch: i
 
 
 @inline
-def _serve_alone(market: MarketView, state: Knapsack, turn: _Turn, branch: int) -> bool:
-    packing, branches, capacity = state.packing, state.grouped.branches, turn.capacity
+def _serve_alone(market: MarketView, state: KnapsackState, turn: _Turn, branch: int) -> bool:
+    table, branches, capacity = state.shortlist.table, state.grouped.branches, turn.capacity
     member, unsettled = branches.member[branch], False
     items, large, settled, narrowed = NOBODY, 0, 0, False
     while member != NOBODY and not is_set(market.stop):
@@ -130,28 +128,27 @@ def _serve_alone(market: MarketView, state: Knapsack, turn: _Turn, branch: int) 
             narrowed = items * capacity >= LARGE
             if narrowed:
                 within = less if less >= 0 else capacity
-                items, settled = narrow(state.shortlist, packing, items, capacity, within)
+                items, settled = narrow(state.shortlist, items, capacity, within)
                 capacity -= settled
-            large = tabulate(packing, items, capacity, market.stop)
+            large = tabulate(table, items, capacity, market.stop)
         if not turn.critical:
             break
-        loss = loss_within(packing, items, large, capacity, max(less - settled, -1))
+        loss = loss_within(table, items, large, capacity, max(less - settled, -1))
         unsettled |= lower_price(market, branches, member, loss)
         member = branches.next_member[member]
-    leader = best_within(packing, large, capacity)[1]
-    for winner in range(choose(packing, items, large, leader, capacity)):
-        serve_in(branches, branch, state.shortlist.place[packing.chosen[winner]])
+    for winner in range(choose(table, items, large, capacity)):
+        serve_in(branches, branch, chosen_place(state.shortlist, winner))
     return unsettled
 
 
 @inline
-def _list_waiting(state: Knapsack, turn: _Turn, branch: int) -> int:
+def _list_waiting(state: KnapsackState, turn: _Turn, branch: int) -> int:
     """Make items of the contenders who wait in one branch, as many of each need as fit together."""
     shortlist, branches, items = state.shortlist, state.grouped.branches, 0
     forget_claims(shortlist, turn.capacity)
     for contender in range(turn.contenders):
         place, need = branches.contender[contender], branches.need[contender]
-        write_item(shortlist, state.packing, items, place, need)
+        write_item(shortlist, items, place, need)
         waits = waits_in(branches, branch, place)
         shortlist.claimed[need] += need * waits
         items += waits & int(shortlist.claimed[need] <= turn.capacity)

@@ -15,7 +15,7 @@ full table, to the last bit.
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span
 from .shortlist import Shortlist
-from .tables import Packing
+from .tables import KnapsackTable
 
 LARGE = 2**15  # Items x channels. A smaller table is filled faster than it is narrowed.
 _MARGIN = 1e-7  # Above the rounding of a sum of as many bids as a market can have.
@@ -25,44 +25,42 @@ _MOST_PIVOTS = 64
 
 
 @kernel
-def narrow(
-    shortlist: Shortlist, packing: Packing, items: int, capacity: int, less: int
-) -> tuple[int, int]:
+def narrow(shortlist: Shortlist, items: int, capacity: int, less: int) -> tuple[int, int]:
     """Keep what the best sets within `capacity` and within `less` channels may hold.
 
     Return how many items remain, and the channels of those that are settled in both.
     """
-    per_channel = shortlist.unserved.sorter.key
+    table, per_channel = shortlist.table, shortlist.unserved.sorter.key
     for item in range(items):
-        per_channel[item] = packing.bid[item] / packing.need[item]
-    price, slack = other_price, other_slack = _price_and_slack(packing, per_channel, items, less)
+        per_channel[item] = table.bid[item] / table.need[item]
+    price, slack = other_price, other_slack = _price_and_slack(table, per_channel, items, less)
     if less < capacity:
-        price, slack = _price_and_slack(packing, per_channel, items, capacity)
+        price, slack = _price_and_slack(table, per_channel, items, capacity)
     kept, settled = 0, 0
     for item in range(items):
-        need, bid = packing.need[item], packing.bid[item]
+        need, bid = table.need[item], table.bid[item]
         surplus, other_surplus = bid - price * need, bid - other_price * need
         in_both = (surplus > slack) & (other_surplus > other_slack) & (need <= less)
-        packing.need[kept], packing.bid[kept] = 0 if in_both else need, bid
+        table.need[kept], table.bid[kept] = 0 if in_both else need, bid
         shortlist.place[kept] = shortlist.place[item]
         settled += need if in_both else 0
         kept += (surplus >= -slack) | ((other_surplus >= -other_slack) & (need <= less))
-    return _without_misfits(shortlist, packing, kept, capacity - settled), settled
+    return _without_misfits(shortlist, kept, capacity - settled), settled
 
 
 @inline
-def _without_misfits(shortlist: Shortlist, packing: Packing, items: int, capacity: int) -> int:
-    kept = 0
+def _without_misfits(shortlist: Shortlist, items: int, capacity: int) -> int:
+    table, kept = shortlist.table, 0
     for item in range(items):
-        packing.need[kept], packing.bid[kept] = packing.need[item], packing.bid[item]
+        table.need[kept], table.bid[kept] = table.need[item], table.bid[item]
         shortlist.place[kept] = shortlist.place[item]
-        kept += packing.need[item] <= capacity
+        kept += table.need[item] <= capacity
     return kept
 
 
 @kernel
 def _price_and_slack(
-    packing: Packing, per_channel: Span, items: int, channels: int
+    table: KnapsackTable, per_channel: Span[float], items: int, channels: int
 ) -> tuple[float, float]:
     """Fill the channels by bid per channel. Return the price at which they first run short, and
     how far its bound lies above that filling."""
@@ -70,28 +68,28 @@ def _price_and_slack(
     for _ in range(_MOST_FILLS):
         count = 0
         for item in range(items):
-            packing.chosen[count] = item
-            count += (per_channel[item] < ceiling) & (packing.need[item] <= room)
-        ceiling, room, bids = _fill_to_margin(packing, per_channel, count, room)
+            table.chosen[count] = item
+            count += (per_channel[item] < ceiling) & (table.need[item] <= room)
+        ceiling, room, bids = _fill_to_margin(table, per_channel, count, room)
         price, filled = max(price, ceiling), filled + bids
         if ceiling == 0 or room == 0:
             break
     bound = price * channels
     for item in range(items):
-        surplus = packing.bid[item] - price * packing.need[item]
-        bound += max(surplus, 0.0) if packing.need[item] <= channels else 0.0
+        surplus = table.bid[item] - price * table.need[item]
+        bound += max(surplus, 0.0) if table.need[item] <= channels else 0.0
     return price, bound * (1 + _MARGIN) - filled
 
 
 @inline
 def _fill_to_margin(
-    packing: Packing, per_channel: Span, count: int, room: int
+    table: KnapsackTable, per_channel: Span[float], count: int, room: int
 ) -> tuple[float, int, float]:
-    """Take the items listed in `packing.chosen`, best first, until some do not fit (quickselect).
+    """Take the items listed in `table.chosen`, best first, until some do not fit (quickselect).
 
     Return their bid per channel, or 0 if all fit; the channels left; and the bids taken.
     """
-    listed, margin, filled = packing.chosen, 0.0, 0.0
+    listed, margin, filled = table.chosen, 0.0, 0.0
     for _ in range(_MOST_PIVOTS):
         if count == 0:
             return margin, room, filled
@@ -99,7 +97,7 @@ def _fill_to_margin(
         for entry in range(count):
             item = listed[entry]
             taken = per_channel[item] >= pivot
-            needs, bids = needs + packing.need[item] * taken, bids + packing.bid[item] * taken
+            needs, bids = needs + table.need[item] * taken, bids + table.bid[item] * taken
         fits, kept = needs <= room, 0
         for entry in range(count):
             item = listed[kept] = listed[entry]

@@ -15,26 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import (
-    NEVER,
-    NOBODY,
-    Allocation,
-    MarketView,
-    grant,
-    has_room,
-    need_of,
-    refuse,
-)
-from ..base.limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView, grant, need_of
 from ..lang.bitset import bit
 from ..lang.compiler import inline, kernel
-from ..lang.lanes import padded
-from ..lang.span import Span, is_set, take
-from . import knapsack
+from ..lang.span import Span, is_set
 from .chains import Chains, anyone_fits, best_chain, follow_chain, prepare_chains, take_chains
-from .exchanges import Exchanges, gather_free_channels, take_exchanges
-from .knapsack import size_tables
-from .narrowing import LARGE, narrow
+from .exchanges import WinnerExchanges, gather_free_channels, take_exchanges
+from .knapsack import best_set
 from .scores import (
     Scores,
     Served,
@@ -48,35 +35,24 @@ from .scores import (
     take_scores,
     terms_of,
 )
-from .shortlist import ROOMY, Shortlist, list_items, prepare_shortlist, take_shortlist
-from .tables import Packing, best_within, choose, loss_within, tabulate, take_packing
-from .unserved import line_up, resume, take_unserved
+from .shortlist import LIMIT as LIMIT
+from .shortlist import ROOMY, Shortlist, chosen_place, list_items, prepare_shortlist, take_shortlist
+from .unserved import count_channels, order_parties, resume
 
-LIMIT = knapsack.LIMIT
 ROUNDS = 2
 
 
-class Refill(NamedTuple):
+class RefillState(NamedTuple):
     shortlist: Shortlist
-    packing: Packing
-    unit: Span  # Per seller: a common factor of its needs, in which its table counts channels.
     scores: Scores
-    exchanges: Exchanges
+    exchanges: WinnerExchanges
     chains: Chains
 
 
 @kernel
-def take_scratch(market: MarketView, arena: Span[int]) -> Refill:
-    unit = take(arena, market.sellers, np.int64)
-    span, cells = size_tables(market, unit) if has_room(arena) else (0, 0)
-    if market.masked and span <= MAX_KNAPSACK_SPAN:  # A bonus can put any buyer in a table.
-        cells = market.buyers * padded(span + 1)
-    if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
-        refuse(arena)
-    return Refill(
-        take_shortlist(market, arena, take_unserved(market, arena), span),
-        take_packing(arena, market.buyers, span, cells),
-        unit,
+def take_scratch(market: MarketView, arena: Span[int]) -> RefillState:
+    return RefillState(
+        take_shortlist(market, arena, market.masked),  # A bonus can put any buyer in a table.
         take_scores(market, arena),
         take_exchanges(market, arena),
         take_chains(market, arena),
@@ -84,10 +60,10 @@ def take_scratch(market: MarketView, arena: Span[int]) -> Refill:
 
 
 @kernel
-def prepare(market: MarketView, state: Refill) -> None:
+def prepare(market: MarketView, state: RefillState) -> None:
     unserved = state.shortlist.unserved
     order_sellers(market, state.scores, unserved.sorter.key)
-    line_up(market, unserved, False)
+    order_parties(market, unserved, False)
     if not is_set(market.stop):
         prepare_shortlist(market, state.shortlist)
         prepare_scores(market, state.scores, unserved)
@@ -96,7 +72,7 @@ def prepare(market: MarketView, state: Refill) -> None:
 
 @kernel
 def run(
-    market: MarketView, state: Refill, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: RefillState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     if is_set(market.stop):
         return np.nan
@@ -119,7 +95,7 @@ def run(
             winners, needed = _best_set(market, state, allocation, seller, terms, probe)
             critical = min(critical, needed)
             for winner in range(winners):
-                place = state.shortlist.place[state.packing.chosen[winner]]
+                place = chosen_place(state.shortlist, winner)
                 buyer = _admit(market, state, allocation, place, seller)
                 served = count_served(market, served, buyer)
                 if absent == NOBODY and not refills:
@@ -132,73 +108,60 @@ def run(
 
 @inline
 def _resume(
-    market: MarketView, state: Refill, allocation: Allocation, absent: int
+    market: MarketView, state: RefillState, allocation: Allocation, absent: int
 ) -> tuple[int, Served]:
     """Restore the first turns, which `absent` lost. Return the next turn, and who was served."""
     first_turn = resume(market, state.shortlist.unserved, allocation, absent, False)
-    for seller in range(market.sellers):
-        allocation.free[seller] = market.channels[seller]
+    count_channels(market, allocation)
     served = nobody_served()
     for buyer in range(market.buyers):
-        seller = allocation.seller[buyer]
-        if seller != NOBODY:
-            grant(allocation, buyer, seller, need_of(market, buyer, seller))
+        if allocation.seller[buyer] != NOBODY:
             served = count_served(market, served, buyer)
     return first_turn, served
 
 
 @inline
 def _best_set(
-    market: MarketView, state: Refill, allocation: Allocation, seller: int, terms: Terms, probe: int
+    market: MarketView,
+    state: RefillState,
+    allocation: Allocation,
+    seller: int,
+    terms: Terms,
+    probe: int,
 ) -> tuple[int, float]:
-    """List in `packing.chosen` the waiting buyers with whom a seller fills its free channels.
+    """Choose the waiting buyers with whom a seller fills its free channels.
 
     Return their number, and the bid with which the buyer `probe` would have been among them.
     """
-    shortlist, packing = state.shortlist, state.packing
-    unit, capacity = state.unit[seller], allocation.free[seller]
+    shortlist, free = state.shortlist, allocation.free[seller]
     need = NEVER if probe == NOBODY else need_of(market, probe, seller)
-    fits = need <= capacity
-    items = list_items(_unsold(market, allocation), shortlist, packing, seller, unit)
-    if unit == ROOMY or items == 0:
-        for item in range(items):
-            packing.chosen[item] = item
-        return items, 0.0 if fits else np.inf
-    items, weight = score_items(market, state.scores, shortlist, packing, items, terms, unit, probe)
-    if unit > 1:
-        capacity, need = capacity // unit, need // unit
-    less = capacity - need if fits else capacity
-    if items * capacity >= LARGE:
-        items, settled = narrow(shortlist, packing, items, capacity, less)
-        capacity, less = capacity - settled, less - settled
-    large = tabulate(packing, items, capacity, market.stop)
-    needed = np.inf
-    if fits:
-        needed = bid_for(loss_within(packing, items, large, capacity, less), terms.toll, weight)
-    leader = best_within(packing, large, capacity)[1]
-    return choose(packing, items, large, leader, capacity), needed
+    items, weight = list_items(market, shortlist, seller, free), 1.0
+    if items and shortlist.unit[seller] != ROOMY:
+        items, weight = score_items(market, state.scores, shortlist, items, terms, probe)
+    winners, score = best_set(market, shortlist, items, seller, free, need)
+    return winners, bid_for(score, terms.deduction, weight)
 
 
 @inline
 def _serve_by_chains(
-    market: MarketView, state: Refill, allocation: Allocation, seller: int, absent: int
+    market: MarketView, state: RefillState, allocation: Allocation, seller: int, absent: int
 ) -> float:
     """Serve buyers while a chain from this seller makes room. Return the bid `absent` needs."""
     unserved, needed = state.shortlist.unserved, np.inf
     while anyone_fits(state.chains, allocation, seller) and not is_set(market.stop):
-        place, link, absent_fits = best_chain(state.chains, unserved, allocation, seller, absent)
+        place, hop, absent_fits = best_chain(state.chains, unserved, allocation, seller, absent)
         if absent_fits:
             needed = min(needed, 0.0 if place == NOBODY else state.shortlist.bid[place])
         if place == NOBODY:
             break
-        host = follow_chain(market, state.chains, allocation, link)
+        host = follow_chain(market, state.chains, allocation, hop)
         _admit(market, state, allocation, place, host)
     return needed
 
 
 @inline
 def _admit(
-    market: MarketView, state: Refill, allocation: Allocation, place: int, seller: int
+    market: MarketView, state: RefillState, allocation: Allocation, place: int, seller: int
 ) -> int:
     """Serve the waiting buyer at a place in bid order, and return the buyer."""
     unserved = state.shortlist.unserved
@@ -206,20 +169,3 @@ def _admit(
     unserved.waiting[place >> 6] ^= bit(place)
     grant(allocation, buyer, seller, need_of(market, buyer, seller))
     return buyer
-
-
-@inline
-def _unsold(market: MarketView, allocation: Allocation) -> MarketView:
-    """Return the market in which each seller has only its free channels."""
-    return MarketView(
-        market.buyers,
-        market.sellers,
-        market.demand,
-        market.bid,
-        allocation.free,
-        market.width,
-        market.masked,
-        market.eligible,
-        market.reserve,
-        market.stop,
-    )

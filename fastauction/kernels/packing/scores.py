@@ -1,10 +1,10 @@
 """The order of the sellers in `refill`, and what a bid is worth to each in its first turn.
 
-    score = max(bid - toll, 7/8 x bid) x weight
+    score = max(bid - deduction, 7/8 x bid) x weight
 
-The toll is the same for every buyer, so it makes a seller prefer a few large buyers to many small
-ones. That keeps small buyers for the gaps that remain at the end. The weight is above 1 for a buyer
-whose mask leaves it few of the later sellers.
+The deduction is the same for every buyer, so it makes a seller prefer a few large buyers to many
+small ones. That keeps small buyers for the gaps that remain at the end. The weight is above 1 for a
+buyer whose mask leaves it few of the later sellers.
 
 Both are worked out from the sellers, the mask, the number of buyers and the winners so far. They
 must never read a waiting buyer's bid or demand, nor whether it meets the reserve. Their factors are
@@ -19,23 +19,22 @@ from ..base.auction import NOBODY, MarketView, can_use, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .shortlist import Shortlist
-from .tables import Packing
-from .unserved import Unserved
+from .unserved import Unserved, holds
 
-LEAST_KEPT = 7 / 8  # The toll leaves at least this share of a bid.
-FEW_SELLERS = 64  # With more, small buyers are plentiful, and the toll shrinks in proportion.
+LEAST_KEPT = 7 / 8  # The deduction leaves at least this share of a bid.
+FEW_SELLERS = 64  # With more, small buyers are plentiful, and the deduction shrinks in proportion.
 CHANCES = 8  # A buyer who can use this many later sellers has no bonus.
 FADING = 3 / 4  # Each later seller that a buyer can use leaves it this share of the bonus.
 
 
 class Scores(NamedTuple):
-    users: Span  # Per seller: how many buyers its mask allows.
-    offered: Span  # Per turn, and after the last: the bandwidth of the earlier sellers.
-    faded: Span  # The powers of FADING, up to CHANCES.
+    users: Span[int]  # Per seller: how many buyers its mask allows.
+    offered: Span[float]  # Per turn, and after the last: the bandwidth of the earlier sellers.
+    faded: Span[float]  # The powers of FADING, up to CHANCES.
     # Per turn, a linked list of the buyers with a bonus, in bid order. An entry is a buyer's
     # place x CHANCES + the number of later sellers that it can use.
-    first_entry: Span
-    next_entry: Span
+    first_entry: Span[int]
+    next_entry: Span[int]
 
 
 class Served(NamedTuple):
@@ -51,7 +50,7 @@ class Terms(NamedTuple):
     """How one turn scores bids."""
 
     turn: int
-    toll: float
+    deduction: float
     bonus: float
 
 
@@ -67,7 +66,7 @@ def take_scores(market: MarketView, arena: Span[int]) -> Scores:
 
 
 @kernel
-def order_sellers(market: MarketView, scores: Scores, key: Span) -> None:
+def order_sellers(market: MarketView, scores: Scores, key: Span[float]) -> None:
     """Write sort keys that put first the seller with the least bandwidth x (share of users)²."""
     for seller in range(market.sellers):
         scores.users[seller] = 0 if market.masked else market.buyers
@@ -131,11 +130,11 @@ def count_served(market: MarketView, served: Served, buyer: int) -> Served:
 def terms_of(market: MarketView, scores: Scores, served: Served, turn: int, seller: int) -> Terms:
     has_bonus = scores.first_entry[turn] != NOBODY
     bonus = _bonus(scores.users[seller], served) if has_bonus else 0.0
-    return Terms(turn, _toll(market, scores, served, turn), bonus)
+    return Terms(turn, _deduction(market, scores, served, turn), bonus)
 
 
 @inline
-def _toll(market: MarketView, scores: Scores, served: Served, turn: int) -> float:
+def _deduction(market: MarketView, scores: Scores, served: Served, turn: int) -> float:
     """Up to an eighth of the lowest winning bid, and less if many buyers are going to lose."""
     if served.winners == 0 or turn == market.sellers - 1:
         return 0.0
@@ -155,36 +154,22 @@ def _bonus(users: int, served: Served) -> float:
 
 @inline
 def score_items(
-    market: MarketView,
-    scores: Scores,
-    shortlist: Shortlist,
-    packing: Packing,
-    items: int,
-    terms: Terms,
-    unit: int,
-    probe: int,
+    market: MarketView, scores: Scores, shortlist: Shortlist, items: int, terms: Terms, probe: int
 ) -> tuple[int, float]:
     """Turn the bids of a shortlist into scores. Return its new length, and `probe`'s weight."""
     if terms.bonus > 0:
-        return _merge_bonuses(market, scores, shortlist, packing, items, terms, unit, probe)
+        return _merge_bonuses(market, scores, shortlist, items, terms, probe)
     for item in range(items):
-        packing.bid[item] = _after_toll(packing.bid[item], terms.toll)
+        shortlist.table.bid[item] = _after_deduction(shortlist.table.bid[item], terms.deduction)
     return items, 1.0
 
 
 @inline
 def _merge_bonuses(
-    market: MarketView,
-    scores: Scores,
-    shortlist: Shortlist,
-    packing: Packing,
-    items: int,
-    terms: Terms,
-    unit: int,
-    probe: int,
+    market: MarketView, scores: Scores, shortlist: Shortlist, items: int, terms: Terms, probe: int
 ) -> tuple[int, float]:
     """A shortlist goes by bids, so it may lack buyers with a bonus. Add them, in bid order."""
-    unserved, listed = shortlist.unserved, packing.chosen
+    unserved, table, listed = shortlist.unserved, shortlist.table, shortlist.table.chosen
     seller, entry = unserved.seller[terms.turn], scores.first_entry[terms.turn]
     common = scores.faded[min(market.sellers - 1 - terms.turn, CHANCES)]
     for item in range(items):
@@ -200,19 +185,19 @@ def _merge_bonuses(
         buyer = unserved.ranking.order[place]
         probe_weight = weight if buyer == probe else probe_weight
         need = need_of(market, buyer, seller)
-        if unserved.waiting[place >> 6] >> (place & 63) & 1 and need <= market.channels[seller]:
-            shortlist.place[merged], packing.need[merged] = place, need // unit
-            packing.bid[merged] = _after_toll(market.bid[buyer], terms.toll) * weight
+        if holds(unserved.waiting, place) and need <= market.channels[seller]:
+            shortlist.place[merged], table.need[merged] = place, need // shortlist.unit[seller]
+            table.bid[merged] = _after_deduction(market.bid[buyer], terms.deduction) * weight
             merged += 1
     return merged, probe_weight
 
 
 @inline
-def _after_toll(bid: float, toll: float) -> float:
-    return max(bid - toll, bid * LEAST_KEPT)
+def _after_deduction(bid: float, deduction: float) -> float:
+    return max(bid - deduction, bid * LEAST_KEPT)
 
 
 @inline
-def bid_for(score: float, toll: float, weight: float) -> float:
+def bid_for(score: float, deduction: float, weight: float) -> float:
     """Return the bid that has this score."""
-    return min(score / weight + toll, score / weight / LEAST_KEPT)
+    return min(score / weight + deduction, score / weight / LEAST_KEPT)

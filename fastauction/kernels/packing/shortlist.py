@@ -5,29 +5,39 @@ order. More than that: a buyer is not served unless it fits beside all the earli
 more than it does, since any of those could take its place. The others are left out of the table.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, MarketView
+from ..base.auction import NEVER, MarketView, has_room, need_of, refuse, takes_part
+from ..base.limits import MAX_KNAPSACK_CELLS, MAX_KNAPSACK_SPAN
 from ..lang.bitset import lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, padded, store
-from ..lang.span import Span, take
-from .ladders import has_ladder, needs_on, pick_best
-from .tables import Packing
-from .unserved import Unserved, holds, may_fit, need_at
+from ..lang.span import Span, is_set, take
+from .buyers_by_need import is_indexed, needs_on, pick_best
+from .tables import KnapsackTable, take_table
+from .unserved import Unserved, holds, may_fit, need_at, take_unserved
 
+LIMIT = (
+    f"a seller's table would be over {MAX_KNAPSACK_SPAN:,} channels wide, "
+    f"or have over {MAX_KNAPSACK_CELLS:,} cells (buyers x channels)"
+)
+_SMALL = 255  # A table for so few channels is not worth shrinking.
 ROOMY = 0  # The unit of a seller with room for everyone who fits, which needs no table.
 _FEW_WORDS = 4  # Up to here it is faster to pick from every word than to search for each item.
 
 
 class Shortlist(NamedTuple):
     unserved: Unserved
-    bid: Span  # Per place in bid order.
-    picked: Span  # A set of places, empty between calls.
-    claimed: Span  # Per need: the channels that its best buyers would fill.
-    place: Span  # Per item of the packing.
+    table: KnapsackTable
+    unit: Span[int]  # Per seller: a common factor of its needs, in which its table counts channels.
+    most_units: int  # Of any seller that needs a table.
+    bid: Span[float]  # Per place in bid order.
+    picked: Span[int]  # A set of places, empty between calls.
+    claimed: Span[int]  # Per need: the channels that its best buyers would fill.
+    place: Span[int]  # Per item of the table.
 
 
 class _Claims(NamedTuple):
@@ -39,16 +49,56 @@ class _Claims(NamedTuple):
 
 
 @kernel
-def take_shortlist(
-    market: MarketView, arena: Span[int], unserved: Unserved, capacity: int
-) -> Shortlist:
+def take_shortlist(market: MarketView, arena: Span[int], holds_anyone: bool) -> Shortlist:
+    """With `holds_anyone`, the caller may add any buyer to the items."""
+    unit = take(arena, market.sellers, np.int64)
+    span, cells = _size_tables(market, unit) if has_room(arena) else (0, 0)
+    if holds_anyone and span <= MAX_KNAPSACK_SPAN:
+        cells = market.buyers * padded(span + 1)
+    if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
+        refuse(arena)
     return Shortlist(
-        unserved,
+        take_unserved(market, arena),
+        take_table(arena, market.buyers, span, cells),
+        unit,
+        span,
         take(arena, market.buyers, np.float64),
         take(arena, words_for(market.buyers), np.int64),
-        take(arena, padded(capacity + 1), np.int64),
+        take(arena, padded(span + 1), np.int64),
         take(arena, market.buyers, np.int64),
     )
+
+
+@inline
+def _size_tables(market: MarketView, units: Span[int]) -> tuple[int, int]:
+    """Choose each seller's unit. Return the longest row and the largest table of any run."""
+    span, cells = 0, 0
+    for seller in range(market.sellers):
+        unit, items = 1, market.buyers
+        if market.channels[seller] > _SMALL and not is_set(market.stop):
+            unit, items = _survey(market, seller)
+        units[seller] = unit
+        if unit != ROOMY:
+            capacity = market.channels[seller] // unit
+            # The shortlist holds at most capacity / need buyers of each need: a harmonic sum.
+            items = min(items, capacity * (7 if capacity <= _SMALL else 22))
+            span, cells = max(span, capacity), max(cells, items * padded(capacity + 1))
+            if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
+                break
+    return span, cells
+
+
+@inline
+def _survey(market: MarketView, seller: int) -> tuple[int, int]:
+    """Return a seller's unit, and how many buyers fit it."""
+    unit, fitting, total = 0, 0, 0
+    for buyer in range(market.buyers):
+        need = need_of(market, buyer, seller)
+        if need <= market.channels[seller] and takes_part(market, buyer):
+            unit = unit if unit == 1 else math.gcd(unit, need)
+            fitting += 1
+            total += need
+    return (unit if total > market.channels[seller] else ROOMY), fitting
 
 
 @inline
@@ -61,21 +111,19 @@ def prepare_shortlist(market: MarketView, state: Shortlist) -> None:
 
 
 @inline
-def list_items(
-    market: MarketView, state: Shortlist, packing: Packing, seller: int, unit: int
-) -> int:
-    """Fill in a seller's items, with needs counted in `unit` channels. Return their number."""
-    ladders, words = state.unserved.ladders, words_for(state.unserved.ranking.size)
+def list_items(market: MarketView, state: Shortlist, seller: int, free: int) -> int:
+    """Fill in the items for a seller's free channels, with needs in units. Return their number."""
+    by_need, words = state.unserved.by_need, words_for(state.unserved.ranking.size)
     waiting = state.unserved.waiting
-    if words > _FEW_WORDS or not has_ladder(ladders, seller):
-        return list_contenders(market, state, packing, seller, unit, waiting, waiting)
-    pick_best(market, ladders, seller, waiting, words, state.picked)
-    needs, items = needs_on(market, ladders, seller), 0
+    if words > _FEW_WORDS or not is_indexed(by_need, seller):
+        return list_contenders(market, state, seller, free, waiting, waiting)
+    pick_best(market, by_need, seller, free, waiting, words, state.picked)
+    needs, items = needs_on(market, by_need, seller), 0
     for word in range(words):
         picked, state.picked[word] = state.picked[word], 0
         while picked:
             place, picked = 64 * word + lowest_bit(picked), without_lowest(picked)
-            write_item(state, packing, items, place, needs[place])
+            write_item(state, items, place, needs[place])
             items += 1
     return items
 
@@ -84,18 +132,17 @@ def list_items(
 def list_contenders(
     market: MarketView,
     state: Shortlist,
-    packing: Packing,
     seller: int,
-    unit: int,
-    somewhere: Span,
-    everywhere: Span,
+    free: int,
+    somewhere: Span[int],
+    everywhere: Span[int],
 ) -> int:
     """Like `list_items`, for several runs at once: list whoever is an item in one of them.
 
     The two sets hold the buyers who wait in some of the runs, and those who wait in all.
     """
-    unserved, roomy, unit = state.unserved, unit == ROOMY, max(unit, 1)
-    capacity = market.channels[seller] // unit
+    unserved, roomy, unit = state.unserved, state.unit[seller] == ROOMY, max(state.unit[seller], 1)
+    capacity = free // unit
     forget_claims(state, 0 if roomy else capacity)
     items, claims = 0, _Claims(capacity, 0, 0)
     for word in range(words_for(unserved.ranking.size)):
@@ -105,7 +152,7 @@ def list_contenders(
             need = need_at(market, unserved, place, seller)
             if need <= claims.limit * unit:
                 need = need // unit if unit > 1 else need
-                write_item(state, packing, items, place, need)
+                write_item(state, items, place, need)
                 items += 1
                 if not roomy and holds(everywhere, place):
                     claims = _claim(state, claims, need, capacity)
@@ -131,5 +178,11 @@ def forget_claims(state: Shortlist, capacity: int) -> None:
 
 
 @inline
-def write_item(state: Shortlist, packing: Packing, item: int, place: int, need: int) -> None:
-    state.place[item], packing.need[item], packing.bid[item] = place, need, state.bid[place]
+def write_item(state: Shortlist, item: int, place: int, need: int) -> None:
+    state.place[item], state.table.need[item], state.table.bid[item] = place, need, state.bid[place]
+
+
+@inline
+def chosen_place(state: Shortlist, winner: int) -> int:
+    """Return the place of the first, second, ... item of the set that the table has chosen."""
+    return state.place[state.table.chosen[winner]]

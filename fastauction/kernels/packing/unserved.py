@@ -8,24 +8,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, MarketView, can_use, capped_need, reach
+from ..base.auction import (
+    NEVER,
+    NOBODY,
+    Allocation,
+    MarketView,
+    can_use,
+    capped_need,
+    grant,
+    need_of,
+    reach,
+)
 from ..base.sorting import Ranking, Sorter, rank_buyers, sort, take_ranking, take_sorter
 from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, store
 from ..lang.span import Span, take
-from .ladders import Ladders, build_ladders, fitting, has_ladder, needs_on, take_ladders
+from .buyers_by_need import (
+    BuyersByNeed,
+    fitting,
+    index_by_need,
+    is_indexed,
+    needs_on,
+    take_buyers_by_need,
+)
 
 
 class Unserved(NamedTuple):
     sorter: Sorter
     ranking: Ranking
-    ladders: Ladders
-    seller: Span  # Per turn.
-    demand: Span  # Per place.
-    waiting: Span  # A set of places.
-    turn_won: Span  # Per place, in the first run; NEVER for a loser.
-    place: Span  # Per buyer.
+    by_need: BuyersByNeed
+    seller: Span[int]  # Per turn.
+    demand: Span[float]  # Per place.
+    waiting: Span[int]  # A set of places.
+    turn_won: Span[int]  # Per place, in the first run; NEVER for a loser.
+    place: Span[int]  # Per buyer.
 
 
 @kernel
@@ -33,7 +50,7 @@ def take_unserved(market: MarketView, arena: Span[int]) -> Unserved:
     return Unserved(
         take_sorter(market, arena),
         take_ranking(market, arena),
-        take_ladders(market, arena),
+        take_buyers_by_need(market, arena),
         take(arena, market.sellers, np.int64),
         take(arena, market.buyers + 64, np.float64),
         take(arena, words_for(market.buyers), np.int64),
@@ -43,7 +60,7 @@ def take_unserved(market: MarketView, arena: Span[int]) -> Unserved:
 
 
 @inline
-def line_up(market: MarketView, state: Unserved, per_mhz: bool) -> None:
+def order_parties(market: MarketView, state: Unserved, per_mhz: bool) -> None:
     """Order the sellers by `state.sorter.key`, greatest first, and rank the buyers."""
     sort(state.sorter, market.sellers, state.seller, market.stop)
     rank_buyers(market, state.sorter, state.ranking, per_mhz)
@@ -54,7 +71,7 @@ def line_up(market: MarketView, state: Unserved, per_mhz: bool) -> None:
         state.turn_won[place] = NEVER
     store(state.demand, count, np.inf)
     store(state.turn_won, count, NOBODY)
-    build_ladders(market, state.ladders, state.ranking, state.demand)
+    index_by_need(market, state.by_need, state.ranking, state.demand)
 
 
 @inline
@@ -78,6 +95,17 @@ def resume(
 
 
 @inline
+def count_channels(market: MarketView, allocation: Allocation) -> None:
+    """Work out the rest of an allocation from each buyer's seller."""
+    for seller in range(market.sellers):
+        allocation.free[seller] = market.channels[seller]
+    for buyer in range(market.buyers):
+        seller = allocation.seller[buyer]
+        if seller != NOBODY:
+            grant(allocation, buyer, seller, need_of(market, buyer, seller))
+
+
+@inline
 def serve(state: Unserved, allocation: Allocation, place: int, turn: int, absent: int) -> None:
     state.waiting[place >> 6] ^= bit(place)
     allocation.seller[state.ranking.order[place]] = state.seller[turn]
@@ -86,7 +114,7 @@ def serve(state: Unserved, allocation: Allocation, place: int, turn: int, absent
 
 
 @inline
-def holds(places: Span, place: int) -> int:
+def holds(places: Span[int], place: int) -> int:
     """Return 1 if a set holds a place, and 0 if not."""
     return places[place >> 6] >> (place & 63) & 1
 
@@ -94,8 +122,8 @@ def holds(places: Span, place: int) -> int:
 @inline
 def need_at(market: MarketView, state: Unserved, place: int, seller: int) -> int:
     """Return a buyer's need on a seller if it fits there, and otherwise some greater number."""
-    if has_ladder(state.ladders, seller):
-        return int(needs_on(market, state.ladders, seller)[place])
+    if is_indexed(state.by_need, seller):
+        return int(needs_on(market, state.by_need, seller)[place])
     if not can_use(market, state.ranking.order[place], seller):
         return NEVER
     return capped_need(state.demand[place], market.width[seller])
@@ -104,8 +132,8 @@ def need_at(market: MarketView, state: Unserved, place: int, seller: int) -> int
 @inline
 def may_fit(market: MarketView, state: Unserved, seller: int, channels: int, word: int) -> int:
     """Return one word of a set that holds all who fit in some channels of a seller."""
-    if has_ladder(state.ladders, seller):
-        return fitting(market, state.ladders, seller, word)[channels]
+    if is_indexed(state.by_need, seller):
+        return fitting(market, state.by_need, seller, word)[channels]
     found, limit = 0, reach(channels, market.width[seller])
     for shift in range(0, 64, LANES):
         found |= bits(load(state.demand, 64 * word + shift) <= limit) << shift
@@ -114,14 +142,14 @@ def may_fit(market: MarketView, state: Unserved, seller: int, channels: int, wor
 
 @inline
 def next_who_fits(
-    market: MarketView, state: Unserved, among: Span, after: int, seller: int, free: int
+    market: MarketView, state: Unserved, among: Span[int], after: int, seller: int, free: int
 ) -> tuple[int, int]:
     """Return the first place of a set, past `after`, whose buyer fits, or NOBODY; and its need."""
     start, count = after + 1, state.ranking.size
-    if has_ladder(state.ladders, seller):
+    if is_indexed(state.by_need, seller):
         ahead = -1 << (start & 63)
         for word in range(start >> 6, words_for(count)):
-            found = fitting(market, state.ladders, seller, word)[free] & among[word] & ahead
+            found = fitting(market, state.by_need, seller, word)[free] & among[word] & ahead
             if found:
                 place = 64 * word + lowest_bit(found)
                 return place, need_at(market, state, place, seller)

@@ -9,7 +9,7 @@ with the least rounding waste, and `break_ties` makes the placement a function o
 alone, with no trace of their bids.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,13 +47,13 @@ LIMIT = f"min(buyers, sellers) x sellers is above {MAX_MATCHING_CELLS:,}"
 _MOST_ROWS = int(MAX_MATCHING_CELLS**0.5)
 
 
-class Columns(NamedTuple):
+class OpenSellers(NamedTuple):
     """The sellers of one round: those that may still fit someone."""
 
-    seller: Span
-    width: Span
-    free: Span
-    contested: Span  # 1 once a search has shown that no further buyer can get in through it.
+    seller: Span[int]
+    width: Span[float]
+    free: Span[int]
+    contested: Span[int]  # 1 once a search has shown that no further buyer can get in through it.
 
 
 class Construction(NamedTuple):
@@ -61,13 +61,13 @@ class Construction(NamedTuple):
     sorter: Sorter
     matching: Matching
     ties: Ties
-    columns: Columns
+    columns: OpenSellers
     steps_per_mhz: float  # Waste is counted in whole steps.
-    waiting: Span  # Unserved buyers in bid order, at the end of the span.
-    winner: Span  # Per row of the matching.
-    turns: Span
-    round_won: Span  # Per buyer, in the first run; NEVER if it did not win here.
-    seller_won: Span
+    waiting: Span[int]  # Unserved buyers in bid order, at the end of the span.
+    winner: Span[int]  # Per row of the matching.
+    turns: Span[int]
+    round_won: Span[int]  # Per buyer, in the first run; NEVER if it did not win here.
+    seller_won: Span[int]
 
 
 @kernel
@@ -78,7 +78,7 @@ def take_construction(
     if min(buyers, sellers) * sellers > MAX_MATCHING_CELLS:
         refuse(arena)
     rows, stride = min(buyers, sellers) + 1, padded(sellers)
-    columns = Columns(
+    columns = OpenSellers(
         take(arena, stride, np.int64),
         take(arena, stride, np.float64),
         take(arena, stride, np.int32),
@@ -165,7 +165,7 @@ def _resume(
 
 @inline
 def _open_columns(
-    market: MarketView, columns: Columns, allocation: Allocation, smallest: float
+    market: MarketView, columns: OpenSellers, allocation: Allocation, smallest: float
 ) -> int:
     count = 0
     for seller in range(market.sellers):
@@ -223,7 +223,7 @@ def _pick_winners(
 
 
 @inline
-def _widest_way_in(columns: Columns, count: int) -> float:
+def _widest_way_in(columns: OpenSellers, count: int) -> float:
     widest = 0.0
     for column in range(count):
         free = 0 if columns.contested[column] else columns.free[column]
@@ -240,7 +240,8 @@ def _fill_row(market: MarketView, state: Construction, buyer: int, row: int, cou
         width = columns.width[column]
         need = capped_need(demand, width)
         waste = max(need * width - demand, 0.0) * state.steps_per_mhz
-        costs[column] = np.int32(waste + 0.5) if need <= columns.free[column] else FORBIDDEN
+        rounded: Any = np.int32(waste + 0.5)
+        costs[column] = rounded if need <= columns.free[column] else FORBIDDEN
     if market.masked:
         for column in range(count):
             if not can_use(market, buyer, columns.seller[column]):

@@ -24,19 +24,19 @@ FORBIDDEN = -1  # A marker, never used as a number.
 COST_BUDGET = 2**27  # (rows + 1) x the greatest cost may reach this; distances stay below _FAR.
 
 _FAR = 2**29 - 1
-# A column's standing is added to twice its distance, so an empty column wins a tie.
+# A column's penalty is added to twice its distance, so an empty column wins a tie.
 _EMPTY, _TAKEN, _VISITED = 0, 1, 2**30
 
 
 class Matching(NamedTuple):
-    cost: Span  # Rows of padded(columns), filled by the caller; the padding is FORBIDDEN.
-    column_of: Span  # Per row.
-    row_of: Span  # Per column, or NOBODY.
-    price: Span
-    standing: Span
-    distance: Span
-    via: Span  # Per column: how many visits had been made when its cheapest path was found.
-    visited: Span  # The taken columns that the last search reached.
+    cost: Span[int]  # Rows of padded(columns), filled by the caller; the padding is FORBIDDEN.
+    column_of: Span[int]  # Per row.
+    row_of: Span[int]  # Per column, or NOBODY.
+    price: Span[int]
+    penalty: Span[int]  # _EMPTY, _TAKEN or _VISITED.
+    distance: Span[int]
+    via: Span[int]  # Per column: how many visits had been made when its cheapest path was found.
+    visited: Span[int]  # The taken columns that the last search reached.
 
 
 @kernel
@@ -55,7 +55,7 @@ def take_matching(arena: Span[int], rows: int, columns: int) -> Matching:
 
 
 @inline
-def cost_row(matching: Matching, row: int, stride: int) -> Span:
+def cost_row(matching: Matching, row: int, stride: int) -> Span[int]:
     return part(matching.cost, row * stride, stride)
 
 
@@ -64,7 +64,7 @@ def unmatch(matching: Matching, stride: int) -> None:
     for block in range(0, stride, LANES):
         store(matching.row_of, block, NOBODY)
         store(matching.price, block, 0)
-        store(matching.standing, block, _EMPTY)
+        store(matching.penalty, block, _EMPTY)
 
 
 @kernel
@@ -81,14 +81,14 @@ def search(matching: Matching, row: int, stride: int) -> tuple[int, int]:
         column = _relax(matching, row, stride, offset, visits)
         if column == NOBODY or matching.row_of[column] == NOBODY:
             break
-        matching.standing[column] = _VISITED
+        matching.penalty[column] = _VISITED
         matching.visited[visits] = column
         visits += 1
         row = matching.row_of[column]
         own = matching.cost[row * stride + column] - matching.price[column]
         offset = matching.distance[column] - own
     for visit in range(visits):
-        matching.standing[matching.visited[visit]] = _TAKEN
+        matching.penalty[matching.visited[visit]] = _TAKEN
     return column, visits
 
 
@@ -106,7 +106,7 @@ def _relax(matching: Matching, row: int, stride: int, offset: int, visits: int) 
         store(matching.via, block, where(visit > via, visit, via))
         distance = where(through < distance, through, distance)
         store(matching.distance, block, distance)
-        key = distance + distance + load(matching.standing, block)
+        key = distance + distance + load(matching.penalty, block)
         nearest_block = where(key < nearest, block, nearest_block)
         nearest = where(key < nearest, key, nearest)
     lowest = least(nearest)
@@ -123,16 +123,16 @@ def augment(matching: Matching, new_row: int, column: int, visits: int) -> None:
     for visit in range(visits):
         passed = matching.visited[visit]
         matching.price[passed] -= length - matching.distance[passed]
-    matching.standing[column] = _TAKEN
+    matching.penalty[column] = _TAKEN
     while matching.via[column]:
         vacated = matching.visited[matching.via[column] - 1]
-        seat(matching, matching.row_of[vacated], column)
+        assign(matching, matching.row_of[vacated], column)
         column = vacated
-    seat(matching, new_row, column)
+    assign(matching, new_row, column)
 
 
 @inline
-def seat(matching: Matching, row: int, column: int) -> None:
+def assign(matching: Matching, row: int, column: int) -> None:
     """Give a column to a row, or to NOBODY."""
     matching.row_of[column] = row
     if row != NOBODY:

@@ -16,16 +16,16 @@ from .swap import Swap, swap, take_swap
 LIMIT = construction.LIMIT
 
 
-class Hybrid(NamedTuple):
+class HybridState(NamedTuple):
     construction: Construction
     swap: Swap
     interchange: Interchange
 
 
 @kernel
-def take_scratch(market: MarketView, arena: Span[int]) -> Hybrid:
+def take_scratch(market: MarketView, arena: Span[int]) -> HybridState:
     by_bid, sorter = take_ranking(market, arena), take_sorter(market, arena)
-    return Hybrid(
+    return HybridState(
         take_construction(market, arena, by_bid, sorter),
         take_swap(market, arena, by_bid, sorter),
         take_interchange(arena, take_ranking(market, arena)),
@@ -33,7 +33,7 @@ def take_scratch(market: MarketView, arena: Span[int]) -> Hybrid:
 
 
 @kernel
-def prepare(market: MarketView, state: Hybrid) -> None:
+def prepare(market: MarketView, state: HybridState) -> None:
     sorter = state.construction.sorter
     rank_buyers(market, sorter, state.construction.by_bid, False)
     rank_buyers(market, sorter, state.interchange.losers.ranking, True)
@@ -42,7 +42,7 @@ def prepare(market: MarketView, state: Hybrid) -> None:
 
 @numba_inline
 def run(
-    market: MarketView, state: Hybrid, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: HybridState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     construct(market, state.construction, allocation, absent, False)
     swap(market, state.swap, allocation, absent, False)

@@ -18,9 +18,9 @@ from .waitlist import Waitlist, first_who_fits, list_losers, take_waitlist
 
 class Interchange(NamedTuple):
     losers: Waitlist  # By bid per MHz. The spans below hold places in its ranking.
-    lowest_first: Span
-    targets: Span
-    filling: Span
+    lowest_first: Span[int]
+    targets: Span[int]
+    filling: Span[int]
 
 
 @kernel

@@ -13,27 +13,27 @@ from .swap import Swap, swap, take_swap
 LIMIT = construction.LIMIT
 
 
-class KmSwap(NamedTuple):
+class KmSwapState(NamedTuple):
     construction: Construction
     swap: Swap
 
 
 @kernel
-def take_scratch(market: MarketView, arena: Span[int]) -> KmSwap:
+def take_scratch(market: MarketView, arena: Span[int]) -> KmSwapState:
     by_bid, sorter = take_ranking(market, arena), take_sorter(market, arena)
-    return KmSwap(
+    return KmSwapState(
         take_construction(market, arena, by_bid, sorter), take_swap(market, arena, by_bid, sorter)
     )
 
 
 @kernel
-def prepare(market: MarketView, state: KmSwap) -> None:
+def prepare(market: MarketView, state: KmSwapState) -> None:
     rank_buyers(market, state.construction.sorter, state.construction.by_bid, False)
 
 
 @numba_inline
 def run(
-    market: MarketView, state: KmSwap, allocation: Allocation, absent: int, probing: bool
+    market: MarketView, state: KmSwapState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     critical = construct(market, state.construction, allocation, absent, probing)
     if critical == 0:

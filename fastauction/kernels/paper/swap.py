@@ -5,8 +5,8 @@ the buyers that p holds, in index order: move each to q if it fits there, or els
 q's first buyer who needs fewer of p's channels and leaves q feasible. After each pair, give p's
 free channels to the highest-bidding loser who fits. Trades look at no bids, and evict nobody.
 
-Most pairs cannot trade. To skip them, every seller posts offers: one for its free channels, and one
-for each buyer that it could hand over. A scan of the offers finds the next pair worth trying.
+Most pairs cannot trade. To skip them, every seller lists its openings: one for its free channels,
+and one for each buyer that it could hand over. A scan of them finds the next pair worth trying.
 """
 
 from typing import NamedTuple
@@ -22,26 +22,27 @@ from ..lang.span import Span, is_set, take
 from .waitlist import Waitlist, first_who_fits, list_losers, take_waitlist
 
 
-class Offers(NamedTuple):
-    start: Span  # Per rank: where that seller's offers begin.
-    rank: Span  # Per offer: the rank of its seller.
-    gives: Span  # The demand of the buyer handed over; 0 for none.
-    takes: Span  # The greatest demand that would then fit.
+class Openings(NamedTuple):
+    offset: Span[int]  # Per rank: where that seller's openings begin.
+    rank: Span[int]  # Per opening: the rank of its seller.
+    gives: Span[float]  # The demand of the buyer handed over; 0 for none.
+    takes: Span[float]  # The greatest demand that would then fit.
 
 
 class Swap(NamedTuple):
     sorter: Sorter
     losers: Waitlist
-    offers: Offers
-    order: Span  # Per rank: the seller.
-    link: Span  # Each seller's buyers in index order: `link[buyers + seller]`, `link[that]`, ...
-    movers: Span
+    openings: Openings
+    order: Span[int]  # Per rank: the seller.
+    # Each seller's buyers in index order: `following[buyers + seller]`, then `following[that]`, ...
+    following: Span[int]
+    movers: Span[int]
 
 
 @kernel
 def take_swap(market: MarketView, arena: Span[int], by_bid: Ranking, sorter: Sorter) -> Swap:
     parties = market.buyers + market.sellers
-    offers = Offers(
+    openings = Openings(
         take(arena, market.sellers + 1, np.int64),
         take(arena, parties, np.int64),
         take(arena, parties + LANES, np.float32),
@@ -50,7 +51,7 @@ def take_swap(market: MarketView, arena: Span[int], by_bid: Ranking, sorter: Sor
     return Swap(
         sorter,
         take_waitlist(arena, by_bid),
-        offers,
+        openings,
         take(arena, market.sellers, np.int64),
         take(arena, parties, np.int64),
         take(arena, market.buyers, np.int64),
@@ -62,14 +63,14 @@ def swap(
     market: MarketView, state: Swap, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     """Improve an allocation. With `probing`, return the least bid that would admit `absent`."""
-    _line_up(market, state, allocation)
+    _order_sellers(market, state, allocation)
     smallest = list_losers(market, state.losers, allocation, absent)
     critical = np.inf
     for rank in range(market.sellers - 1):
         p, later = state.order[rank], rank + 1
         while later < market.sellers and not is_set(market.stop):
             if _trade(market, state, allocation, p, state.order[later]):
-                _update_offers(market, state, allocation, later)
+                _update_openings(market, state, allocation, later)
             free, bid = allocation.free[p], 0.0
             if reach(free, market.width[p]) >= smallest:
                 bid = _admit(market, state, allocation, p)
@@ -81,77 +82,81 @@ def swap(
 
 
 @inline
-def _line_up(market: MarketView, state: Swap, allocation: Allocation) -> None:
-    link, offers = state.link, state.offers
+def _order_sellers(market: MarketView, state: Swap, allocation: Allocation) -> None:
+    following, openings = state.following, state.openings
     for seller in range(market.sellers):
         state.sorter.key[seller] = allocation.free[seller] * market.width[seller]
-        link[market.buyers + seller] = NOBODY
+        following[market.buyers + seller] = NOBODY
     sort(state.sorter, market.sellers, state.order, market.stop)
     for buyer in range(market.buyers - 1, -1, -1):
         if allocation.seller[buyer] != NOBODY:
             head = market.buyers + allocation.seller[buyer]
-            link[buyer], link[head] = link[head], buyer
+            following[buyer], following[head] = following[head], buyer
     end = 0
     for rank in range(market.sellers):
-        offers.start[rank] = end
-        end = _post_offers(market, state, allocation, rank, market.buyers + market.sellers)
-    offers.start[market.sellers] = end
-    store(offers.gives, end, np.inf)
+        openings.offset[rank] = end
+        end = _list_openings(market, state, allocation, rank, market.buyers + market.sellers)
+    openings.offset[market.sellers] = end
+    store(openings.gives, end, np.inf)
 
 
 @inline
-def _post_offers(
+def _list_openings(
     market: MarketView, state: Swap, allocation: Allocation, rank: int, end: int
 ) -> int:
-    """Write a seller's offers before `end`, and return where they stop."""
-    offers, seller = state.offers, state.order[rank]
+    """Write a seller's openings before `end`, and return where they stop."""
+    openings, seller = state.openings, state.order[rank]
     free, width = allocation.free[seller], market.width[seller]
-    first = offers.start[rank]
-    offers.rank[first], offers.gives[first], offers.takes[first] = rank, 0.0, reach(free, width)
-    offer, buyer = first + 1, state.link[market.buyers + seller]
+    first = openings.offset[rank]
+    openings.rank[first], openings.gives[first], openings.takes[first] = (
+        rank,
+        0.0,
+        reach(free, width),
+    )
+    opening, buyer = first + 1, state.following[market.buyers + seller]
     while buyer != NOBODY:
-        if offer == end:
+        if opening == end:
             # It has gained buyers and cannot list them all, so it asks to be tried every time.
-            offers.takes[first] = np.inf
+            openings.takes[first] = np.inf
             break
-        offers.rank[offer] = rank
-        offers.gives[offer] = market.demand[buyer]
-        offers.takes[offer] = reach(free + allocation.held[buyer], width)
-        offer, buyer = offer + 1, state.link[buyer]
-    return offer
+        openings.rank[opening] = rank
+        openings.gives[opening] = market.demand[buyer]
+        openings.takes[opening] = reach(free + allocation.held[buyer], width)
+        opening, buyer = opening + 1, state.following[buyer]
+    return opening
 
 
 @inline
-def _update_offers(market: MarketView, state: Swap, allocation: Allocation, rank: int) -> None:
-    _post_offers(market, state, allocation, rank, state.offers.start[rank + 1])
+def _update_openings(market: MarketView, state: Swap, allocation: Allocation, rank: int) -> None:
+    _list_openings(market, state, allocation, rank, state.openings.offset[rank + 1])
 
 
 @inline
 def _next_partner(
     market: MarketView, state: Swap, allocation: Allocation, p: int, rank: int
 ) -> int:
-    """Return the first rank from `rank` with an offer that a buyer of p might take up."""
-    offers, width = state.offers, market.width[p]
-    for block in range(offers.start[rank], offers.start[market.sellers], LANES):
-        gives, takes = load(offers.gives, block), load(offers.takes, block)
-        found, buyer = 0, state.link[market.buyers + p]
+    """Return the first rank from `rank` with an opening that a buyer of p might take up."""
+    openings, width = state.openings, market.width[p]
+    for block in range(openings.offset[rank], openings.offset[market.sellers], LANES):
+        gives, takes = load(openings.gives, block), load(openings.takes, block)
+        found, buyer = 0, state.following[market.buyers + p]
         while buyer != NOBODY:
             smaller = gives <= reach(allocation.held[buyer] - 1, width)
             found |= bits(smaller & (takes >= market.demand[buyer]))
-            buyer = state.link[buyer]
+            buyer = state.following[buyer]
         if found:
-            return offers.rank[block + lowest_bit(found)]
+            return openings.rank[block + lowest_bit(found)]
     return market.sellers
 
 
 @inline
 def _trade(market: MarketView, state: Swap, allocation: Allocation, p: int, q: int) -> bool:
     """Move or exchange each of p's buyers. Say whether any went."""
-    link, count = state.link, 0
-    buyer = link[market.buyers + p]
+    following, count = state.following, 0
+    buyer = following[market.buyers + p]
     while buyer != NOBODY:
         state.movers[count] = buyer
-        count, buyer = count + 1, link[buyer]
+        count, buyer = count + 1, following[buyer]
 
     last = NOBODY
     for mover in range(count):
@@ -164,7 +169,7 @@ def _trade(market: MarketView, state: Swap, allocation: Allocation, p: int, q: i
             _leave(market, state, allocation, other)
             _join(state, allocation, other, p, other_need, market.buyers + p)
         _leave(market, state, allocation, buyer)
-        # Movers come in index order, so each is linked in somewhere after the last.
+        # Movers come in index order, so each is put in somewhere after the last.
         resumes = last != NOBODY and allocation.seller[last] == q
         _join(state, allocation, buyer, q, need, last if resumes else market.buyers + q)
         last = buyer
@@ -178,13 +183,13 @@ def _find_exchange(
     """Return q's first buyer who can change places with `buyer`, and its need there."""
     p, lacking = allocation.seller[buyer], need - allocation.free[q]
     limit = reach(allocation.held[buyer] - 1, market.width[p])
-    other = state.link[market.buyers + q]
+    other = state.following[market.buyers + q]
     while other != NOBODY and not is_set(market.stop):
         if (allocation.held[other] >= lacking) & (market.demand[other] <= limit):
             other_need = need_of(market, other, p)
             if other_need < allocation.held[buyer]:
                 return other, other_need
-        other = state.link[other]
+        other = state.following[other]
     return NOBODY, 0
 
 
@@ -203,9 +208,9 @@ def _admit(market: MarketView, state: Swap, allocation: Allocation, p: int) -> f
 @inline
 def _leave(market: MarketView, state: Swap, allocation: Allocation, buyer: int) -> None:
     before = market.buyers + allocation.seller[buyer]
-    while state.link[before] != buyer:
-        before = state.link[before]
-    state.link[before] = state.link[buyer]
+    while state.following[before] != buyer:
+        before = state.following[before]
+    state.following[before] = state.following[buyer]
     release(allocation, buyer)
 
 
@@ -213,7 +218,7 @@ def _leave(market: MarketView, state: Swap, allocation: Allocation, buyer: int) 
 def _join(
     state: Swap, allocation: Allocation, buyer: int, seller: int, need: int, before: int
 ) -> None:
-    while NOBODY < state.link[before] < buyer:
-        before = state.link[before]
-    state.link[buyer], state.link[before] = state.link[before], buyer
+    while NOBODY < state.following[before] < buyer:
+        before = state.following[before]
+    state.following[buyer], state.following[before] = state.following[before], buyer
     grant(allocation, buyer, seller, need)

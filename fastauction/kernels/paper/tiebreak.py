@@ -17,15 +17,15 @@ from ..lang.bitset import bit, lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load
 from ..lang.span import Span, is_set, part, take
-from .hungarian import FORBIDDEN, Matching, cost_row, seat
+from .hungarian import FORBIDDEN, Matching, assign, cost_row
 
 
 class Ties(NamedTuple):
-    tight: Span  # A set for an empty column, and then one per row.
-    unsettled: Span  # The columns of no row whose turn has passed.
-    unseen: Span
-    queue: Span
-    source: Span  # Per column: where the row that would move into it comes from.
+    tight: Span[int]  # A set for an empty column, and then one per row.
+    unsettled: Span[int]  # The columns of no row whose turn has passed.
+    unseen: Span[int]
+    queue: Span[int]
+    source: Span[int]  # Per column: where the row that would move into it comes from.
 
 
 @kernel
@@ -41,7 +41,7 @@ def take_ties(arena: Span[int], rows: int, columns: int) -> Ties:
 
 @kernel
 def break_ties(
-    matching: Matching, ties: Ties, turns: Span, rows: int, stride: int, stop: Span
+    matching: Matching, ties: Ties, turns: Span[int], rows: int, stride: int, stop: Span[int]
 ) -> None:
     """Rearrange an optimal matching of `rows` rows, which choose in the order `turns`."""
     words = words_for(stride)
@@ -92,9 +92,9 @@ def _move_down(matching: Matching, ties: Ties, row: int, words: int) -> None:
             break
     column = home
     while column != wanted:
-        seat(matching, matching.row_of[ties.source[column]], column)
+        assign(matching, matching.row_of[ties.source[column]], column)
         column = ties.source[column]
-    seat(matching, row, wanted)
+    assign(matching, row, wanted)
 
 
 @inline

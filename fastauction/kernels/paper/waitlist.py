@@ -13,7 +13,7 @@ from ..lang.span import Span, take
 
 class Waitlist(NamedTuple):
     ranking: Ranking
-    demand: Span  # Per place in the ranking; infinite unless that buyer is waiting.
+    demand: Span[float]  # Per place in the ranking; infinite unless that buyer is waiting.
 
 
 @kernel

@@ -18,18 +18,18 @@ from .replay import Auction, take_turn
 _DONE = -1
 
 
-class Agenda(NamedTuple):
-    stack: Span  # Nodes, each of which waits for the turn of the next.
-    unchecked: Span  # Per node: the first entry that may still be due a turn, or _DONE.
+class PendingTurns(NamedTuple):
+    stack: Span[int]  # Nodes, each of which waits for the turn of the next.
+    unchecked: Span[int]  # Per node: the first entry that may still be due a turn, or _DONE.
 
 
 @kernel
-def take_agenda(market: MarketView, arena: Span[int]) -> Agenda:
-    return Agenda(take(arena, market.buyers, np.int32), take(arena, market.buyers, np.int32))
+def take_pending(market: MarketView, arena: Span[int]) -> PendingTurns:
+    return PendingTurns(take(arena, market.buyers, np.int32), take(arena, market.buyers, np.int32))
 
 
 @kernel
-def allocate(market: MarketView, auction: Auction, agenda: Agenda) -> None:
+def allocate(market: MarketView, auction: Auction, pending: PendingTurns) -> None:
     for place in range(market.sellers):
         auction.search.taken[place] = 0
     for node in range(market.buyers):
@@ -38,29 +38,29 @@ def allocate(market: MarketView, auction: Auction, agenda: Agenda) -> None:
     while level < market.sellers and not is_set(market.stop):
         for node in range(market.buyers):
             waits = auction.trial.place[node] == NOWHERE
-            agenda.unchecked[node] = auction.network.start[node] if waits else _DONE
+            pending.unchecked[node] = auction.nodes.earlier[node] if waits else _DONE
         for node in range(market.buyers):
-            if agenda.unchecked[node] != _DONE:
-                _take_turns_up_to(market, auction, agenda, node, level)
-        level = auction.offers.level_end[level]
+            if pending.unchecked[node] != _DONE:
+                _take_turns_up_to(market, auction, pending, node, level)
+        level = auction.supply.level_end[level]
     for node in range(market.buyers):
         hold(auction.won, node, block_of(auction.trial, node))
 
 
 @inline
 def _take_turns_up_to(
-    market: MarketView, auction: Auction, agenda: Agenda, last: int, level: int
+    market: MarketView, auction: Auction, pending: PendingTurns, last: int, level: int
 ) -> None:
     """Give a node its turn, after all those that it depends on."""
-    network, (stack, unchecked) = auction.network, agenda
+    nodes, (stack, unchecked) = auction.nodes, pending
     stack[0], depth = last, 0
     while depth >= 0 and not is_set(market.stop):
         node = stack[depth]
-        entry, later = unchecked[node], network.later[node]
-        while entry < later and unchecked[network.neighbour[entry]] == _DONE:
+        entry, later = unchecked[node], nodes.later[node]
+        while entry < later and unchecked[nodes.neighbour[entry]] == _DONE:
             entry += 1
         if entry < later:
-            unchecked[node], stack[depth + 1] = entry + 1, network.neighbour[entry]
+            unchecked[node], stack[depth + 1] = entry + 1, nodes.neighbour[entry]
             depth += 1
         else:
             hold(auction.trial, node, take_turn(market, auction, node, level))

@@ -14,8 +14,8 @@ from ..lang.bitset import bit, lowest_bit
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from .heap import Heap, empty_out, has_items, pop, push, take_heap
-from .lineup import Offers, need_at
-from .network import Network, holds_at
+from .nodes import Nodes, holds_at
+from .orders import Supply, need_at
 
 NOWHERE = MAX_SELLERS  # The place of a buyer without a block. It comes after every seller's.
 _WORD = 62  # The most channels that are searched as bits.
@@ -27,17 +27,17 @@ class Block(NamedTuple):
     end: int  # One past its last channel.
 
 
-class Blocks(NamedTuple):
+class HeldBlocks(NamedTuple):
     """A `Block` per node."""
 
-    place: Span
-    first: Span
-    end: Span
+    place: Span[int]
+    first: Span[int]
+    end: Span[int]
 
 
-class Search(NamedTuple):
-    holders: Span  # The neighbours who hold a block in the level that is searched.
-    taken: Span  # Per place: their channels, as bits. All are 0 between searches.
+class BlockSearch(NamedTuple):
+    holders: Span[int]  # The neighbours who hold a block in the level that is searched.
+    taken: Span[int]  # Per place: their channels, as bits. All are 0 between searches.
     heap: Heap
 
 
@@ -47,12 +47,12 @@ def no_block() -> Block:
 
 
 @inline
-def block_of(blocks: Blocks, node: int) -> Block:
+def block_of(blocks: HeldBlocks, node: int) -> Block:
     return Block(blocks.place[node], blocks.first[node], blocks.end[node])
 
 
 @inline
-def hold(blocks: Blocks, node: int, block: Block) -> None:
+def hold(blocks: HeldBlocks, node: int, block: Block) -> None:
     blocks.place[node], blocks.first[node], blocks.end[node] = block
 
 
@@ -62,8 +62,8 @@ def overlap(one: Block, other: Block) -> bool:
 
 
 @kernel
-def take_blocks(market: MarketView, arena: Span[int]) -> Blocks:
-    return Blocks(
+def take_blocks(market: MarketView, arena: Span[int]) -> HeldBlocks:
+    return HeldBlocks(
         take(arena, market.buyers, np.int32),
         take(arena, market.buyers, np.int32),
         take(arena, market.buyers, np.int32),
@@ -71,8 +71,8 @@ def take_blocks(market: MarketView, arena: Span[int]) -> Blocks:
 
 
 @kernel
-def take_search(market: MarketView, arena: Span[int]) -> Search:
-    return Search(
+def take_search(market: MarketView, arena: Span[int]) -> BlockSearch:
+    return BlockSearch(
         take(arena, market.buyers, np.int32),
         take(arena, market.sellers, np.int64),
         take_heap(market.buyers, arena),
@@ -82,33 +82,33 @@ def take_search(market: MarketView, arena: Span[int]) -> Search:
 @kernel
 def first_free_block(
     market: MarketView,
-    offers: Offers,
-    network: Network,
-    blocks: Blocks,
-    search: Search,
+    supply: Supply,
+    nodes: Nodes,
+    blocks: HeldBlocks,
+    search: BlockSearch,
     node: int,
     level: int,
     entries_end: int,
 ) -> Block:
     """Return a node's first free block in a level, heeding its neighbours up to `entries_end`."""
-    level_end, count = offers.level_end[level], 0
-    for entry in range(network.start[node], entries_end):
-        other = network.neighbour[entry]
+    level_end, count = supply.level_end[level], 0
+    for entry in range(nodes.earlier[node], entries_end):
+        other = nodes.neighbour[entry]
         place = blocks.place[other]
         search.holders[count] = other
-        count += int((level <= place) & (place < level_end) & holds_at(network, entry, place))
+        count += int((level <= place) & (place < level_end) & holds_at(nodes, entry, place))
     for index in range(count):
         held = block_of(blocks, search.holders[index])
         search.taken[held.place] |= bit(held.end) - bit(held.first)
 
     found = no_block()
     for place in range(level, level_end):
-        need = need_at(market, offers, network.buyer[node], network.demand[node], place)
-        channels, first = offers.channels[place], NOBODY
+        need = need_at(market, supply, nodes.buyer[node], nodes.demand[node], place)
+        channels, first = supply.channels[place], NOBODY
         if need <= channels <= _WORD:
-            first = _among_bits(search.taken[place], channels, need, offers.tries_the_top)
+            first = _among_bits(search.taken[place], channels, need, supply.tries_the_top)
         elif need <= channels:
-            first = _among_blocks(offers, blocks, search, count, place, need)
+            first = _among_blocks(supply, blocks, search, count, place, need)
         if first != NOBODY:
             found = Block(place, first, first + need)
             break
@@ -135,10 +135,10 @@ def _among_bits(taken: int, channels: int, need: int, tries_the_top: bool) -> in
 
 @inline
 def _among_blocks(
-    offers: Offers, blocks: Blocks, search: Search, holders: int, place: int, need: int
+    supply: Supply, blocks: HeldBlocks, search: BlockSearch, holders: int, place: int, need: int
 ) -> int:
     """Like `_among_bits`, for any number of channels."""
-    heap, top, highest_end = search.heap, offers.channels[place] - need, 0
+    heap, top, highest_end = search.heap, supply.channels[place] - need, 0
     empty_out(heap)
     for index in range(holders):
         held = block_of(blocks, search.holders[index])
@@ -150,7 +150,7 @@ def _among_blocks(
         held_first, held_end = pop(heap)
         if held_first >= first + need:
             break
-        if offers.tries_the_top and highest_end <= top:
+        if supply.tries_the_top and highest_end <= top:
             return top
         first = max(first, held_end)
     return first if first <= top else NOBODY

@@ -26,9 +26,9 @@ class Graph(NamedTuple):
     """A list of entries per buyer, sorted by seller and then by neighbour, without repeats."""
 
     per_seller: bool
-    start: Span  # A buyer's entries run from `start[buyer]` up to `start[buyer + 1]`.
-    neighbour: Span  # Per entry.
-    seller: Span  # Per entry, if `per_seller`: the one seller on which the conflict holds.
+    offset: Span[int]  # A buyer's entries run from `offset[buyer]` to `offset[buyer + 1]`.
+    neighbour: Span[int]  # Per entry.
+    seller: Span[int]  # Per entry, if `per_seller`: the one seller on which the conflict holds.
 
 
 @kernel
@@ -44,27 +44,27 @@ def take_graph(buyers: int, conflicts: Conflicts, arena: Span[int]) -> Graph:
 
 @kernel
 def build_graph(buyers: int, conflicts: Conflicts, graph: Graph) -> None:
-    rows, stride, start = conflicts.rows, conflicts.stride, graph.start
+    rows, stride, offset = conflicts.rows, conflicts.stride, graph.offset
     for buyer in range(buyers + 2):
-        start[buyer] = 0
+        offset[buyer] = 0
     canonical, previous = not graph.per_seller, -1
     for row in range(conflicts.count):
         one, other = rows[row * stride], rows[row * stride + 1]
-        prefetch(start, _second_of(conflicts, row + _ROWS_AHEAD) + 2)
-        start[one + 2] += 1
-        start[other + 2] += 1
+        prefetch(offset, _second_of(conflicts, row + _ROWS_AHEAD) + 2)
+        offset[one + 2] += 1
+        offset[other + 2] += 1
         canonical &= (one < other) & (one << 32 | other > previous)
         previous = one << 32 | other
     for buyer in range(buyers):
-        start[buyer + 2] += start[buyer + 1]
-    # `start[buyer + 1]` is now where the buyer's list starts. Filling moves it to where it ends.
+        offset[buyer + 2] += offset[buyer + 1]
+    # `offset[buyer + 1]` is now where the buyer's list starts. Filling moves it to where it ends.
     for row in range(conflicts.count):
-        prefetch(start, _second_of(conflicts, row + 2 * _ROWS_AHEAD) + 1)
-        prefetch(graph.neighbour, start[_second_of(conflicts, row + _ROWS_AHEAD) + 1])
+        prefetch(offset, _second_of(conflicts, row + 2 * _ROWS_AHEAD) + 1)
+        prefetch(graph.neighbour, offset[_second_of(conflicts, row + _ROWS_AHEAD) + 1])
         for end in range(2):
             buyer = rows[row * stride + end]
-            entry = start[buyer + 1]
-            start[buyer + 1] = entry + 1
+            entry = offset[buyer + 1]
+            offset[buyer + 1] = entry + 1
             graph.neighbour[entry] = rows[row * stride + 1 - end]
             if graph.per_seller:
                 graph.seller[entry] = rows[row * stride + 2]
@@ -81,7 +81,7 @@ def _second_of(conflicts: Conflicts, row: int) -> int:
 @inline
 def entries_on(graph: Graph, buyer: int, seller: int) -> tuple[int, int]:
     """Return the range of entries that holds a buyer's neighbours on one seller."""
-    first, last = graph.start[buyer], graph.start[buyer + 1]
+    first, last = graph.offset[buyer], graph.offset[buyer + 1]
     if not graph.per_seller:
         return first, last
     first = first_at_least(graph.seller, first, last, seller)
@@ -89,10 +89,10 @@ def entries_on(graph: Graph, buyer: int, seller: int) -> tuple[int, int]:
 
 
 @inline
-def prefetch_lists(graph: Graph, buyers: Span, index: int, count: int) -> None:
+def prefetch_lists(graph: Graph, buyers: Span[int], index: int, count: int) -> None:
     """Help a loop that is at `buyers[index]`, and will read the lists of the first `count`."""
-    prefetch(graph.start, buyers[min(index + 2 * _BUYERS_AHEAD, count - 1)])
-    first = graph.start[buyers[min(index + _BUYERS_AHEAD, count - 1)]]
+    prefetch(graph.offset, buyers[min(index + 2 * _BUYERS_AHEAD, count - 1)])
+    first = graph.offset[buyers[min(index + _BUYERS_AHEAD, count - 1)]]
     for line in range(4):
         prefetch(graph.neighbour, first + line * _PER_LINE)
 
@@ -102,7 +102,7 @@ def _tidy(buyers: int, graph: Graph) -> None:
     """Sort each list, and close the gaps that dropping its repeats and self-loops leaves."""
     kept, first = 0, 0
     for buyer in range(buyers):
-        last, previous = graph.start[buyer + 1], -1
+        last, previous = graph.offset[buyer + 1], -1
         _sort_entries(graph, first, last)
         for entry in range(first, last):
             key = _key(graph, entry)
@@ -110,7 +110,7 @@ def _tidy(buyers: int, graph: Graph) -> None:
                 _put(graph, kept, key)
                 kept += 1
             previous = key
-        graph.start[buyer + 1], first = kept, last
+        graph.offset[buyer + 1], first = kept, last
 
 
 @inline

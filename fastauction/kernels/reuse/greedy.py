@@ -8,7 +8,7 @@ from ..base.auction import MarketView
 from ..lang.compiler import inline
 from ..lang.span import Span
 from .graph import Graph
-from .rings import Rings
+from .walk import Walk
 
 TRIES_THE_TOP = False
 
@@ -19,9 +19,9 @@ def size_of(demand: float) -> float:
 
 
 @inline
-def set_handicaps(market: MarketView, graph: Graph, rings: Rings, handicap: Span) -> None:
+def set_divisors(market: MarketView, graph: Graph, walk: Walk, divisor: Span[float]) -> None:
     for buyer in range(market.buyers):
-        handicap[buyer] = 1.0
+        divisor[buyer] = 1.0
 
 
 @inline

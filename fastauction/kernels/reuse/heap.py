@@ -9,8 +9,8 @@ from ..lang.span import Span, take
 
 
 class Heap(NamedTuple):
-    key: Span  # `key[0]` counts the items, and the least is item 1.
-    value: Span
+    key: Span[int]  # `key[0]` counts the items, and the least is item 1.
+    value: Span[int]
 
 
 @inline

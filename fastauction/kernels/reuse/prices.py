@@ -7,8 +7,8 @@ from ..lang.compiler import inline, kernel
 from ..lang.span import is_set
 from .blocks import NOWHERE, block_of, overlap
 from .heap import has_items, pop, push
-from .lineup import bid_to_match, may_undercut, need_at
-from .network import holds_at
+from .nodes import holds_at
+from .orders import bid_to_match, may_undercut, need_at
 from .replay import Auction, free_block, replay_through, restore, turn_of, withdraw
 
 
@@ -18,15 +18,15 @@ def critical_bid(market: MarketView, auction: Auction, winner: int) -> float:
 
     It lost the levels before its own with the bid that it made, so those are left out.
     """
-    offers, demand = auction.offers, auction.network.demand[winner]
-    level, price = offers.level[auction.won.place[winner]], np.inf
+    supply, demand = auction.supply, auction.nodes.demand[winner]
+    level, price = supply.level[auction.won.place[winner]], np.inf
     if _always_fits(market, auction, winner):
         return 0.0
     withdraw(auction, winner)
-    while may_undercut(market, offers, level, demand, price):
+    while may_undercut(market, supply, level, demand, price):
         needed = _bid_needed(market, auction, winner, level)
-        price = min(price, max(needed, offers.ask[level] * demand))
-        level = offers.level_end[level]
+        price = min(price, max(needed, supply.ask[level] * demand))
+        level = supply.level_end[level]
     restore(auction)
     return price
 
@@ -34,13 +34,13 @@ def critical_bid(market: MarketView, auction: Auction, winner: int) -> float:
 @inline
 def _always_fits(market: MarketView, auction: Auction, winner: int) -> bool:
     """Say whether a winner's neighbours are too few to block it, wherever their blocks lie."""
-    offers, network = auction.offers, auction.network
+    supply, nodes = auction.supply, auction.nodes
     place, first, end = block_of(auction.won, winner)
-    starts = offers.channels[place] - (end - first) + 1
-    for entry in range(network.start[winner], network.start[winner + 1]):
-        other = network.neighbour[entry]
-        need = need_at(market, offers, network.buyer[other], network.demand[other], place)
-        if need != NEVER and holds_at(network, entry, place):
+    starts = supply.channels[place] - (end - first) + 1
+    for entry in range(nodes.earlier[winner], nodes.earlier[winner + 1]):
+        other = nodes.neighbour[entry]
+        need = need_at(market, supply, nodes.buyer[other], nodes.demand[other], place)
+        if need != NEVER and holds_at(nodes, entry, place):
             starts -= need + (end - first) - 1
         if starts <= 0:
             return False
@@ -53,18 +53,18 @@ def _bid_needed(market: MarketView, auction: Auction, absent: int, level: int) -
 
     That is 0 if room remains, and infinity if there is none at the winner's own turn.
     """
-    network = auction.network
-    replay_through(market, auction, turn_of(network, level, absent))
-    room = free_block(market, auction, absent, level, network.later[absent])
+    nodes = auction.nodes
+    replay_through(market, auction, turn_of(nodes, level, absent))
+    room = free_block(market, auction, absent, level, nodes.later[absent])
     if room.place == NOWHERE:
         return np.inf
-    for entry in range(network.later[absent], network.start[absent + 1]):
-        rival = network.neighbour[entry]
-        replay_through(market, auction, turn_of(network, level, rival))
-        if overlap(room, block_of(auction.trial, rival)) and holds_at(network, entry, room.place):
+    for entry in range(nodes.later[absent], nodes.earlier[absent + 1]):
+        rival = nodes.neighbour[entry]
+        replay_through(market, auction, turn_of(nodes, level, rival))
+        if overlap(room, block_of(auction.trial, rival)) and holds_at(nodes, entry, room.place):
             room = free_block(market, auction, absent, level, entry + 1)
             if room.place == NOWHERE:
-                return bid_to_match(network.bid, network.scale, absent, rival)
+                return bid_to_match(nodes.bid, nodes.scale, absent, rival)
     return 0.0
 
 
@@ -78,7 +78,7 @@ def displaced_bids(market: MarketView, auction: Auction, winner: int) -> float:
         node = auction.changed[index]
         wins = auction.trial.place[node] != NOWHERE
         if wins != (auction.won.place[node] != NOWHERE) and not is_set(market.stop):
-            push(by_buyer, auction.network.buyer[node], int(wins))
+            push(by_buyer, auction.nodes.buyer[node], int(wins))
     gained, lost = 0.0, 0.0
     while has_items(by_buyer) and not is_set(market.stop):
         buyer, wins_without = pop(by_buyer)

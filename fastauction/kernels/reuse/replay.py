@@ -18,8 +18,8 @@ from ..lang.span import Span, is_set, take
 from .blocks import (
     NOWHERE,
     Block,
-    Blocks,
-    Search,
+    BlockSearch,
+    HeldBlocks,
     block_of,
     first_free_block,
     hold,
@@ -29,28 +29,28 @@ from .blocks import (
     take_search,
 )
 from .heap import Heap, empty_out, has_items, least_key, pop, push, take_heap
-from .lineup import Offers
-from .network import Network, holds_at
+from .nodes import Nodes, holds_at
+from .orders import Supply
 
 _FREED, _TAKEN, _DISPLACED = range(3)
 _LOW = 2**30 - 1  # Masks a node or an entry, in a cause.
 
 
 class Auction(NamedTuple):
-    offers: Offers
-    network: Network
-    search: Search
-    won: Blocks  # The allocation.
-    trial: Blocks  # The run without a winner. Between replays it equals `won`.
-    changed: Span  # `changed[0]` counts the nodes after it: those where `trial` differs.
+    supply: Supply
+    nodes: Nodes
+    search: BlockSearch
+    won: HeldBlocks  # The allocation.
+    trial: HeldBlocks  # The run without a winner. Between replays it equals `won`.
+    changed: Span[int]  # `changed[0]` counts the nodes after it: those where `trial` differs.
     causes: Heap
 
 
 @kernel
-def take_auction(market: MarketView, offers: Offers, network: Network, arena: Span[int]) -> Auction:
+def take_auction(market: MarketView, supply: Supply, nodes: Nodes, arena: Span[int]) -> Auction:
     return Auction(
-        offers,
-        network,
+        supply,
+        nodes,
         take_search(market, arena),
         take_blocks(market, arena),
         take_blocks(market, arena),
@@ -60,28 +60,26 @@ def take_auction(market: MarketView, offers: Offers, network: Network, arena: Sp
 
 
 @inline
-def turn_of(network: Network, level: int, node: int) -> int:
+def turn_of(nodes: Nodes, level: int, node: int) -> int:
     """Return a number that puts turns in the order in which they are taken."""
-    return level << 32 | network.rank[node]
+    return level << 32 | nodes.rank[node]
 
 
 @inline
 def free_block(
     market: MarketView, auction: Auction, node: int, level: int, entries_end: int
 ) -> Block:
-    offers, network, search = auction.offers, auction.network, auction.search
-    return first_free_block(
-        market, offers, network, auction.trial, search, node, level, entries_end
-    )
+    supply, nodes, search = auction.supply, auction.nodes, auction.search
+    return first_free_block(market, supply, nodes, auction.trial, search, node, level, entries_end)
 
 
 @inline
 def take_turn(market: MarketView, auction: Auction, node: int, level: int) -> Block:
     """Return the block that a waiting node gets in a level."""
-    network = auction.network
-    if not meets_reserve(network.bid[node], network.demand[node], auction.offers.ask[level]):
+    nodes = auction.nodes
+    if not meets_reserve(nodes.bid[node], nodes.demand[node], auction.supply.ask[level]):
         return no_block()
-    return free_block(market, auction, node, level, network.later[node])
+    return free_block(market, auction, node, level, nodes.later[node])
 
 
 @inline
@@ -108,7 +106,7 @@ def replay_through(market: MarketView, auction: Auction, last_turn: int) -> None
         kind, node, entry = cause >> 60, cause >> 30 & _LOW, cause & _LOW
         if kind != _DISPLACED:
             _pass_on(auction, kind, node, entry + 1)
-            node = auction.network.neighbour[entry]
+            node = auction.nodes.neighbour[entry]
         if turn != previous and node != absent:
             _redo(market, auction, node, turn >> 32)
         previous = turn
@@ -116,7 +114,7 @@ def replay_through(market: MarketView, auction: Auction, last_turn: int) -> None
 
 @inline
 def _redo(market: MarketView, auction: Auction, node: int, level: int) -> None:
-    held, level_end = block_of(auction.trial, node), auction.offers.level_end[level]
+    held, level_end = block_of(auction.trial, node), auction.supply.level_end[level]
     if held.place < level:
         return
     block = take_turn(market, auction, node, level)
@@ -124,13 +122,13 @@ def _redo(market: MarketView, auction: Auction, node: int, level: int) -> None:
     if block != held and min(block.place, held.place) < level_end:
         _change(auction, node, block)
     if block.place == NOWHERE and auction.won.place[node] < level_end < market.sellers:
-        turn = turn_of(auction.network, level_end, node)
+        turn = turn_of(auction.nodes, level_end, node)
         push(auction.causes, turn, _DISPLACED << 60 | node << 30)
 
 
 @kernel
 def _change(auction: Auction, node: int, block: Block) -> None:
-    held, later = auction.trial.place[node], auction.network.later[node]
+    held, later = auction.trial.place[node], auction.nodes.later[node]
     if held == auction.won.place[node]:
         auction.changed[0] += 1
         auction.changed[auction.changed[0]] = node
@@ -144,16 +142,16 @@ def _change(auction: Auction, node: int, block: Block) -> None:
 @inline
 def _pass_on(auction: Auction, kind: int, node: int, first_entry: int) -> None:
     """Queue the next neighbour whose turn a freed or taken block can change."""
-    network, trial = auction.network, auction.trial
+    nodes, trial = auction.nodes, auction.trial
     block = block_of(auction.won, node) if kind == _FREED else block_of(trial, node)
-    for entry in range(first_entry, network.start[node + 1]):
-        other = network.neighbour[entry]
+    for entry in range(first_entry, nodes.earlier[node + 1]):
+        other = nodes.neighbour[entry]
         place = trial.place[other]
         if kind == _FREED:
             affected = place > block.place or (place == block.place and trial.first[other] > 0)
         else:
             affected = place == block.place and overlap(block, block_of(trial, other))
-        if affected and holds_at(network, entry, block.place):
-            turn = turn_of(network, auction.offers.level[block.place], other)
+        if affected and holds_at(nodes, entry, block.place):
+            turn = turn_of(nodes, auction.supply.level[block.place], other)
             push(auction.causes, turn, kind << 60 | node << 30 | entry)
             return

@@ -15,12 +15,12 @@ from ..base.auction import MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span
 from .graph import Graph
-from .rings import Rings
+from .walk import Walk
 
 TRIES_THE_TOP = True
 
-# Heights rise for this many rings, then fall for as many, and so on. That keeps scores finite, and
-# limits how far the effect of one bid can travel. Twice this divides `rings.PERIOD`.
+# Heights rise for this many steps of depth, then fall for as many, and so on. That keeps scores
+# finite, and limits how far the effect of one bid can travel. Twice this divides `walk.PERIOD`.
 _SLOPE = 16
 
 
@@ -30,24 +30,24 @@ def size_of(demand: float) -> float:
 
 
 @kernel
-def set_handicaps(market: MarketView, graph: Graph, rings: Rings, handicap: Span) -> None:
+def set_divisors(market: MarketView, graph: Graph, walk: Walk, divisor: Span[float]) -> None:
     # A conflict on one seller counts as that share of a conflict on all.
     whole = market.sellers if graph.per_seller else 1
     for buyer in range(market.buyers):
-        first, last = graph.start[buyer], graph.start[buyer + 1]
-        # The mean over a buyer and its neighbours turns the steps between rings into a slope.
-        heights, count = whole * _height(rings.ring[buyer]), whole + last - first
+        first, last = graph.offset[buyer], graph.offset[buyer + 1]
+        # The mean over a buyer and its neighbours turns the steps between depths into a slope.
+        heights, count = whole * _height(walk.depth[buyer]), whole + last - first
         for entry in range(first, last):
-            heights += _height(rings.ring[graph.neighbour[entry]])
-        handicap[buyer] = math.sqrt(count / whole) * math.exp(heights / count)
-    # Only ratios matter. This makes equal handicaps exactly 1, so that they round no score.
+            heights += _height(walk.depth[graph.neighbour[entry]])
+        divisor[buyer] = math.sqrt(count / whole) * math.exp(heights / count)
+    # Only ratios matter. This makes equal divisors exactly 1, so that they round no score.
     for buyer in range(market.buyers - 1, -1, -1):
-        handicap[buyer] /= handicap[0]
+        divisor[buyer] /= divisor[0]
 
 
 @inline
-def _height(ring: int) -> int:
-    return _SLOPE - abs(ring % (2 * _SLOPE) - _SLOPE)
+def _height(depth: int) -> int:
+    return _SLOPE - abs(depth % (2 * _SLOPE) - _SLOPE)
 
 
 @inline

@@ -1,6 +1,6 @@
 """`knapsack` without its shared payment runs, which take much of its time to compile.
 
-`exact` starts from this allocation, and needs no prices for it.
+`exact` begins with this allocation, and needs no prices for it.
 """
 
 from .knapsack import LIMIT, prepare, run, take_scratch

@@ -1,7 +1,7 @@
 """A breadth-first walk of the conflict graph, which depends on no bid or demand.
 
 Each connected part is entered at its buyer with the fewest neighbours, who tends to lie at an edge.
-A buyer's ring is the number of conflicts on the shortest path from there.
+A buyer's depth is the number of conflicts on the shortest path from there.
 """
 
 from typing import NamedTuple
@@ -13,19 +13,19 @@ from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from .graph import Graph, prefetch_lists
 
-PERIOD = 128  # Rings are counted modulo this, so that a million fit in the processor's cache.
+PERIOD = 128  # Depths are counted modulo this, so that a million fit in the processor's cache.
 _UNSEEN = 255
 
 
-class Rings(NamedTuple):
-    ring: Span  # Per buyer.
-    walk: Span  # The buyers, in the order in which they were reached.
-    roots: Span  # The buyers by their number of neighbours, then by index.
+class Walk(NamedTuple):
+    depth: Span[int]  # Per buyer.
+    order: Span[int]  # The buyers, in the order in which they were reached.
+    roots: Span[int]  # The buyers by their number of neighbours, then by index.
 
 
 @kernel
-def take_rings(market: MarketView, arena: Span[int]) -> Rings:
-    return Rings(
+def take_walk(market: MarketView, arena: Span[int]) -> Walk:
+    return Walk(
         take(arena, market.buyers, np.uint8),
         take(arena, market.buyers + 1, np.int32),
         take(arena, market.buyers, np.int32),
@@ -33,32 +33,32 @@ def take_rings(market: MarketView, arena: Span[int]) -> Rings:
 
 
 @kernel
-def find_rings(market: MarketView, graph: Graph, rings: Rings) -> None:
-    _sort_roots(market, graph, rings)
-    ring, walk = rings.ring, rings.walk
+def walk_graph(market: MarketView, graph: Graph, walk: Walk) -> None:
+    _sort_roots(market, graph, walk)
+    depth, order = walk.depth, walk.order
     for buyer in range(market.buyers):
-        ring[buyer] = _UNSEEN
+        depth[buyer] = _UNSEEN
     reached, left = 0, 0
     for index in range(market.buyers):
-        root = rings.roots[index]
-        if ring[root] == _UNSEEN:
-            ring[root], walk[reached] = 0, root
+        root = walk.roots[index]
+        if depth[root] == _UNSEEN:
+            depth[root], order[reached] = 0, root
             reached += 1
         while left < reached:
-            prefetch_lists(graph, walk, left, reached)
-            buyer = walk[left]
+            prefetch_lists(graph, order, left, reached)
+            buyer = order[left]
             left += 1
-            for entry in range(graph.start[buyer], graph.start[buyer + 1]):
+            for entry in range(graph.offset[buyer], graph.offset[buyer + 1]):
                 other = graph.neighbour[entry]
-                if ring[other] == _UNSEEN:
-                    ring[other], walk[reached] = (ring[buyer] + 1) % PERIOD, other
+                if depth[other] == _UNSEEN:
+                    depth[other], order[reached] = (depth[buyer] + 1) % PERIOD, other
                     reached += 1
 
 
 @inline
-def _sort_roots(market: MarketView, graph: Graph, rings: Rings) -> None:
-    """Sort by counting, with `rings.walk` as scratch space."""
-    slot = rings.walk
+def _sort_roots(market: MarketView, graph: Graph, walk: Walk) -> None:
+    """Sort by counting, with `walk.order` as scratch space."""
+    slot = walk.order
     for degree in range(market.buyers + 1):
         slot[degree] = 0
     for buyer in range(market.buyers):
@@ -67,12 +67,12 @@ def _sort_roots(market: MarketView, graph: Graph, rings: Rings) -> None:
         slot[degree + 1] += slot[degree]
     for buyer in range(market.buyers):
         degree = _degree(market, graph, buyer)
-        rings.roots[slot[degree]] = buyer
+        walk.roots[slot[degree]] = buyer
         slot[degree] += 1
 
 
 @inline
 def _degree(market: MarketView, graph: Graph, buyer: int) -> int:
     """Count a buyer's neighbours: if they differ by seller, the mean number, rounded down."""
-    entries = graph.start[buyer + 1] - graph.start[buyer]
+    entries = graph.offset[buyer + 1] - graph.offset[buyer]
     return entries // market.sellers if graph.per_seller else entries

@@ -1,5 +1,9 @@
-"""The process in which HiGHS runs. It reads pickled programs, and writes pickled replies."""
+"""The process in which HiGHS runs. It reads pickled programs, and writes pickled replies.
 
+A reply that is a string says what went wrong.
+"""
+
+import contextlib
 import math
 import os
 import pickle
@@ -9,7 +13,7 @@ import threading
 from typing import Any
 
 READY = b"fastauction: HiGHS is ready\n"
-_OPTIMAL, _INFEASIBLE = 0, 2  # Statuses of `scipy.optimize.milp`.
+_OPTIMAL, _STOPPED, _INFEASIBLE = 0, 1, 2  # Statuses of `scipy.optimize.milp`.
 
 
 def _solve(program: tuple[Any, ...], nodes: int | None, seconds: float) -> tuple[Any, float]:
@@ -26,6 +30,8 @@ def _solve(program: tuple[Any, ...], nodes: int | None, seconds: float) -> tuple
     )
     if result.status == _INFEASIBLE and "infeasible" in result.message.lower():
         return None, -math.inf
+    if result.status > _STOPPED and "limit reached" not in result.message.lower():
+        raise RuntimeError(result.message)
     if result.mip_dual_bound is not None and math.isfinite(result.mip_dual_bound):
         return result.x, -result.mip_dual_bound
     return result.x, -result.fun if result.status == _OPTIMAL else math.inf
@@ -36,12 +42,15 @@ def _listen(questions: queue.SimpleQueue[Any]) -> None:
     try:
         while True:
             questions.put(pickle.load(sys.stdin.buffer))
-    finally:
+    except EOFError:
         os._exit(0)
+    finally:
+        os._exit(1)
 
 
 def _serve() -> None:
-    import scipy.optimize  # noqa: F401  # Slow, so it comes before any time limit is set.
+    with contextlib.suppress(Exception):  # The first solve fails likewise, and reports it.
+        import scipy.optimize  # noqa: F401  # Slow, so it comes before any time limit is set.
 
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -51,7 +60,11 @@ def _serve() -> None:
     while True:
         replies.flush()
         question, seconds = questions.get()
-        pickle.dump(question and _solve(question[0], question[1], seconds), replies)
+        try:
+            reply = question and _solve(question[0], question[1], seconds)
+        except Exception as error:
+            reply = f"{type(error).__name__}: {error}"
+        pickle.dump(reply, replies)
 
 
 if __name__ == "__main__":

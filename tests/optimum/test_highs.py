@@ -49,9 +49,16 @@ def test_a_program_without_a_solution():
 
 
 def test_huge_coefficients_give_no_bound_and_no_overload():
-    answer = solve(knapsack([1, 1], [10**9, 10**9 + 1], 2 * 10**9))
-    assert answer.bound == math.inf
-    assert answer.x is None or answer.x.sum() <= 1
+    answer = solve(knapsack([2, 1], [10**9, 11 * 10**8], 2 * 10**9))
+    assert (answer.x.tolist(), answer.bound) == ([1, 0], math.inf)
+
+
+def test_a_solution_that_overloads_a_row_within_the_solvers_tolerance_is_dropped(monkeypatch):
+    program = knapsack([1, 1], [10**9, 10**9 + 1], 2 * 10**9)
+    monkeypatch.setattr(highs, "_ask", lambda *_: (np.array([1, 1 - 1e-9]), 2.0))
+    assert solve(program).x is None
+    monkeypatch.setattr(highs, "_ask", lambda *_: (np.array([1e-9, 1 - 1e-9]), 2.0))
+    assert solve(program).x.tolist() == [0, 1]
 
 
 def test_a_node_limit_gives_the_same_answer_on_every_thread():
@@ -87,10 +94,32 @@ def test_a_worker_that_died_while_idle_is_replaced():
     assert solve(knapsack([1], [1], 1)).x.tolist() == [1]
 
 
-def test_without_an_interpreter_nothing_is_found(monkeypatch):
+def test_without_an_interpreter_a_warning_says_why_nothing_is_found(monkeypatch):
     monkeypatch.setattr(highs, "_idle", [])
     monkeypatch.setattr(sys, "executable", "")
-    assert solve(knapsack([1], [1], 1)) == (None, math.inf)
+    with pytest.warns(RuntimeWarning, match="HiGHS failed.*no Python interpreter"):
+        assert solve(knapsack([1], [1], 1)) == (None, math.inf)
+
+
+def test_warnings_that_are_errors_do_not_disable_the_worker(monkeypatch):
+    highs._end_idle()
+    monkeypatch.setenv("PYTHONWARNINGS", "error")
+    assert solve(knapsack([1], [1], 1)).x.tolist() == [1]
+
+
+def test_an_error_in_the_worker_is_reported():
+    with pytest.warns(RuntimeWarning, match="HiGHS failed.*ValueError"):
+        assert solve(knapsack([1, 1], [1], 1)) == (None, math.inf)
+
+
+def test_a_worker_that_dies_in_a_solve_is_reported():
+    highs.warmup()
+    timer = threading.Timer(0.2, highs._idle[-1].process.kill)
+    worker = highs._idle.pop()
+    timer.start()
+    question = tuple(market_split()), None
+    assert "ended with status" in highs._await_reply(worker, question, math.inf, [0])
+    timer.join()
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -84,12 +84,18 @@ def anneal(
 
 @entry
 def best_stand_ins(
-    sites: Sites, plan: Plan, nearby: Nearby, first: int, last: int, bid: Any
-) -> None:
-    """Raise `bid[winner]` to that of any loser from `first` to `last` whom it alone keeps out."""
-    for buyer in range(first, last):
+    sites: Sites, plan: Plan, nearby: Nearby, first: int, budget: int, bid: Any
+) -> int:
+    """Raise `bid[winner]` to that of any loser, from `first` on, whom it alone keeps out.
+
+    Return the buyer to go on from, once about `budget` edges are read. A loser with thousands of
+    winners around it tries only as many places as that allows.
+    """
+    buyer, work = first, 0
+    while buyer < len(sites.bid) and work < budget:
         count = _look_around(sites, plan, nearby, buyer) if plan.seller[buyer] < 0 else 0
-        for anchor in range(2 * count):
+        anchors = min(2 * count, 2 + budget // (count + 1))
+        for anchor in range(anchors):
             seller = plan.seller[nearby.node[anchor >> 1] // sites.layers]
             need = sites.need[buyer, seller]
             # Of the places that one winner blocks, the lowest is at an end or right above another.
@@ -101,6 +107,9 @@ def best_stand_ins(
                     blockers, blocker = blockers + 1, nearby.node[other] // sites.layers
             if need > 0 and blockers == 1:
                 bid[blocker] = max(bid[blocker], sites.bid[buyer])
+        edges = sites.start[(buyer + 1) * sites.layers] - sites.start[buyer * sites.layers]
+        buyer, work = buyer + 1, work + 1 + edges + anchors * count
+    return buyer
 
 
 @inline

@@ -60,6 +60,11 @@ class Network:
     def layers(self) -> int:
         return max(self.graph.shape[0] // max(len(self.bid), 1), 1)
 
+    @functools.cached_property
+    def most_neighbours(self) -> int:
+        """Of one buyer, on all sellers together. SciPy's int32 would overflow in a product."""
+        return int(np.diff(self.graph.indptr[:: self.layers]).max(initial=0))
+
     def nodes(self, buyer: Ints, seller: Ints | int) -> Ints:
         return buyer if self.layers == 1 else buyer * self.layers + seller
 
@@ -84,8 +89,10 @@ class Network:
         The cliques hold every conflict, unless `go_on` says no first or they grow too many.
         """
         start, neighbour = self.graph.indptr, self.graph.indices
-        nodes, widest = len(start) - 1, np.diff(start).max(initial=0) + 1
-        room = min(len(neighbour) * widest + widest, _MOST_MEMBERS + nodes)
+        nodes, widest = len(start) - 1, self.most_neighbours + 1
+        # The bound keeps a price per clique and seller.
+        most = min(_MOST_MEMBERS, 2 * MOST_CELLS * self.layers // max(len(self.channels), 1))
+        room = min(len(neighbour) * widest + widest, most + nodes)
         cover = Cover(
             np.empty(room, np.int32),
             np.empty(room // 2, np.int32),

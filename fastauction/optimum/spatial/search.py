@@ -33,10 +33,11 @@ class LocalSearch:
         self.network, edge = network, np.append(0, network.channels.cumsum())
         neighbour = graph.indices.view(np.uint32)
         self.sites = Sites(network.layers, graph.indptr, neighbour, network.need, edge, network.bid)
-        widest = np.diff(graph.indptr[:: network.layers]).max(initial=0) + 1
+        widest = network.most_neighbours + 1
         low, high = np.empty((2, widest), np.int64)
         self.nearby = Nearby(np.empty(widest, np.uint32), low, high, np.empty(widest))
-        self.slice = int(_WORK_PER_SLICE / (graph.nnz / buyers + 60)) + 1
+        # A slice may hold only buyers with the most neighbours, and then takes 50 times as long.
+        self.slice = int(_WORK_PER_SLICE / max(graph.nnz / buyers + 60, widest / 50)) + 1
 
     def improve(self, start: Blocks, deadline: float, stop: Ints, most_sweeps: int) -> Blocks:
         """Cool until the deadline, or for `most_sweeps` over the buyers if they end sooner."""
@@ -62,11 +63,9 @@ class LocalSearch:
     def stand_ins(self, blocks: Blocks, deadline: float, stop: Ints) -> Floats:
         """Per winner: the highest bid of a loser who would fit if that winner left."""
         plan, buyers = self._plan(blocks), len(blocks.seller)
-        bid = np.zeros(buyers)
-        for first in range(0, buyers, self.slice):
-            best_stand_ins(
-                self.sites, plan, self.nearby, first, min(first + self.slice, buyers), bid
-            )
+        bid, first = np.zeros(buyers), 0
+        while first < buyers:
+            first = best_stand_ins(self.sites, plan, self.nearby, first, 10 * _WORK_PER_SLICE, bid)
             if stop[0] or time.monotonic() >= deadline:
                 break
         return bid

@@ -18,7 +18,7 @@ from ortools.sat.python import cp_model
 from scipy import optimize, sparse
 
 import fastauction as fa
-from fastauction.optimum.spatial.network import Network
+from fastauction.optimum.spatial.graph import GraphProblem
 
 Ints = NDArray[np.int64]
 GAP = 1e-9  # The relative gap at which `exact` calls a result optimal.
@@ -102,7 +102,7 @@ def cp_sat_with_conflicts(market: fa.Market, limit: float) -> float:
     sellers = range(market.sellers)
     for buyer in range(market.buyers):
         model.add_at_most_one(placed[buyer, i] for i in sellers if (buyer, i) in placed)
-    cliques = Network.of(market).cliques().tocsr().astype(np.int32)
+    cliques = GraphProblem.of(market).cliques().tocsr().astype(np.int32)
     covered = (cliques.T @ cliques).tocsr()[market.conflicts[:, 0], market.conflicts[:, 1]]
     missed = market.conflicts[np.asarray(covered).ravel() == 0]
     for members in [*np.split(cliques.indices, cliques.indptr[1:-1]), *missed]:

@@ -8,14 +8,17 @@ import numpy as np
 
 from ..engine.running import buffers_of
 from ..engine.threads import run_tasks, thread_count
+from ..kernels.base.reserve import meets_reserve
 from ..model import optional
 from ..model.batch import Batch
 from ..model.checks import Floats, Ints
-from ..model.market import Market, asks_as_mask
+from ..model.market import Market, asks_as_mask, asks_differ
 from .kernels.admission import admit, bound_by_pool
 from .kernels.bound import bound_markets
-from .scratch import NEVER_STOP, new_descent, new_tariff, view_of
+from .problem import ROUNDING
+from .scratch import NEVER_STOP, new_channel_prices, new_descent, view_of
 
+_MASK_PAIRS = 2**24  # Buyers x sellers, up to which asks that differ are turned into a mask.
 _CHUNK_PAIRS = 2**16  # Buyers x sellers per call of the kernel, between which Ctrl-C is answered.
 
 
@@ -46,8 +49,31 @@ def allows_reuse(market: Market) -> bool:
 
 
 def plain(market: Market) -> Market:
-    """Restate a market that allows no reuse without asks and conflicts."""
-    return asks_as_mask(market if market.conflicts is None else market.replace(conflicts=None))
+    """Restate a market that allows no reuse without conflicts, and if it is small without asks."""
+    market = market if market.conflicts is None else market.replace(conflicts=None)
+    if (
+        market.ask is None
+        or market.buyers * market.sellers <= _MASK_PAIRS
+        or not asks_differ(market)
+    ):
+        return asks_as_mask(market)
+    return market.replace(reserve=max(market.reserve, float(market.ask.min())))
+
+
+def _pooled_by_asks(market: Market, ask: Floats) -> float:
+    """Return the bound of pooled bandwidth, of which a buyer may use the part whose ask it meets.
+
+    Serving by falling bid per MHz is then best. The first k buyers get what the first i - 1 demand
+    and the i-th may use, for the i that makes this least, or else all that they demand.
+    """
+    taking_part = meets_reserve(market.bid, market.demand, market.reserve)
+    rate = (market.bid / market.demand)[taking_part]
+    order, by_ask = np.argsort(-rate), np.argsort(ask)
+    rate, demanded = rate[order], np.append(0, np.cumsum(market.demand[taking_part][order]))
+    supply = np.append(0, np.cumsum((market.channels * market.width)[by_ask]))
+    usable = supply[np.searchsorted(ask[by_ask], rate * (1 + ROUNDING), side="right")]
+    served = np.minimum(demanded[1:], np.minimum.accumulate(demanded[:-1] + usable))
+    return float(served @ (rate - np.append(rate[1:], 0))) * (1 + 1e-7)
 
 
 def _bound_market(market: Market) -> float:
@@ -56,6 +82,8 @@ def _bound_market(market: Market) -> float:
 
         return spatial_bound(market)
     market = plain(market)
+    if market.ask is not None:
+        return min(_pooled_by_asks(market, market.ask), _bound_market(market.replace(ask=None)))
     buffers = buffers_of(market)
     bounds = np.empty(1)
     _bound_chunk(buffers, np.zeros(1, np.int64), np.argsort(market.width, kind="stable"), bounds)
@@ -90,7 +118,7 @@ def _bound_batch(batch: Batch, workers: int) -> Floats:
 def _bound_chunk(buffers: Any, chosen: Ints, by_width: Ints, bounds: Floats) -> None:
     offsets = buffers[-1]
     buyers, sellers, _ = (offsets[:, chosen + 1] - offsets[:, chosen]).max(axis=1).tolist()
-    scratch = new_descent(buyers), new_tariff(buyers, sellers)
+    scratch = new_descent(buyers), new_channel_prices(buyers, sellers)
     bound_markets(buffers, chosen, by_width, *scratch, NEVER_STOP, bounds)
 
 

@@ -11,3 +11,8 @@ def now() -> float:
     So a kernel can be compiled when a market first needs it, at no cost to that market's search.
     """
     return time.monotonic() - seconds_compiling()
+
+
+def on_the_wall(deadline: float) -> float:
+    """Turn a deadline by `now` into one by `time.monotonic`."""
+    return time.monotonic() + deadline - now()

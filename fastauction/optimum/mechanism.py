@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import time
 import warnings
 from collections.abc import Iterator
 
@@ -92,14 +91,12 @@ def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
 
 
 def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
-    prices = rule in _VCG
+    prices, deadline = rule in _VCG, clock.now() + seconds
     if allows_reuse(market):
         from .spatial import solver as spatial
 
-        deadline = time.monotonic() + seconds
         solution = spatial.solve(market, prices=prices, deadline=deadline, stop=stop)
     else:
-        deadline = clock.now() + seconds
         starts = _starts(market, stop)
         solution = solver.solve(plain(market), starts, prices=prices, deadline=deadline, stop=stop)
     payment = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.checks import Ints
 from .problem import Goal, Steps
-from .tree import Experience, Tree
+from .tree import Tree, WarmStart
 
 _SETUP = 600_000
 
@@ -24,7 +24,7 @@ def improve(goal: Goal) -> Steps:
             continue
         part = Goal(problem.part(buyers, sellers, problem.free(seller)[sellers]), start)
         spent = 0
-        for work in Tree(part, Experience(part.problem)).steps():
+        for work in Tree(part, WarmStart(part.problem)).steps():
             yield work
             spent += work
             if part.proven or spent > 1e7:
@@ -45,7 +45,7 @@ def _choose(goal: Goal, random: np.random.Generator, size: int) -> tuple[Ints, I
     ranked = problem.by_rate[goal.present[problem.by_rate]]
     winners = ranked[np.isin(seller[ranked], sellers)][::-1]
     losers = ranked[seller[ranked] < 0]
-    if problem.market.eligible is not None:
+    if problem.masked:
         losers = losers[problem.allowed(losers, random.choice(sellers, (4, 1))).any(axis=0)]
     picked = [_favour_first(winners, size + 10, random), _favour_first(losers, size, random)]
     return np.sort(np.concatenate(picked)), sellers

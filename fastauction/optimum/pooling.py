@@ -17,7 +17,7 @@ _STATE = 15  # The work of one state of the knapsack.
 _CALL = 40_000
 
 
-class Knapsack:
+class CoreKnapsack:
     """Scratch space for knapsacks of up to `budget` states in all."""
 
     def __init__(self, budget: int) -> None:
@@ -35,14 +35,15 @@ class Knapsack:
         self, weight: Floats, value: Floats, capacity: float, step: float, floor: float = 0.0
     ) -> tuple[Bools, float, int]:
         """Return the set chosen, a bound and the work, for items by falling value per weight."""
-        items = Items(len(weight), weight, value, np.empty(len(weight), np.bool_))
+        chosen = np.empty(len(weight), np.bool_)
+        items = Items(len(weight), weight, value, chosen)
         bound, states = best_subset(items, capacity, floor, step, self._states)
-        return items.chosen, bound, _CALL + _STATE * states
+        return chosen, bound, _CALL + _STATE * states
 
 
 class Pool:
     def __init__(self, problem: Problem, budget: int = 2**21) -> None:
-        self._problem, self._knapsack = problem, Knapsack(budget)
+        self._problem, self._knapsack = problem, CoreKnapsack(budget)
         # Bandwidth is counted in channels where that loses nothing, and otherwise in MHz.
         self.uniform = bool((problem.width == problem.width[0]).all())
         if self.uniform:

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.checks import Floats
 from .problem import Goal, Steps
 from .search import search
-from .tree import Experience
+from .tree import WarmStart
 
 _FIRST_LOOK = 3_000_000
 
@@ -16,8 +16,8 @@ _FIRST_LOOK = 3_000_000
 class Prices:
     """`price` holds, at any moment, each winner's price by the best allocation found without it."""
 
-    def __init__(self, goal: Goal, experience: Experience) -> None:
-        self._goal, self._experience = goal, experience
+    def __init__(self, goal: Goal, warm: WarmStart) -> None:
+        self._goal, self._warm = goal, warm
         self._seller = goal.seller
         self.price: Floats = np.zeros(len(goal.seller))
         # Where everybody wins, nobody is in anybody's way.
@@ -62,7 +62,7 @@ class Prices:
         goal = Goal(problem, self._rival.get(winner, self._seller), winner, self._goal.welfare)
         goal.tighten(self._goal.bound if self._goal.bound > self._goal.cutoff else math.inf)
         try:
-            for work in search(goal, self._experience):
+            for work in search(goal, self._warm):
                 yield work
                 budget -= work
                 if budget < 0:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.base.need import channels_needed
+from ..kernels.base.reserve import meets_reserve
 from ..model.checks import Bools, Floats, Ints, frozen
 from ..model.market import Market
 from .kernels.admission import admit, bound_by_pool
@@ -49,9 +50,11 @@ class Problem:
         smallest = market.demand[buyers].min(initial=np.inf)
         sellers = np.flatnonzero(channels_needed(smallest, market.width) <= market.channels)
         channels, width = market.channels[sellers], market.width[sellers]
-        if market.eligible is None:
-            crowded = _crowded_out(market.demand[buyers], value[buyers], np.sum(channels * width))
-            buyers = buyers[~crowded | (start[buyers] >= 0)]
+        if market.eligible is None and market.ask is None:
+            hopeless = _dominated_out(
+                market.demand[buyers], value[buyers], np.sum(channels * width)
+            )
+            buyers = buyers[~hopeless | (start[buyers] >= 0)]
         value, demand = value[buyers], market.demand[buyers]
         return cls(market, buyers, sellers, value, demand, channels, width, unit, _step(value))
 
@@ -73,16 +76,24 @@ class Problem:
         translated[self.buyers] = np.append(self.sellers, -1)[seller]
         return translated
 
+    @property
+    def masked(self) -> bool:
+        return self.market.eligible is not None or self.market.ask is not None
+
     def allowed(self, buyers: Ints, sellers: Ints | int) -> Bools:
-        """Look up the mask. Indices broadcast."""
-        if self.market.eligible is None:
-            return np.ones(np.broadcast(buyers, sellers).shape, np.bool_)
-        return self.market.eligible[self.buyers[buyers], self.sellers[sellers]]
+        """Apply the mask and the asks. Indices broadcast."""
+        market, buyers, sellers = self.market, self.buyers[buyers], self.sellers[sellers]
+        allowed = np.ones(np.broadcast(buyers, sellers).shape, np.bool_)
+        if market.eligible is not None:
+            allowed &= market.eligible[buyers, sellers]
+        if market.ask is not None:
+            allowed &= meets_reserve(market.bid[buyers], market.demand[buyers], market.ask[sellers])
+        return allowed
 
     def need(self, buyers: Ints, sellers: Ints | int) -> Ints:
         """Return the channels needed, or `BARRED` where the mask forbids. Indices broadcast."""
         need = np.minimum(channels_needed(self.demand[buyers], self.width[sellers]), BARRED)
-        if self.market.eligible is not None:
+        if self.masked:
             need[~self.allowed(buyers, sellers)] = BARRED
         return need.astype(np.int64)
 
@@ -96,8 +107,10 @@ class Problem:
     def view(self, *, masked: bool) -> View:
         """Return the problem in the form that the bound's kernels take."""
         eligible = np.empty(0, np.bool_)
-        if masked and self.market.eligible is not None:
-            eligible = self.market.eligible[self.buyers][:, self.sellers].ravel()
+        if masked and self.masked:
+            eligible = self.allowed(
+                *np.ix_(range(len(self.buyers)), range(len(self.sellers)))
+            ).ravel()
         arrays = self.demand, self.value, self.channels, self.width, eligible
         copies: list[Any] = [frozen(array.copy()) for array in arrays]
         return view(*copies)
@@ -167,7 +180,7 @@ class Goal:
         return self.bound <= self.cutoff
 
 
-def _crowded_out(demand: Floats, value: Floats, supply: float) -> Bools:
+def _dominated_out(demand: Floats, value: Floats, supply: float) -> Bools:
     """Find the buyers who cannot win beside all who dominate them, even if one of those leaves."""
     rank = np.empty(len(value), np.int64)
     rank[np.argsort(-value, kind="stable")] = np.arange(1, len(value) + 1)

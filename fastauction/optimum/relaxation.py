@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..model.checks import Floats, Ints
 from .kernels import master, simplex
 from .kernels.basis import COLUMNS, NONBASIC, PADDED, UPDATES, WORK, Basis, Columns, invert
-from .kernels.bundles import Pricing
+from .kernels.bundles import BundleTable
 from .kernels.descent import MAX_SPAN, TABLE_CELLS
 from .kernels.dominance import find_dominance
 from .kernels.node import ABSENT, BARRED, LOSES, OPEN, WINS, Node
@@ -72,6 +72,12 @@ def _aligned_rows(count: int, length: int) -> Floats:
 
 
 class Relaxation:
+    # Python sees arrays in these tuples, where their annotations say what kernels see.
+    node: Any
+    _columns: Any
+    _basis: Any
+    _pricing: Any
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         buyers, sellers = self._shape = len(problem.buyers), len(problem.sellers)
@@ -99,7 +105,7 @@ class Relaxation:
         self._columns, self._basis = self._new_columns(), self._new_basis()
         span = min(2 * MAX_SPAN, int(problem.channels.max()) + 1)
         table = np.empty(min(TABLE_CELLS, (buyers + 1) * span))
-        self._pricing = Pricing(
+        self._pricing = BundleTable(
             buyers,
             np.empty(buyers + 1),
             min(len(table), _PRICING_CELLS // len(kinds)),
@@ -116,7 +122,7 @@ class Relaxation:
         loads = np.cumsum(np.sort(self._need, axis=1), axis=1)
         longest = int((loads <= self.problem.channels[:, None]).sum(axis=1).max())
         count, longest = first + 3 * size + 20, max(PADDED, longest + 1)
-        columns = Columns(
+        columns: Any = Columns(
             most=count,
             longest=longest,
             rows=np.full((count, longest), size, np.uint16),

@@ -1,12 +1,13 @@
 """Placing the winners of the pooled knapsack by local search."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..model.checks import Bools, Ints
 from .kernels.node import LOSES, WINS
-from .kernels.repack import MOVED, Packing, repack
+from .kernels.repack import MOVED, Repacking, repack
 from .problem import Goal, Steps
 
 _CALL = 50_000
@@ -18,7 +19,7 @@ class Repacker:
         self._goal, problem = goal, goal.problem
         buyers, sellers = len(problem.buyers), len(problem.sellers)
         self._budget = min(_SLICE, 300 * (buyers + sellers) ** 2)
-        self._packing = Packing(
+        self._packing: Any = Repacking(
             buyers=buyers,
             sellers=sellers,
             patient=patient,

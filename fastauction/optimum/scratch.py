@@ -7,8 +7,8 @@ import numpy as np
 from ..kernels.base import auction
 from ..model.checks import Ints
 from ..model.market import Market, flat_mask
+from .kernels.channel_prices import MAX_GROUPS, ChannelPrices
 from .kernels.descent import MAX_SPAN, TABLE_CELLS, Descent
-from .kernels.tariff import MAX_GROUPS, Tariff
 
 View = auction.MarketView  # With arrays where the kernels will see spans.
 NEVER_STOP: Ints = np.zeros(1, np.int64)
@@ -43,9 +43,9 @@ def new_descent(buyers: int) -> Descent:
     )
 
 
-def new_tariff(buyers: int, sellers: int) -> Tariff:
+def new_channel_prices(buyers: int, sellers: int) -> ChannelPrices:
     groups = min(sellers, MAX_GROUPS)
-    return Tariff._make(
+    return ChannelPrices._make(
         [
             np.empty(buyers),
             *np.empty((2, buyers), np.int64),

@@ -1,64 +1,65 @@
 """The whole search for one goal: which methods run, and their shares of the work."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from . import crowds
-from .kernels.descent import BEST, FIRST_MARGIN, MARGIN, STALLED, STEPS, TARIFF_MARGIN, descend
-from .kernels.tariff import is_crowded
+from . import cheap_moves
+from .kernels.channel_prices import many_per_seller
+from .kernels.descent import BEST, FIRST_MARGIN, MARGIN, PRICED_MARGIN, STALLED, STEPS, descend
 from .neighbourhoods import improve
 from .pooling import Pool
 from .problem import Goal, Steps
 from .relaxation import MAX_ROWS
 from .scratch import new_descent
-from .tree import Experience, Tree
+from .tree import Tree, WarmStart
 
 SLOW_ROOT = 400  # With more buyers and sellers, the tree is long in giving its first bound.
-_QUICK_TREE = 100  # With no more, it needs no help in a crowded market.
+_QUICK_TREE = 100  # With no more, it needs no help from channel prices.
 _SHARE = 0.15  # The work of improving that each unit of proving pays for.
 _TURN = 2e7  # The work that the proof has as a head start, and that an improvement earns.
 
 
-def search(goal: Goal, experience: Experience) -> Steps:
+def search(goal: Goal, warm: WarmStart) -> Steps:
     """Work on a goal until it is proven."""
     if goal.proven:
         return
-    for work in _methods(goal, experience):
+    for work in _methods(goal, warm):
         if goal.proven:
             return
         yield work
 
 
-def _methods(goal: Goal, experience: Experience) -> Steps:
+def _methods(goal: Goal, warm: WarmStart) -> Steps:
     problem = goal.problem
     buyers, sellers = len(problem.buyers), len(problem.sellers)
     rows, pool = buyers + sellers, Pool(problem)
-    if pool.uniform or is_crowded(buyers, sellers):
+    if pool.uniform or many_per_seller(buyers, sellers):
         yield from pool.steps(goal)
-    improvement, crowd = improve(goal), None
-    plain = pool.uniform and problem.market.eligible is None  # The pool's bound is then better.
-    if rows > _QUICK_TREE and crowds.suits(problem) and not plain:
-        crowd = crowds.Crowd(goal)
-        yield from _settle(goal, crowd, experience)
-        improvement = _alternate(crowd.improve(math.inf), improvement)
+    improvement, moves = improve(goal), None
+    plain = pool.uniform and not problem.masked  # The pool's bound is then better.
+    if rows > _QUICK_TREE and cheap_moves.suits(problem) and not plain:
+        moves = cheap_moves.CheapMoves(goal)
+        yield from _settle(goal, moves, warm)
+        improvement = _alternate(moves.improve(math.inf), improvement)
     if rows > MAX_ROWS:
-        proof = descent_steps(goal, 3 * STEPS, crowd)
+        proof = descent_steps(goal, 3 * STEPS, moves)
     else:
         if rows > SLOW_ROOT and not pool.uniform and goal.absent is None:
-            yield from descent_steps(goal, STEPS, crowd)
-        proof = Tree(goal, experience, pool if pool.uniform else None).steps()
+            yield from descent_steps(goal, STEPS, moves)
+        proof = Tree(goal, warm, pool if pool.uniform else None).steps()
     yield from _share(goal, proof, improvement)
 
 
-def _settle(goal: Goal, crowd: crowds.Crowd, experience: Experience) -> Steps:
-    """Get what the tariff gives quickly: a bound, a good allocation, and a start for the tree."""
-    goal.tighten(crowd.bound)
-    yield crowd.work
+def _settle(goal: Goal, moves: cheap_moves.CheapMoves, warm: WarmStart) -> Steps:
+    """Get what channel prices give quickly: a bound, an allocation, and a start for the tree."""
+    goal.tighten(moves.bound)
+    yield moves.work
     if goal.absent is None:
-        experience.centre = np.append(crowd.charge, 0.0)
-        yield from crowd.seat()
-    yield from crowd.improve(patience=min(40, len(crowd.charge) // 10))
+        warm.centre = np.append(moves.charge, 0.0)
+        yield from moves.allocate()
+    yield from moves.improve(patience=min(40, len(moves.charge) // 10))
 
 
 def _alternate(first: Steps, second: Steps) -> Steps:
@@ -85,14 +86,14 @@ def _share(goal: Goal, proof: Steps, improvement: Steps) -> Steps:
     yield from improvement
 
 
-def descent_steps(goal: Goal, steps: int, crowd: crowds.Crowd | None = None) -> Steps:
-    """Lower the bound by subgradient steps, from the tariff's charges or else the pool's."""
+def descent_steps(goal: Goal, steps: int, moves: cheap_moves.CheapMoves | None = None) -> Steps:
+    """Lower the bound by subgradient steps, from the charges at channel prices or the pool's."""
     problem, value = goal.problem, goal.value
-    bound, charge = (crowd.bound, crowd.charge.copy()) if crowd else problem.pooled(value)
+    bound, charge = (moves.bound, moves.charge.copy()) if moves else problem.pooled(value)
     goal.tighten(bound)
     yield 200 * len(value)
-    descent = new_descent(len(value))._replace(value=value, multiplier=charge)
-    descent.progress[[BEST, MARGIN, STALLED]] = bound, TARIFF_MARGIN if crowd else FIRST_MARGIN, 0
+    descent: Any = new_descent(len(value))._replace(value=value, multiplier=charge)
+    descent.progress[[BEST, MARGIN, STALLED]] = bound, PRICED_MARGIN if moves else FIRST_MARGIN, 0
     # Without its mask the market is a relaxation, and so still gives a bound.
     market = problem.view(masked=len(value) * len(problem.sellers) <= 2**21)
     for _ in range(steps):

@@ -13,7 +13,7 @@ from ..model.checks import Floats, Ints
 from ..model.market import Market
 from . import clock
 from .bound import pooled_bound
-from .crowds import Crowd
+from .cheap_moves import CheapMoves
 from .kernels.subsets import Sets, solve_by_subsets
 from .pooling import Pool
 from .prices import Prices
@@ -21,7 +21,7 @@ from .problem import ROUNDING, Goal, Problem, Steps
 from .repacking import Repacker
 from .scratch import NEVER_STOP, view_of
 from .search import SLOW_ROOT, descent_steps, search
-from .tree import Experience, Tree
+from .tree import Tree, WarmStart
 
 _SUBSET_STEPS = 2**20
 _QUICK_CELLS = 2**26  # Buyers x channels, in the tables of a start.
@@ -49,7 +49,8 @@ def solve(
     small market whose optimum is proven does not draw on it.
     """
     bidders = np.flatnonzero(meets_reserve(market.bid, market.demand, market.reserve))
-    if len(bidders) < 20 and (market.sellers + 4) * len(bidders) << len(bidders) <= _SUBSET_STEPS:
+    few = len(bidders) < 20 and (market.sellers + 4) * len(bidders) << len(bidders) <= _SUBSET_STEPS
+    if few and market.ask is None:
         return _solve_by_subsets(market, bidders, prices)
     return _solve_by_search(market, starts, prices, deadline, stop)
 
@@ -77,18 +78,18 @@ def _solve_by_search(
             _best_of(market, starts, start), nothing, pooled_bound(market), False, False
         )
     goal = _goal_from(market, start)
-    experience = Experience(goal.problem)
+    warm = WarmStart(goal.problem)
     reserved = (1 - _ALLOCATION_SHARE) * max(0, deadline - clock.now()) if prices else 0
-    _run(search(goal, experience), deadline - reserved, stop)
+    _run(search(goal, warm), deadline - reserved, stop)
 
     seller, optimal, unit = goal.problem.in_market(goal.seller), goal.proven, goal.problem.unit
     bound = _welfare(market, seller) if optimal else goal.bound * (1 + ROUNDING) * unit
     if not optimal and not stop[0] and (best := _best_of(market, starts, seller)) is not seller:
         seller, goal = best, _goal_from(market, best)
-        experience = Experience(goal.problem)
+        warm = WarmStart(goal.problem)
     if not prices:
         return Solution(seller, None, bound, optimal, False)
-    pricing, price = Prices(goal, experience), np.zeros(market.buyers)
+    pricing, price = Prices(goal, warm), np.zeros(market.buyers)
     _run(pricing.steps(), deadline, stop)
     price[goal.problem.buyers] = pricing.price * unit
     return Solution(seller, price, bound, optimal, optimal and pricing.proven)
@@ -131,14 +132,14 @@ def _sample_goal() -> Goal:
 
 def _warm_tree() -> None:
     goal = _sample_goal()
-    _run(Tree(goal, Experience(goal.problem)).steps(), math.inf, NEVER_STOP)
+    _run(Tree(goal, WarmStart(goal.problem)).steps(), math.inf, NEVER_STOP)
 
 
 def _warm_the_rest() -> None:
     goal = _sample_goal()
     _solve_by_subsets(goal.problem.market, np.arange(2), True)
     Repacker(goal).place(goal.seller >= 0, goal.seller)
-    for steps in (Pool(goal.problem).steps(goal), descent_steps(goal, 1, Crowd(goal))):
+    for steps in (Pool(goal.problem).steps(goal), descent_steps(goal, 1, CheapMoves(goal))):
         _run(steps, math.inf, NEVER_STOP)
 
 

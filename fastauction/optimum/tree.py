@@ -28,7 +28,7 @@ _REPACKING = 0.3  # Its greatest share of the work, relative to the solving of b
 _PERSISTENCE = 0.5  # The work of placing the pool's winners, relative to that of the tree.
 
 
-class Experience:
+class WarmStart:
     """What the search for the optimum learns, and the searches for its prices reuse."""
 
     def __init__(self, problem: Problem) -> None:
@@ -46,12 +46,12 @@ class Experience:
 class _Child(NamedTuple):
     branch: Branch
     snapshot: Snapshot | None = None
-    lesson: tuple[int, int, float] | None = None  # Whether a buyer loses, who, and by what change.
+    decision: tuple[int, int, float] | None = None  # Whether a buyer loses, who, by what change.
 
 
 class Tree:
-    def __init__(self, goal: Goal, experience: Experience, pool: Pool | None = None) -> None:
-        self._goal, self._experience, self._pool = goal, experience, pool
+    def __init__(self, goal: Goal, warm: WarmStart, pool: Pool | None = None) -> None:
+        self._goal, self._warm, self._pool = goal, warm, pool
         self._relaxation = Relaxation(goal.problem)
         self._random = np.random.default_rng(0)
         self._heap: list[tuple[float, int, _Child]] = []
@@ -65,7 +65,7 @@ class Tree:
 
     def steps(self) -> Steps:
         goal, credit = self._goal, 0.0
-        root = root_branch(goal, self._experience.centre)
+        root = root_branch(goal, self._warm.centre)
         placing: Iterator[int] = iter(())
         if self._pool is not None:  # The pool's winners are optimal if they can be placed.
             _, wins, work = self._pool.bound(root.fate, goal)
@@ -80,13 +80,13 @@ class Tree:
                 yield work
 
     def _branch_and_price(self, root: Branch) -> Steps:
-        goal, experience, relaxation = self._goal, self._experience, self._relaxation
-        child: _Child | None = _Child(root, experience.snapshot)
+        goal, warm, relaxation = self._goal, self._warm, self._relaxation
+        child: _Child | None = _Child(root, warm.snapshot)
         while child is not None:
             branch = child.branch
             yield from self._solve(child, 0.0 if branch is root else _PATIENCE)
-            if experience.snapshot is None:
-                experience.centre, experience.snapshot = root.centre, relaxation.snapshot()
+            if warm.snapshot is None:
+                warm.centre, warm.snapshot = root.centre, relaxation.snapshot()
             if branch.bound > goal.cutoff and self._pool is not None:
                 yield from self._consult(self._pool, branch)
             if branch.bound <= goal.cutoff:
@@ -109,11 +109,11 @@ class Tree:
             self._work += work
             goal.tighten(max(branch.bound, self._highest_waiting()))
             yield work
-        if child.lesson is not None:
-            loses, buyer, change = child.lesson
+        if child.decision is not None:
+            loses, buyer, change = child.decision
             fall = before - max(branch.bound, goal.cutoff)
-            self._experience.fall[loses, buyer] += fall / change
-            self._experience.trials[loses, buyer] += 1
+            self._warm.fall[loses, buyer] += fall / change
+            self._warm.trials[loses, buyer] += 1
 
     def _consult(self, pool: Pool, branch: Branch) -> Steps:
         """Prune by the pooled knapsack, or try its winners if the relaxation allows their worth."""
@@ -182,7 +182,7 @@ class Tree:
         split = (lost > WHOLE) & (lost < 1 - WHOLE)
         undecided = split & (branch.fate == OPEN)
         if undecided.any():
-            if_won, if_lost = self._experience.expected_fall() * (lost, 1 - lost) + 1e-12
+            if_won, if_lost = self._warm.expected_fall() * (lost, 1 - lost) + 1e-12
             score = if_won * if_lost * self._goal.problem.demand**2
             buyer = int(np.where(undecided, score, -1).argmax())
             share = lost.item(buyer)

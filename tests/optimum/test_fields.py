@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fastauction as fa
+from fastauction.optimum import bound
 from tests.optimum.oracles import brute_force
 
 MARKET = fa.Scenario(9, 3).market(seed=4)
@@ -62,3 +63,22 @@ def test_a_batch_is_bounded_market_by_market():
     bounds = fa.upper_bound(fa.Batch(markets)).tolist()
     assert bounds == [fa.upper_bound(market) for market in markets]
     assert bounds[1] < bounds[0] == bounds[3] == bounds[4] < bounds[2]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_asks_that_are_not_turned_into_a_mask_give_the_same_optimum(monkeypatch, seed):
+    market = fa.Scenario(14, 4, eligibility=0.8 if seed % 2 else 1).market(seed=seed)
+    market = market.replace(ask=np.quantile(market.bid / market.demand, [0.9, 0.1, 0.8, 0.95]))
+    expected = fa.clear(market, "exact")
+    monkeypatch.setattr(bound, "_MASK_PAIRS", 0)
+    outcome = fa.clear(market, "exact")
+    assert outcome.optimal
+    assert outcome.payment == pytest.approx(expected.payment)
+    assert expected.welfare <= fa.upper_bound(market) < fa.upper_bound(market.replace(ask=None))
+
+
+def test_the_bound_with_asks_takes_no_memory_per_buyer_and_seller():
+    # A bid of k per MHz meets k asks, and ten buyers make it. All is sold to the highest bids.
+    rate = np.repeat(np.arange(1.0, 20_001), 10)
+    market = fa.Market(np.ones(200_000), rate, np.ones(20_000, int), ask=np.arange(1.0, 20_001))
+    assert fa.upper_bound(market) == pytest.approx(rate[-20_000:].sum(), rel=1e-6)

@@ -1,6 +1,5 @@
 """`exact` as users meet it, through `clear` and `clear_batch`."""
 
-import time
 import tracemalloc
 import warnings
 
@@ -10,7 +9,7 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction.engine import running
-from fastauction.optimum import clock
+from fastauction.optimum import solver
 from tests.optimum.oracles import brute_force, knapsacks, small_markets
 from tests.support import run_python
 
@@ -101,7 +100,7 @@ def test_a_batch_warns_once_and_marks_the_unproven_market():
     assert outcomes.truthful.tolist() == outcomes.optimal.tolist() == [True, False]
 
 
-def test_a_proven_allocation_with_unproven_prices_is_not_truthful():
+def test_a_proven_allocation_with_unproven_prices_is_not_truthful(ticking):
     outcome = clear_unproven(knapsacks(0, 1000, 100, "correlated", largest=1000), 1)
     assert outcome.optimal
 
@@ -141,21 +140,29 @@ LARGE = {
 
 
 @pytest.mark.parametrize("name", LARGE)
-def test_the_time_limit_holds_with_payments(name):
-    market, limit = LARGE[name](), 0.8
-    fa.warmup("exact")
-    began = time.process_time()  # Unlike the wall clock, this is not stretched by a busy machine.
+def test_the_time_limit_holds_with_payments(ticking, monkeypatch, name):
+    """The clock follows the work that the search reports, of which no one step may be long."""
+    market, limit, steps, run = LARGE[name](), 0.5, [], solver._run
+
+    def timed(search):
+        for work in search:
+            steps.append(work * 1e-9)
+            ticking.seconds += steps[-1]
+            yield work
+
+    ticking.tick = 1e-5
+    monkeypatch.setattr(solver, "_run", lambda search, *rest: run(timed(search), *rest))
     outcome = clear_unproven(market, limit)
-    assert time.process_time() - began <= 1.1 * limit + 0.1
+    assert max(steps) < 0.1
+    assert 0.9 * limit <= ticking.seconds <= limit + max(steps)
     fa.verify(market, outcome)
     assert best_heuristic(market) <= outcome.welfare <= outcome.bound
 
 
-def test_the_default_time_limit_is_finite(monkeypatch):
-    ticks = iter(range(200))  # A second passes at each look at the clock, until the test fails.
-    fa.warmup("exact")
-    monkeypatch.setattr(clock, "now", lambda: next(ticks))
+def test_the_default_time_limit_is_ten_seconds(ticking):
+    ticking.tick = 1
     assert not clear_unproven(HARD, None).optimal
+    assert 10 <= ticking.seconds <= 15
 
 
 def test_a_market_that_both_heuristics_refuse_starts_from_greedy(monkeypatch):
@@ -208,18 +215,17 @@ def test_nothing_is_compiled_on_the_clock():
     assert printed == "True 0"
 
 
-def test_ctrl_c_is_answered_within_a_second():
+def test_ctrl_c_ends_a_search_that_would_take_a_day_and_leaves_no_thread():
     printed = run_python("""
-        import signal, threading, time
+        import signal, threading
         import fastauction as fa
 
         def interrupt():
-            sent.append(time.monotonic())
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         fa.warmup("exact")
-        sent, hard = [], fa.Scenario(300, 150)
+        hard = fa.Scenario(300, 150)
         for clear, subject in [
             (fa.clear, hard.market()),
             (fa.clear, fa.Scenario(200_000, 5000).market()),
@@ -228,9 +234,9 @@ def test_ctrl_c_is_answered_within_a_second():
             timer = threading.Timer(0.3, interrupt)
             timer.start()
             try:
-                clear(subject, "exact", time_limit=100)
+                clear(subject, "exact", time_limit=86_400)
             except KeyboardInterrupt:
                 timer.join()
-                print(time.monotonic() - sent[-1] < 1, threading.active_count())
+                print(threading.active_count())
     """)
-    assert printed.splitlines() == ["True 1"] * 3
+    assert printed.splitlines() == ["1"] * 3

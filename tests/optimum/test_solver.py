@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction.optimum import relaxation, solver, tree
-from fastauction.optimum.crowds import Crowd
+from fastauction.optimum.cheap_moves import CheapMoves
 from fastauction.optimum.problem import Goal, Problem
 from fastauction.optimum.repacking import Repacker
 from tests.optimum.oracles import brute_force, highs, knapsacks, run, search, small_markets
@@ -92,7 +92,7 @@ def test_the_waiting_branches_stay_within_their_memory(monkeypatch):
     problem = Problem.of(fa.Scenario().market(7, seed=1), np.full(100, -1))
 
     def peak():
-        searching = tree.Tree(Goal(problem, np.full(100, -1)), tree.Experience(problem))
+        searching = tree.Tree(Goal(problem, np.full(100, -1)), tree.WarmStart(problem))
         return max(
             sum(child.snapshot.size for _, _, child in searching._heap)
             for _ in itertools.islice(searching.steps(), 1000)
@@ -219,13 +219,13 @@ def test_the_stop_flag_ends_a_search_that_has_no_deadline():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_buyers_who_are_torn_between_sellers_are_seated_close_to_the_bound(seed):
+def test_buyers_who_are_torn_between_sellers_are_placed_close_to_the_bound(seed):
     rng, width = np.random.default_rng(seed), np.array([0.2, 0.2, 0.1, 1.4, 6, 10])
     demand = rng.integers(1, 51, 2000) / 10
     channels = 0.12 * demand.sum() // width
     market = fa.Market(demand, demand * rng.lognormal(1, 0.5, 2000), channels, width)
     goal = solver._goal_from(market, np.full(2000, -1))
-    crowd = Crowd(goal)
-    assert sum(crowd.seat()) > 0
+    moves = CheapMoves(goal)
+    assert sum(moves.allocate()) > 0
     fa.verify(market, fa.Outcome.from_assignment(market, goal.problem.in_market(goal.seller)))
-    assert goal.welfare >= 0.998 * crowd.bound
+    assert goal.welfare >= 0.998 * moves.bound

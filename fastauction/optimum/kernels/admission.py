@@ -14,7 +14,7 @@ from ...kernels.lang.span import Span, span_of
 
 
 @kernel
-def scale_bids(market: MarketView, value: Span) -> float:
+def scale_bids(market: MarketView, value: Span[float]) -> float:
     """Write each buyer's scaled bid, or 0 if it takes no part or fits nowhere. Return the unit."""
     widest = highest = 0.0
     for seller in range(market.sellers):
@@ -42,7 +42,7 @@ def rounded_up(market: MarketView, bound: float) -> float:
 
 
 @kernel
-def _clearing_price(market: MarketView, value: Span, supply: float) -> float:
+def _clearing_price(market: MarketView, value: Span[float], supply: float) -> float:
     """Return the least price per MHz at which the buyers who bid more fit in `supply`."""
     low, high, price = 0.0, np.inf, 0.0
     for _ in range(200):
@@ -66,7 +66,7 @@ def _clearing_price(market: MarketView, value: Span, supply: float) -> float:
 
 
 @kernel
-def pool(market: MarketView, value: Span, charge: Span) -> float:
+def pool(market: MarketView, value: Span[float], charge: Span[float]) -> float:
     """Return the bound of the pooled bandwidth.
 
     `charge` gets what each buyer's demand costs at the price that clears the pool, up to its value.
@@ -84,12 +84,12 @@ def pool(market: MarketView, value: Span, charge: Span) -> float:
 
 
 @entry
-def admit(market: MarketView, value: Span) -> float:
+def admit(market: MarketView, value: Span[float]) -> float:
     """`scale_bids`, for Python to call."""
     return scale_bids(spans_of(market), span_of(value))
 
 
 @entry
-def bound_by_pool(market: MarketView, value: Span, charge: Span) -> float:
+def bound_by_pool(market: MarketView, value: Span[float], charge: Span[float]) -> float:
     """`pool`, for Python to call."""
     return pool(spans_of(market), span_of(value), span_of(charge))

@@ -28,7 +28,7 @@ class Sites(NamedTuple):
     bid: Any
 
 
-class Plan(NamedTuple):
+class Line(NamedTuple):
     seller: Any  # Per buyer, or -1.
     low: Any  # Per node: where its block starts on the line, or -1.
 
@@ -44,22 +44,22 @@ class Nearby(NamedTuple):
 
 @entry
 def anneal(
-    sites: Sites, plan: Plan, nearby: Nearby, first: int, steps: int, heat: float, random: int
+    sites: Sites, line: Line, nearby: Nearby, first: int, steps: int, heat: float, random: int
 ) -> int:
     """Give `steps` buyers a step each, in a circle from `first`. Return the generator's state."""
     buyer, sellers = first, len(sites.edge) - 1
     for _ in range(steps):
-        count = _look_around(sites, plan, nearby, buyer)
+        count = _look_around(sites, line, nearby, buyer)
         random = _next(random)
         least = -heat * np.log(((random & 0xFFFFFFFF) + 0.5) / 2**32)
-        least += sites.bid[buyer] if plan.seller[buyer] < 0 else 0.0
+        least += sites.bid[buyer] if line.seller[buyer] < 0 else 0.0
         best_seller, best_low = -1, 0
         for _ in range(_TRIES):
             random = _next(random)
             anchor = (random & 0xFFFFFF) * (count * (1 + _END_SHARE) + 1) >> 24
             above = random >> 24 & 1 == 1
             if anchor < count:
-                seller = plan.seller[nearby.node[anchor] // sites.layers]
+                seller = line.seller[nearby.node[anchor] // sites.layers]
                 low = _beside(sites, nearby, buyer, seller, anchor, above)
             else:
                 seller = (random >> 25 & 0xFFFFFFFF) * sellers >> 32
@@ -69,7 +69,7 @@ def anneal(
                     else sites.edge[seller]
                 )
             need = sites.need[buyer, seller]
-            if need == 0 or low == plan.low[_node(sites, buyer, seller)]:
+            if need == 0 or low == line.low[_node(sites, buyer, seller)]:
                 continue
             cost = 0.0
             for other in range(count):
@@ -77,14 +77,14 @@ def anneal(
             if cost < least:
                 least, best_seller, best_low = cost, seller, low
         if best_seller >= 0:
-            _move(sites, plan, nearby, count, buyer, best_seller, best_low)
+            _move(sites, line, nearby, count, buyer, best_seller, best_low)
         buyer = buyer + 1 if buyer + 1 < len(sites.bid) else 0
     return random
 
 
 @entry
-def best_stand_ins(
-    sites: Sites, plan: Plan, nearby: Nearby, first: int, budget: int, bid: Any
+def highest_blocked_bids(
+    sites: Sites, line: Line, nearby: Nearby, first: int, budget: int, bid: Any
 ) -> int:
     """Raise `bid[winner]` to that of any loser, from `first` on, whom it alone keeps out.
 
@@ -93,10 +93,10 @@ def best_stand_ins(
     """
     buyer, work = first, 0
     while buyer < len(sites.bid) and work < budget:
-        count = _look_around(sites, plan, nearby, buyer) if plan.seller[buyer] < 0 else 0
+        count = _look_around(sites, line, nearby, buyer) if line.seller[buyer] < 0 else 0
         anchors = min(2 * count, 2 + budget // (count + 1))
         for anchor in range(anchors):
-            seller = plan.seller[nearby.node[anchor >> 1] // sites.layers]
+            seller = line.seller[nearby.node[anchor >> 1] // sites.layers]
             need = sites.need[buyer, seller]
             # Of the places that one winner blocks, the lowest is at an end or right above another.
             low = _beside(sites, nearby, buyer, seller, anchor >> 1, True)
@@ -113,19 +113,19 @@ def best_stand_ins(
 
 
 @inline
-def _look_around(sites: Sites, plan: Plan, nearby: Nearby, buyer: int) -> int:
+def _look_around(sites: Sites, line: Line, nearby: Nearby, buyer: int) -> int:
     """List the winners that the buyer conflicts with, and return how many there are."""
     count, first = 0, buyer * sites.layers
     # Unsigned indices spare Numba's test for negative ones.
     for place in range(np.uint64(sites.start[first]), np.uint64(sites.start[first + sites.layers])):
         node = sites.neighbour[place]
         nearby.node[np.uint64(count)] = node
-        count += int(plan.low[node] >= 0)
+        count += int(line.low[node] >= 0)
     for other in range(count):
         node = nearby.node[other]
         winner = node if sites.layers == 1 else node // np.uint32(sites.layers)
-        nearby.low[other] = plan.low[node]
-        nearby.high[other] = plan.low[node] + sites.need[winner, plan.seller[winner]]
+        nearby.low[other] = line.low[node]
+        nearby.high[other] = line.low[node] + sites.need[winner, line.seller[winner]]
         nearby.bid[other] = sites.bid[winner]
     return count
 
@@ -144,14 +144,14 @@ def _overlaps(nearby: Nearby, other: int, low: int, need: int) -> bool:
 
 @inline
 def _move(
-    sites: Sites, plan: Plan, nearby: Nearby, count: int, buyer: int, seller: int, low: int
+    sites: Sites, line: Line, nearby: Nearby, count: int, buyer: int, seller: int, low: int
 ) -> None:
     for other in range(count):
         if _overlaps(nearby, other, low, sites.need[buyer, seller]):
-            plan.low[nearby.node[other]] = plan.seller[nearby.node[other] // sites.layers] = -1
-    if plan.seller[buyer] >= 0:
-        plan.low[_node(sites, buyer, plan.seller[buyer])] = -1
-    plan.seller[buyer], plan.low[_node(sites, buyer, seller)] = seller, low
+            line.low[nearby.node[other]] = line.seller[nearby.node[other] // sites.layers] = -1
+    if line.seller[buyer] >= 0:
+        line.low[_node(sites, buyer, line.seller[buyer])] = -1
+    line.seller[buyer], line.low[_node(sites, buyer, seller)] = seller, low
 
 
 @inline

@@ -23,16 +23,16 @@ NEGLIGIBLE = 1e-11
 class Columns(NamedTuple):
     most: int  # The number of columns for which there is room.
     longest: int
-    rows: Grid
-    length: Span
-    cost: Span
-    lower: Span
-    upper: Span
-    level: Span
-    reduced: Span  # The reduced cost.
-    weight: Span  # Devex's estimate of the squared length of its edge.
-    entry: Span  # Its entry in the pivot row.
-    place: Span  # Its place in the basis, or NONBASIC.
+    rows: Grid[int]
+    length: Span[int]
+    cost: Span[float]
+    lower: Span[float]
+    upper: Span[float]
+    level: Span[float]
+    reduced: Span[float]  # The reduced cost.
+    weight: Span[float]  # Devex's estimate of the squared length of its edge.
+    entry: Span[float]  # Its entry in the pivot row.
+    place: Span[int]  # Its place in the basis, or NONBASIC.
 
 
 class Basis(NamedTuple):
@@ -40,19 +40,19 @@ class Basis(NamedTuple):
 
     size: int  # The number of rows, and of places.
     padded: int  # The places and their padding.
-    target: Span
-    column: Span  # Per place.
-    inverse: Grid  # Indexed [row][place].
-    dual: Span
-    pivot_row: Span  # Per row.
-    pivot_column: Span  # Per place, as are the next two.
-    norm: Span
-    overlap: Span
-    counters: Span
+    target: Span[float]
+    column: Span[int]  # Per place.
+    inverse: Grid[float]  # Indexed [row][place].
+    dual: Span[float]
+    pivot_row: Span[float]  # Per row.
+    pivot_column: Span[float]  # Per place, as are the next two.
+    norm: Span[float]
+    overlap: Span[float]
+    counters: Span[int]
 
 
 @inline
-def column_sum(columns: Columns, column: int, vector: Span) -> float:
+def column_sum(columns: Columns, column: int, vector: Span[float]) -> float:
     rows = columns.rows[column]
     total = (vector[rows[0]] + vector[rows[1]]) + (vector[rows[2]] + vector[rows[3]])
     for index in range(PADDED, columns.length[column]):
@@ -76,7 +76,7 @@ def load_pivot_row(basis: Basis, place: int) -> None:
 
 
 @kernel
-def exchange(basis: Basis, place_of: Span, place: int, entering: int) -> None:
+def exchange(basis: Basis, place_of: Span[int], place: int, entering: int) -> None:
     """Put a column into the basis, given the loaded pivot row and pivot column."""
     size = basis.size
     scale = 1 / basis.pivot_column[place]

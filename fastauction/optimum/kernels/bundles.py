@@ -20,19 +20,19 @@ from .simplex import PROFITABLE
 from .vectors import copy, fill
 
 
-class Pricing(NamedTuple):
+class BundleTable(NamedTuple):
     buyers: int
-    trial: Span  # The multipliers, laid out like `Node.centre`.
+    trial: Span[float]  # The multipliers, laid out like `Node.centre`.
     cells: int  # How much of the table may be used.
-    table: Span  # Row k, column c: the best value in c cells among the first k listed buyers.
-    listed: Span
-    size: Span
-    group: Span  # The sellers who share the table, and the cells that each has.
-    room: Span
+    table: Span[float]  # Row k, column c: the best value in c cells of the first k listed buyers.
+    listed: Span[int]
+    size: Span[int]
+    group: Span[int]  # The sellers who share the table, and the cells that each has.
+    room: Span[int]
 
 
 @kernel
-def _fill_table(node: Node, pricing: Pricing, sellers: int) -> tuple[int, int]:
+def _fill_table(node: Node, pricing: BundleTable, sellers: int) -> tuple[int, int]:
     """Return the number of buyers listed, and the length of a row."""
     most = 0
     for member in range(sellers):
@@ -60,7 +60,7 @@ def _fill_table(node: Node, pricing: Pricing, sellers: int) -> tuple[int, int]:
 
 @kernel
 def _offer(
-    columns: Columns, basis: Basis, pricing: Pricing, member: int, last: int, span: int
+    columns: Columns, basis: Basis, pricing: BundleTable, member: int, last: int, span: int
 ) -> None:
     """Add a seller's best bundle that ends with listed buyer `last`, if it is profitable."""
     column = basis.counters[COLUMNS]
@@ -88,7 +88,7 @@ def _offer(
 
 
 @inline
-def _last_of_best(pricing: Pricing, member: int, count: int, span: int) -> int:
+def _last_of_best(pricing: BundleTable, member: int, count: int, span: int) -> int:
     room = pricing.room[member]
     last = count - 1
     while last >= 0 and pricing.table[last * span + room] == pricing.table[count * span + room]:
@@ -98,7 +98,7 @@ def _last_of_best(pricing: Pricing, member: int, count: int, span: int) -> int:
 
 @kernel
 def _offer_variety(
-    columns: Columns, basis: Basis, pricing: Pricing, sellers: int, count: int, span: int
+    columns: Columns, basis: Basis, pricing: BundleTable, sellers: int, count: int, span: int
 ) -> None:
     """Offer, for each buyer, the best bundle that ends with it.
 
@@ -121,7 +121,7 @@ def _offer_variety(
 
 
 @inline
-def _gather(node: Node, first: int, group: Span) -> int:
+def _gather(node: Node, first: int, group: Span[int]) -> int:
     """List the sellers of the kind of `first`, unless an earlier seller has done so."""
     sellers = 0
     for seller in range(node.sellers):
@@ -134,7 +134,7 @@ def _gather(node: Node, first: int, group: Span) -> int:
 
 
 @kernel
-def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: Pricing) -> float:
+def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: BundleTable) -> float:
     """Add the bundles that are profitable at the basis's duals. Return the bound at `trial`."""
     buyers = node.buyers
     per_loser = pricing.trial[buyers]

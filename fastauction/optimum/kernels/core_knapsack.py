@@ -17,9 +17,9 @@ from ...kernels.lang.span import Span
 
 class Items(NamedTuple):
     total: int
-    weight: Span
-    value: Span
-    chosen: Span  # Overwritten with the best set found.
+    weight: Span[float]
+    value: Span[float]
+    chosen: Span[bool]  # Overwritten with the best set found.
 
 
 class States(NamedTuple):
@@ -27,10 +27,10 @@ class States(NamedTuple):
 
     most: int  # The room in each list.
     budget: int  # The rows of the trail, and the most work.
-    weight: Grid
-    value: Grid
-    change: Grid
-    trail: Grid  # A row per change: the item, and the change before it.
+    weight: Grid[float]
+    value: Grid[float]
+    change: Grid[int]
+    trail: Grid[int]  # A row per change: the item, and the change before it.
 
 
 @kernel

@@ -21,23 +21,23 @@ TABLE_CELLS = 2**22
 MAX_SPAN = 2**13
 MAX_STEP_CELLS = 2**25  # A market whose one step costs more takes none.
 STEPS = 120
-# The share of the bound that the first step aims to take off: of the pool's, and of a tariff's.
-FIRST_MARGIN, TARIFF_MARGIN = 0.02, 0.003
+# The share of the bound that the first step aims to take off: by pooling, and by channel prices.
+FIRST_MARGIN, PRICED_MARGIN = 0.02, 0.003
 BEST, MARGIN, STALLED = range(3)  # The slots of `Descent.progress`.
 
 
 class Descent(NamedTuple):
     """Scratch space, which also carries a descent from one call to the next."""
 
-    value: Span  # Per buyer: the scaled bid, or 0 if it can win nothing.
-    multiplier: Span
-    slope: Span
-    direction: Span  # It starts as zeros.
-    listed: Span  # The buyers in the current table, and the cells that each takes.
-    size: Span
-    best: Span  # Two rows of the table.
-    taken: Span
-    progress: Span
+    value: Span[float]  # Per buyer: the scaled bid, or 0 if it can win nothing.
+    multiplier: Span[float]
+    slope: Span[float]
+    direction: Span[float]  # It starts as zeros.
+    listed: Span[int]  # The buyers in the current table, and the cells that each takes.
+    size: Span[int]
+    best: Span[float]  # Two rows of the table.
+    taken: Span[bool]
+    progress: Span[float]
 
 
 @inline
@@ -58,7 +58,7 @@ def _longest_row(market: MarketView) -> int:
 
 
 @kernel
-def step_cells(market: MarketView, order: Span) -> int:
+def step_cells(market: MarketView, order: Span[int]) -> int:
     """Return the cost of one step in table cells, or 0 if that is too much."""
     cells = first = 0
     while first < market.sellers:
@@ -70,7 +70,7 @@ def step_cells(market: MarketView, order: Span) -> int:
 
 
 @kernel
-def _sell(market: MarketView, order: Span, group: Group, descent: Descent) -> float:
+def _sell(market: MarketView, order: Span[int], group: Group, descent: Descent) -> float:
     """Solve the knapsacks of a group of sellers. Count each buyer's sales into the slope."""
     shift = coarseness(group.most, _longest_row(market))
     span = (group.most >> shift) + 1
@@ -103,7 +103,7 @@ def _sell(market: MarketView, order: Span, group: Group, descent: Descent) -> fl
 
 
 @kernel
-def _evaluate(market: MarketView, order: Span, descent: Descent) -> float:
+def _evaluate(market: MarketView, order: Span[int], descent: Descent) -> float:
     bound = 0.0
     for buyer in range(market.buyers):
         bound += descent.value[buyer] - descent.multiplier[buyer]
@@ -132,7 +132,7 @@ def _move(descent: Descent, buyers: int, excess: float) -> None:
 
 
 @kernel
-def step(market: MarketView, order: Span, descent: Descent) -> float:
+def step(market: MarketView, order: Span[int], descent: Descent) -> float:
     """Take one more step, and return the least bound so far."""
     progress = descent.progress
     bound = _evaluate(market, order, descent)
@@ -146,7 +146,7 @@ def step(market: MarketView, order: Span, descent: Descent) -> float:
 
 
 @entry
-def descend(market: MarketView, order: Span, descent: Descent) -> tuple[float, int]:
+def descend(market: MarketView, order: Span[int], descent: Descent) -> tuple[float, int]:
     """Take a step if it can be afforded. Return the least bound so far, and `step_cells`."""
     seen, by_width, scratch = spans_of(market), span_of(order), spans_of(descent)
     cells = step_cells(seen, by_width)

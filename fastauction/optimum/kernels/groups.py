@@ -17,7 +17,7 @@ class Group(NamedTuple):
 
 
 @kernel
-def group_from(market: MarketView, order: Span, first: int) -> Group:
+def group_from(market: MarketView, order: Span[int], first: int) -> Group:
     end = first + 1
     width = market.width[order[first]]
     while not market.masked and end < market.sellers and market.width[order[end]] == width:
@@ -30,7 +30,7 @@ def group_from(market: MarketView, order: Span, first: int) -> Group:
 
 
 @inline
-def count_groups(market: MarketView, order: Span) -> int:
+def count_groups(market: MarketView, order: Span[int]) -> int:
     count = first = 0
     while first < market.sellers:
         count, first = count + 1, group_from(market, order, first).end

@@ -16,13 +16,13 @@ from ...kernels.lang.compiler import entry, inline, kernel
 from ...kernels.lang.grid import spans_of
 from ...kernels.lang.span import Span, span_of
 from .basis import COLUMNS, NONBASIC, WORK, Basis, Columns
-from .bundles import Pricing, price_bundles
+from .bundles import BundleTable, price_bundles
 from .node import OPEN, Node, fix_by_margin, propagate, served, unplaced
 from .simplex import FAILED, OPTIMAL, reoptimise
 from .vectors import copy
 
 PRUNED = 3  # Follows the statuses of `simplex`.
-BOUND, CUTOFF, SMOOTHING, PATIENCE = range(4)  # The slots of `goal`.
+BOUND, CUTOFF, SMOOTHING, PATIENCE = range(4)  # The slots of `aim`.
 _HIGHEST_PENALTY = 1e5
 
 
@@ -105,44 +105,46 @@ def _raise_penalties(columns: Columns, first: int, buyers: int) -> bool:
 
 
 @kernel
-def _price(node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Span) -> bool:
+def _price(
+    node: Node, columns: Columns, basis: Basis, pricing: BundleTable, aim: Span[float]
+) -> bool:
     """Price near the centre, which damps the duals' swings, and at the duals if that finds nothing.
 
     Returns whether any bundle was added.
     """
     buyers, count = node.buyers, basis.counters[COLUMNS]
-    pull = goal[SMOOTHING]
+    pull = aim[SMOOTHING]
     while True:
         for buyer in range(buyers):
             dual = max(-basis.dual[buyer], 0.0)
             pricing.trial[buyer] = pull * node.centre[buyer] + (1 - pull) * dual
         dual = basis.dual[basis.size - 1]
         pricing.trial[buyers] = pull * node.centre[buyers] + (1 - pull) * dual
-        if goal[BOUND] == np.inf:
+        if aim[BOUND] == np.inf:
             copy(pricing.trial, buyers + 1, node.centre)
             pull = 1.0
         bound = price_bundles(node, columns, basis, pricing)
-        if bound < goal[BOUND]:
-            goal[BOUND] = bound
+        if bound < aim[BOUND]:
+            aim[BOUND] = bound
             copy(node.centre, buyers + 1, pricing.trial)
         added = basis.counters[COLUMNS] > count
-        if added or pull == 0 or goal[BOUND] <= goal[CUTOFF] or bound != bound:
+        if added or pull == 0 or aim[BOUND] <= aim[CUTOFF] or bound != bound:
             return added
-        pull = goal[SMOOTHING] if pull == 1 else max(0.0, 2.5 * pull - 1.5)
+        pull = aim[SMOOTHING] if pull == 1 else max(0.0, 2.5 * pull - 1.5)
 
 
 @entry
 def generate(
-    node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Span, limit: int
+    node: Node, columns: Columns, basis: Basis, pricing: BundleTable, aim: Span[float], limit: int
 ) -> int:
-    """Lower `goal[BOUND]` until it reaches the cutoff or the program's value, or work runs out."""
+    """Lower `aim[BOUND]` until it reaches the cutoff or the program's value, or work runs out."""
     program = spans_of(node), spans_of(columns), spans_of(basis), spans_of(pricing)
-    return _generate(*program, span_of(goal), limit)
+    return _generate(*program, span_of(aim), limit)
 
 
 @kernel
 def _generate(
-    node: Node, columns: Columns, basis: Basis, pricing: Pricing, goal: Span, limit: int
+    node: Node, columns: Columns, basis: Basis, pricing: BundleTable, aim: Span[float], limit: int
 ) -> int:
     buyers, first = node.buyers, _first_bundle(node)
     while True:
@@ -157,10 +159,10 @@ def _generate(
             return FAILED
         _make_room(columns, basis, first)
         # Once the node is sure to survive, the last digits of its bound are not worth their cost.
-        close = goal[BOUND] - worth < goal[PATIENCE] * (worth - goal[CUTOFF])
-        added = not close and _price(node, columns, basis, pricing, goal)
-        if goal[BOUND] <= goal[CUTOFF]:
+        close = aim[BOUND] - worth < aim[PATIENCE] * (worth - aim[CUTOFF])
+        added = not close and _price(node, columns, basis, pricing, aim)
+        if aim[BOUND] <= aim[CUTOFF]:
             return PRUNED
         if not added and not _raise_penalties(columns, first, buyers):
-            fix_by_margin(node, goal[BOUND] - goal[CUTOFF])
+            fix_by_margin(node, aim[BOUND] - aim[CUTOFF])
             return OPTIMAL

@@ -20,15 +20,15 @@ BARRED = 2**40  # The need of a buyer on a seller that it may not use.
 class Node(NamedTuple):
     buyers: int
     sellers: int
-    value: Span
-    channels: Span
-    need: Grid  # Indexed [seller][buyer].
-    kind: Span  # Sellers of one kind have equal rows of `need`.
-    dominates: Grid  # Indexed [earlier buyer][later buyer].
-    fate: Span
-    losers: Span  # The least and the greatest number of buyers who go without.
-    free: Span  # Per seller: the channels that the placed buyers leave.
-    centre: Span  # The best multipliers so far: one per buyer, then one for `losers`.
+    value: Span[float]
+    channels: Span[int]
+    need: Grid[int]  # Indexed [seller][buyer].
+    kind: Span[int]  # Sellers of one kind have equal rows of `need`.
+    dominates: Grid[bool]  # Indexed [earlier buyer][later buyer].
+    fate: Span[int]
+    losers: Span[int]  # The least and the greatest number of buyers who go without.
+    free: Span[int]  # Per seller: the channels that the placed buyers leave.
+    centre: Span[float]  # The best multipliers so far: one per buyer, then one for `losers`.
 
 
 @inline

@@ -22,37 +22,37 @@ _END = -1
 _URGING, _FADING = 0.02, 0.95
 
 
-class Packing(NamedTuple):
+class Repacking(NamedTuple):
     buyers: int
     sellers: int
     patient: bool
-    need: Grid  # Indexed [seller][buyer].
-    channels: Span
-    seller: Span  # Per buyer. It may also be LOSES, or WINS for one who is yet to be placed.
-    excess: Span  # Per seller: its load less its channels.
-    urgency: Span
-    head: Span  # Per seller: the first of its buyers, whom `link` chains together.
-    link: Span
-    moved: Span
-    random: Span  # The state of a linear congruential generator.
-    moves: Span  # `moves[0]` counts them.
+    need: Grid[int]  # Indexed [seller][buyer].
+    channels: Span[int]
+    seller: Span[int]  # Per buyer. It may also be LOSES, or WINS for one who is yet to be placed.
+    excess: Span[int]  # Per seller: its load less its channels.
+    urgency: Span[float]
+    head: Span[int]  # Per seller: the first of its buyers, whom `link` chains together.
+    link: Span[int]
+    moved: Span[int]
+    random: Span[int]  # The state of a linear congruential generator.
+    moves: Span[int]  # `moves[0]` counts them.
 
 
 @inline
-def _draw(packing: Packing, count: int) -> int:
+def _draw(packing: Repacking, count: int) -> int:
     packing.random[0] = (packing.random[0] * 1664525 + 1013904223) & 0xFFFFFFFF
     return packing.random[0] * count >> 32
 
 
 @inline
-def _put(packing: Packing, buyer: int, seller: int) -> None:
+def _put(packing: Repacking, buyer: int, seller: int) -> None:
     packing.seller[buyer] = seller
     packing.excess[seller] += packing.need[seller][buyer]
     packing.link[buyer], packing.head[seller] = packing.head[seller], buyer
 
 
 @kernel
-def _load(packing: Packing) -> None:
+def _load(packing: Repacking) -> None:
     """Chain the buyers together, and put each who has no seller yet where it overloads least."""
     sellers = packing.sellers
     for seller in range(sellers):
@@ -71,7 +71,7 @@ def _load(packing: Packing) -> None:
 
 
 @kernel
-def _lift(packing: Packing, seller: int, count: int, most: int) -> int:
+def _lift(packing: Repacking, seller: int, count: int, most: int) -> int:
     """Unchain up to `most` random buyers of a seller, and list them in `moved` after `count`."""
     left, buyer = 0, packing.head[seller]
     while buyer != _END:
@@ -92,7 +92,7 @@ def _lift(packing: Packing, seller: int, count: int, most: int) -> int:
 
 
 @kernel
-def _divide(packing: Packing, first: int, second: int, count: int) -> None:
+def _divide(packing: Repacking, first: int, second: int, count: int) -> None:
     """Give the lifted buyers back in the way that overloads the two sellers least."""
     moved, need = packing.moved, packing.need
     excess, other_excess = packing.excess[first], packing.excess[second]
@@ -122,7 +122,7 @@ def _divide(packing: Packing, first: int, second: int, count: int) -> None:
 
 
 @entry
-def repack(packing: Packing, budget: int, fresh: bool) -> tuple[bool, int]:
+def repack(packing: Repacking, budget: int, fresh: bool) -> tuple[bool, int]:
     """Move winners until no seller is overloaded. Return whether that was reached, and the work.
 
     Start from `packing.seller` if `fresh`, and otherwise go on from where the last call ended.
@@ -131,7 +131,7 @@ def repack(packing: Packing, budget: int, fresh: bool) -> tuple[bool, int]:
 
 
 @kernel
-def _repack(packing: Packing, budget: int, fresh: bool) -> tuple[bool, int]:
+def _repack(packing: Repacking, budget: int, fresh: bool) -> tuple[bool, int]:
     if fresh:
         _load(packing)
     sellers, overloaded, work = packing.sellers, 0, 0
@@ -155,7 +155,7 @@ def _repack(packing: Packing, budget: int, fresh: bool) -> tuple[bool, int]:
 
 
 @inline
-def _choose_pair(packing: Packing, overloaded: int) -> tuple[int, int]:
+def _choose_pair(packing: Repacking, overloaded: int) -> tuple[int, int]:
     sellers, kind = packing.sellers, _draw(packing, 10) if packing.patient else 0
     first = _draw(packing, sellers) if 0 < kind <= 5 else overloaded
     second = _draw(packing, sellers - 1)

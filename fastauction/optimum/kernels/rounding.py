@@ -11,21 +11,21 @@ from .vectors import copy
 
 class Rounding(NamedTuple):
     count: int  # type: ignore[assignment]  # It hides `tuple.count`.
-    bundles: Span  # The first `count` are the columns to grant, in turn.
-    rows: Grid  # This and `length` are those of `Columns`.
-    length: Span
+    bundles: Span[int]  # The first `count` are the columns to grant, in turn.
+    rows: Grid[int]  # This and `length` are those of `Columns`.
+    length: Span[int]
     present: int
-    order: Span  # The `present` buyers, in the order in which to place those left over.
-    seller: Span  # Overwritten with the allocation.
+    order: Span[int]  # The `present` buyers, in the order in which to place those left over.
+    seller: Span[int]  # Overwritten with the allocation.
 
 
 @inline
-def _is_waiting(node: Node, seller: Span, buyer: int) -> bool:
+def _is_waiting(node: Node, seller: Span[int], buyer: int) -> bool:
     return unplaced(node.fate[buyer]) and seller[buyer] < 0
 
 
 @kernel
-def _grant_bundle(node: Node, rows: Span, length: int, seller: Span) -> None:
+def _grant_bundle(node: Node, rows: Span[int], length: int, seller: Span[int]) -> None:
     """Place the bundle's waiting buyers with its seller, if they all fit."""
     host, load = rows[0] - node.buyers, 0
     for index in range(1, length):
@@ -39,7 +39,7 @@ def _grant_bundle(node: Node, rows: Span, length: int, seller: Span) -> None:
 
 
 @kernel
-def _place_tightly(node: Node, buyer: int, seller: Span) -> None:
+def _place_tightly(node: Node, buyer: int, seller: Span[int]) -> None:
     least = BARRED
     for host in range(node.sellers):
         if 0 <= node.free[host] - node.need[host][buyer] < least:

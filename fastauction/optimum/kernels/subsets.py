@@ -6,7 +6,7 @@ load of the rest. That takes sellers x buyers x 2^buyers steps, whatever the cha
 one table answers the auction and all its VCG prices.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...kernels.base.auction import MarketView, need_of
 from ...kernels.lang.compiler import entry, kernel
@@ -21,11 +21,11 @@ class Sets(NamedTuple):
     """A set has a bit for each member, who is one of the market's bidders."""
 
     members: int
-    buyer: Span  # Per member: its index in the market, and its need on the seller being opened.
-    need: Span
-    load: Span  # Per set, as are the next two.
-    opened: Span  # The seller with whom it first fits.
-    last: Span  # The member who then joined it last.
+    buyer: Span[int]  # Per member: its index in the market, and its need on the seller at hand.
+    need: Span[int]
+    load: Span[int]  # Per set, as are the next two.
+    opened: Span[int]  # The seller with whom it first fits.
+    last: Span[int]  # The member who then joined it last.
 
 
 @kernel
@@ -50,7 +50,7 @@ def _open(market: MarketView, sets: Sets, seller: int) -> None:
 
 
 @kernel
-def _surplus(bid: Span, sets: Sets, these: int, those: int) -> float:
+def _surplus(bid: Span[float], sets: Sets, these: int, those: int) -> float:
     """Return the welfare of one set less another's. Shared bids, however large, blur nothing."""
     gained = lost = 0.0
     for member in range(sets.members):
@@ -62,7 +62,7 @@ def _surplus(bid: Span, sets: Sets, these: int, those: int) -> float:
 
 
 @kernel
-def _best_set(bid: Span, sets: Sets, absent: int) -> int:
+def _best_set(bid: Span[float], sets: Sets, absent: int) -> int:
     best = 0
     for members in range(1, 1 << sets.members):
         possible = sets.opened[members] != _NEVER and not members & absent
@@ -72,7 +72,9 @@ def _best_set(bid: Span, sets: Sets, absent: int) -> int:
 
 
 @kernel
-def _solve(market: MarketView, sets: Sets, seller: Span, price: Span, priced: bool) -> None:
+def _solve(
+    market: MarketView, sets: Sets, seller: Span[int], price: Span[float], priced: bool
+) -> None:
     for members in range(1 << sets.members):
         sets.opened[members] = _NEVER
     for opening in range(market.sellers):
@@ -88,6 +90,6 @@ def _solve(market: MarketView, sets: Sets, seller: Span, price: Span, priced: bo
 
 
 @entry
-def solve_by_subsets(market: MarketView, sets: Sets, seller: Span, price: Span) -> None:
+def solve_by_subsets(market: MarketView, sets: Sets, seller: Any, price: Any) -> None:
     """Write the members' optimum into `seller`, and VCG prices unless `price` is empty."""
     _solve(spans_of(market), spans_of(sets), span_of(seller), span_of(price), len(price) > 0)

@@ -16,7 +16,7 @@ from ...kernels.base.reserve import meets_reserve
 from ...model.checks import Floats
 from ...model.market import Market
 from ..problem import ROUNDING
-from .network import MOST_CELLS, Network
+from .graph import MOST_CELLS, GraphProblem
 
 _ROUNDS = 300
 _CLIQUE_CALLS = 600
@@ -27,8 +27,8 @@ def spatial_bound(market: Market) -> float:
     """Return the bound after an amount of work that depends on the market alone."""
     if market.buyers * market.sellers > MOST_CELLS:
         return sum_of_bids(market)
-    network, calls = Network.of(market), itertools.count()
-    return clique_bound(network, network.cliques(lambda: next(calls) < _CLIQUE_CALLS))
+    problem, calls = GraphProblem.of(market), itertools.count()
+    return clique_bound(problem, problem.cliques(lambda: next(calls) < _CLIQUE_CALLS))
 
 
 def sum_of_bids(market: Market) -> float:
@@ -36,10 +36,12 @@ def sum_of_bids(market: Market) -> float:
     return float(market.bid @ taking_part) * (1 + ROUNDING)
 
 
-def clique_bound(network: Network, cliques: Any, go_on: Callable[[], bool] = lambda: True) -> float:
-    best = network.bid.sum()
+def clique_bound(
+    problem: GraphProblem, cliques: Any, go_on: Callable[[], bool] = lambda: True
+) -> float:
+    best = problem.bid.sum()
     if cliques.nnz:
-        relaxation = _Relaxation(network, cliques)
+        relaxation = _CliqueProgram(problem, cliques)
         work = 2 * (cliques.nnz * len(relaxation.price.T) + 10 * relaxation.size.size)
         for turn in range(int(np.clip(_MOST_WORK // work, 20, _ROUNDS))):
             if not go_on():
@@ -47,7 +49,7 @@ def clique_bound(network: Network, cliques: Any, go_on: Callable[[], bool] = lam
             if turn % 4 == 3:
                 best = min(best, relaxation.bound())
             relaxation.step()
-    return float(best) * network.unit * (1 + ROUNDING)
+    return float(best) * problem.unit * (1 + ROUNDING)
 
 
 def shares(need: Any, channels: Any) -> Floats:
@@ -62,21 +64,21 @@ def shares(need: Any, channels: Any) -> Floats:
     )
 
 
-class _Relaxation:
+class _CliqueProgram:
     """Arrays over buyers and sellers have a last axis for the two sizes."""
 
-    def __init__(self, network: Network, cliques: Any) -> None:
+    def __init__(self, problem: GraphProblem, cliques: Any) -> None:
         self.cliques, self.members = cliques, cliques.T.tocsr()
-        self.size = shares(network.need, network.channels)
-        self.value = network.bid[:, None] * (network.need > 0)
+        self.size = shares(problem.need, problem.channels)
+        self.value = problem.bid[:, None] * (problem.need > 0)
         load = self._per_clique(self.size)
         self.binding = load > 1  # Elsewhere all of a clique's buyers fit, and its price stays 0.
         # Prices are of the order of the bids, and shares of the order of 1.
-        scale = network.bid.sum() / max(np.count_nonzero(network.bid), 1)
+        scale = problem.bid.sum() / max(np.count_nonzero(problem.bid), 1)
         self.price_step = scale * self.binding / np.maximum(load, 1)
-        self.rent_step = scale / np.maximum((network.need > 0).sum(axis=1), 1)
+        self.rent_step = scale / np.maximum((problem.need > 0).sum(axis=1), 1)
         self.share_step = 1 / (self._cost(self.binding.astype(np.float64)) + 1) / scale
-        self.price, self.rent = np.zeros(load.shape), np.zeros(len(network.bid))
+        self.price, self.rent = np.zeros(load.shape), np.zeros(len(problem.bid))
         self.share, self.cost = np.zeros((2, *self.value.shape))
 
     def step(self) -> None:

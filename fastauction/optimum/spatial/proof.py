@@ -1,4 +1,4 @@
-"""The optimum of a small network, proven by HiGHS.
+"""The optimum of a small problem, proven by HiGHS.
 
 The first program only assigns buyers to sellers, with a capacity row per clique and seller. That
 is a relaxation, and if its winners can be given blocks, they are optimal. For a group of winners
@@ -12,17 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from ...model.checks import Floats, Ints
-from .. import highs
+from .. import clock, highs
 from .bound import shares
-from .network import Network
-from .search import Blocks
+from .graph import GraphProblem
+from .search import Placement
 
 _GAP = 1e-9
 _ORDERS = 40  # How many orders first fit tries.
 
 
 class Attempt(NamedTuple):
-    blocks: Blocks
+    blocks: Placement
     bound: float
     proven: bool
 
@@ -30,26 +30,26 @@ class Attempt(NamedTuple):
 class Prover:
     """A variable is a buyer on a seller where it fits. Each solve builds on the ones before."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.buyer, self.seller = np.nonzero(network.need)
-        need = network.need[self.buyer, self.seller].astype(np.int64)
+    def __init__(self, problem: GraphProblem) -> None:
+        self.problem = problem
+        self.buyer, self.seller = np.nonzero(problem.need)
+        need = problem.need[self.buyer, self.seller].astype(np.int64)
         # Blocks can be pushed down to multiples of the greatest common divisor of their needs.
-        self.grain = np.maximum(np.gcd.reduce(network.need, axis=0), 1)[self.seller]
-        self.need, self.room = need // self.grain, network.channels[self.seller] // self.grain
-        nodes = network.nodes(self.buyer, self.seller)
-        self.clash = network.graph[nodes][:, nodes].toarray() & (
+        self.grain = np.maximum(np.gcd.reduce(problem.need, axis=0), 1)[self.seller]
+        self.need, self.room = need // self.grain, problem.channels[self.seller] // self.grain
+        nodes = problem.nodes(self.buyer, self.seller)
+        self.clash = problem.graph[nodes][:, nodes].toarray() & (
             self.seller[:, None] == self.seller
         )
         self.apart = np.zeros_like(self.clash)
-        self.rows, self.most = self._capacities(network.cliques()[:, nodes].toarray() > 0)
+        self.rows, self.most = self._capacities(problem.cliques()[:, nodes].toarray() > 0)
 
-    def solve(self, start: Blocks, absent: int, deadline: float, stop: Ints) -> Attempt:
-        """Improve on `start`, in the network without the buyer `absent` (or -1)."""
-        bid = self.network.bid * (np.arange(len(self.network.bid)) != absent)
+    def solve(self, start: Placement, absent: int, deadline: float, stop: Ints) -> Attempt:
+        """Improve on `start`, in the problem without the buyer `absent` (or -1)."""
+        bid = self.problem.bid * (np.arange(len(self.problem.bid)) != absent)
         best, bound = start, bid.sum()
         while best.welfare(bid) * (1 + _GAP) < bound:
-            x, found = highs.maximise(self._program(bid, absent), deadline, stop)
+            x, found = highs.maximise(self._program(bid, absent), clock.on_the_wall(deadline), stop)
             bound = min(bound, found)
             if x is None or best.welfare(bid) * (1 + _GAP) >= bound:
                 break
@@ -61,7 +61,7 @@ class Prover:
 
     def _capacities(self, cliques: Any) -> tuple[Any, Floats]:
         """Return the rows that every program has, and their upper ends."""
-        rows = [np.equal.outer(np.arange(len(self.network.bid)), self.buyer) * 1.0]
+        rows = [np.equal.outer(np.arange(len(self.problem.bid)), self.buyer) * 1.0]
         most = [np.ones(len(rows[0]))]
         halves = 2 * shares(self.need, self.room)[:, 1]
         for seller in np.unique(self.seller):
@@ -97,10 +97,10 @@ class Prover:
     def _matrix(rows: Ints, columns: Ints, values: Any, width: int) -> Any:
         return sparse.csr_array((values * np.ones(len(rows)), (rows, columns)), (len(rows), width))
 
-    def _lay_out(self, x: Floats) -> Blocks:
+    def _lay_out(self, x: Floats) -> Placement:
         """Give blocks to as many of the chosen as first fit can. Note the groups where it fails."""
         count, chosen = len(self.need), np.flatnonzero(x[: len(self.need)])
-        seller, first = np.full((2, len(self.network.bid)), -1)
+        seller, first = np.full((2, len(self.problem.bid)), -1)
         group_of = sparse.csgraph.connected_components(self.clash[np.ix_(chosen, chosen)])[1]
         for label in np.unique(group_of):
             group = chosen[group_of == label]
@@ -115,7 +115,7 @@ class Prover:
             for variable, low in placed.items():
                 seller[self.buyer[variable]] = self.seller[variable]
                 first[self.buyer[variable]] = low * self.grain[variable]
-        return Blocks(seller, first)
+        return Placement(seller, first)
 
     def _first_fit(self, order: Ints) -> dict[int, int]:
         placed: dict[int, int] = {}

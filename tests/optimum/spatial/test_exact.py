@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 
 import numpy as np
 import pytest
@@ -10,9 +9,10 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction import testing
-from fastauction.optimum.spatial.network import Network
+from fastauction.optimum.kernels.annealing import highest_blocked_bids
+from fastauction.optimum.spatial.graph import GraphProblem
 from fastauction.optimum.spatial.proof import Prover
-from fastauction.optimum.spatial.search import Blocks, LocalSearch
+from fastauction.optimum.spatial.search import LocalSearch, Placement
 
 NEVER_STOP = np.zeros(1, np.int64)
 SMALL = testing.markets(max_buyers=7, max_sellers=2, max_channels=6, asks=True, conflicts=True).map(
@@ -117,8 +117,8 @@ def test_a_ring_needs_more_than_its_cliques():
 def test_highs_alone_finds_the_optimum_and_has_to_choose_positions():
     positions_chosen = 0
     for market in map(crowded, range(24)):
-        network, nobody = Network.of(market), Blocks(*np.full((2, market.buyers), -1))
-        prover = Prover(network)
+        problem, nobody = GraphProblem.of(market), Placement(*np.full((2, market.buyers), -1))
+        prover = Prover(problem)
         attempt = prover.solve(nobody, -1, math.inf, NEVER_STOP)
         assert attempt.proven
         assert checked(market, attempt.blocks) == pytest.approx(brute_force(market))
@@ -128,8 +128,8 @@ def test_highs_alone_finds_the_optimum_and_has_to_choose_positions():
 
 def test_local_search_alone_finds_the_optimum_of_small_markets():
     for market in map(crowded, range(12)):
-        nobody = Blocks(np.full(market.buyers, -1), np.full(market.buyers, -1))
-        found = LocalSearch(Network.of(market)).improve(nobody, math.inf, NEVER_STOP, 3000)
+        nobody = Placement(np.full(market.buyers, -1), np.full(market.buyers, -1))
+        found = LocalSearch(GraphProblem.of(market)).improve(nobody, math.inf, NEVER_STOP, 3000)
         assert checked(market, found) == pytest.approx(brute_force(market))
 
 
@@ -141,8 +141,8 @@ def test_local_search_beats_the_fast_rules_in_a_town(by_seller):
         market = market.replace(
             conflicts=fa.conflicts_within(scenario.positions(), [500, 350, 350, 200])
         )
-    start, search = fa.clear(market, "greedy", "none"), LocalSearch(Network.of(market))
-    found = search.improve(Blocks(start.seller, start.first_channel), math.inf, NEVER_STOP, 3000)
+    start, search = fa.clear(market, "greedy", "none"), LocalSearch(GraphProblem.of(market))
+    found = search.improve(Placement(start.seller, start.first_channel), math.inf, NEVER_STOP, 3000)
     assert (
         1.2 * start.welfare
         < checked(market, found)
@@ -154,26 +154,46 @@ def test_local_search_beats_the_fast_rules_in_a_town(by_seller):
 def test_an_unproven_price_is_the_best_bid_that_the_winner_alone_keeps_out():
     # Buyer 3 conflicts with both winners, so neither alone keeps it out.
     market = fa.Market([1] * 5, [9, 8, 2, 7, 3], [1], conflicts=[(0, 2), (0, 4), (0, 3), (1, 3)])
-    network, blocks = Network.of(market), Blocks(*np.array([[0, 0, -1, -1, -1]] * 2))
-    price = LocalSearch(network).stand_ins(blocks, math.inf, NEVER_STOP) * network.unit
+    problem, blocks = GraphProblem.of(market), Placement(*np.array([[0, 0, -1, -1, -1]] * 2))
+    price = LocalSearch(problem).blocked_bids(blocks, math.inf, NEVER_STOP) * problem.unit
     assert price.tolist() == [3, 0, 0, 0, 0]
 
 
+def star(buyers):
+    pairs = np.column_stack([np.zeros(buyers - 1, int), np.arange(1, buyers)])
+    return fa.Market(np.ones(buyers), np.ones(buyers), [1], conflicts=pairs)
+
+
+def test_a_star_whose_edges_times_its_degree_exceed_int32_has_cliques():
+    calls = iter([True])
+    cliques = GraphProblem.of(star(32_769)).cliques(lambda: next(calls, False))
+    assert cliques.shape[0] > 0
+    assert (cliques.sum(axis=1) == 2).all()
+
+
+@pytest.mark.parametrize(("budget", "found"), [(10**7, [1000]), (500, [])])
+def test_the_loser_at_the_centre_of_a_star_tries_as_many_places_as_the_budget_allows(budget, found):
+    # Only the last leaf is on the second seller, and alone keeps the centre out there.
+    search = LocalSearch(GraphProblem.of(star(1001).replace(channels=[1, 1], width=1)))
+    seller, bid = np.array([-1, *[0] * 999, 1]), np.zeros(1001)
+    line = search._line(Placement(seller, np.minimum(seller, 0)))
+    reached = highest_blocked_bids(search.sites, line, search.nearby, 0, budget, bid)
+    assert (reached, np.flatnonzero(bid).tolist()) == (1001 if found else 1, found)
+
+
 def test_every_conflict_lies_in_a_maximal_clique():
-    network = Network.of(fa.Scenario(120, 2, demand=50, distance=300).market())
-    cliques, graph = network.cliques().toarray(), network.graph.toarray()
+    problem = GraphProblem.of(fa.Scenario(120, 2, demand=50, distance=300).market())
+    cliques, graph = problem.cliques().toarray(), problem.graph.toarray()
     assert ((cliques.T @ cliques > 0) & ~np.eye(120, dtype=bool) == graph).all()
     assert (cliques @ graph < cliques.sum(axis=1)[:, None]).all()
 
 
 @pytest.mark.parametrize(("buyers", "seconds"), [(400, 0.3), (30_000, 0.5), (400, 1e-9)])
-def test_a_large_market_stops_in_time_and_says_that_it_is_unproven(buyers, seconds):
+def test_a_large_market_stops_in_time_and_says_that_it_is_unproven(ticking, buyers, seconds):
     market = fa.Scenario(buyers, 4, distance=350).market()
-    fa.clear(RING, "exact")
-    began = time.monotonic()
     with pytest.warns(fa.UnprovenWarning):
         outcome = fa.clear(market, "exact", time_limit=seconds)
-    assert time.monotonic() - began < seconds + 1
+    assert ticking.seconds <= seconds + 10 * ticking.tick
     fa.verify(market, outcome)
     assert (outcome.optimal, outcome.truthful) == (False, False)
     assert outcome.bound > outcome.welfare

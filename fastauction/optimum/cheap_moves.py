@@ -1,6 +1,6 @@
-"""Crowded markets, where each seller serves many buyers.
+"""A search for markets in which each seller serves many buyers.
 
-There the tariff's bound is close to the optimum, and its prices say where nearly every buyer
+There channel prices give a bound close to the optimum, and say where nearly every buyer
 belongs. What is left to search are the few moves that cost a buyer little at those prices.
 """
 
@@ -10,10 +10,10 @@ import numpy as np
 
 from ..model.checks import Floats, Ints
 from .beam import Moves, best_combination
-from .kernels.tariff import MAX_GROUPS, bound_by_tariff, is_crowded
+from .kernels.channel_prices import MAX_GROUPS, bound_by_prices, many_per_seller
+from .price_rounding import balanced_shares, rounded
 from .problem import Goal, Problem, Steps
-from .scratch import new_tariff
-from .seating import balanced_shares, rounded
+from .scratch import new_channel_prices
 
 _MAX_PAIRS = 2**19
 _SELLERS, _MOVES, _WIDTH = 8, 100, 300  # In one beam search.
@@ -23,27 +23,28 @@ _MOVES_PER_ROUTE = 10  # About how many of them may lead from one place to the s
 def suits(problem: Problem) -> bool:
     buyers, sellers = len(problem.buyers), len(problem.sellers)
     small = sellers <= MAX_GROUPS and buyers * sellers <= _MAX_PAIRS
-    return small and is_crowded(buyers, sellers)
+    return small and many_per_seller(buyers, sellers)
 
 
-class Crowd:
-    """A goal's tariff. Tables have a column per seller, and a last one, -1, for losing."""
+class CheapMoves:
+    """A goal's channel prices. Tables have a column per seller, and a last one, -1, for losing."""
 
     def __init__(self, goal: Goal) -> None:
         self._goal, problem = goal, goal.problem
         buyers, sellers = len(problem.buyers), len(problem.sellers)
-        market, tariff = problem.view(masked=True), new_tariff(buyers, sellers)
-        self.bound: float = bound_by_tariff(market, problem.by_width, goal.value, tariff)
-        self.charge: Floats = tariff.charge
+        market = problem.view(masked=True)
+        prices: Any = new_channel_prices(buyers, sellers)
+        self.bound: float = bound_by_prices(market, problem.by_width, goal.value, prices)
+        self.charge: Floats = prices.charge
         self.work = 400 * buyers * sellers
-        self._price: Floats = tariff.price
+        self._price: Floats = prices.price
         need = problem.need(np.arange(buyers)[:, None], np.arange(sellers))
         fits = (need <= problem.channels) & goal.present[:, None]
         surplus = np.where(fits, problem.value[:, None] - self._price * need, -np.inf)
         self._need, self._surplus = (np.pad(table, [(0, 0), (0, 1)]) for table in (need, surplus))
         self._random = np.random.default_rng(0)
 
-    def seat(self) -> Steps:
+    def allocate(self) -> Steps:
         """Offer the goal an allocation in which nearly every buyer has one of its best places."""
         problem, need = self._goal.problem, self._need
         surplus: Any = self._surplus
@@ -79,7 +80,7 @@ class Crowd:
         cost = self._surplus[inside, seller[inside], None] - self._surplus[inside][:, places]
         row, column = np.nonzero((cost < gap) & (seller[inside, None] != places))
         score = np.maximum(cost[row, column] / gap, -1) + 0.4 * self._random.random(len(row))
-        # Moves between two sellers of one width cost nothing, and would crowd out all others.
+        # Moves between two sellers of one width cost nothing, and would displace all others.
         route = seller[inside[row]] * len(places) + column
         order = np.lexsort((score, route))
         rank = np.arange(len(order)) - np.searchsorted(route[order], route[order])

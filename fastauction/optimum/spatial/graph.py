@@ -21,7 +21,7 @@ _WORK_PER_CALL = 5_000_000  # A few milliseconds.
 
 
 @dataclasses.dataclass(frozen=True)
-class Network:
+class GraphProblem:
     """If conflicts differ by seller, a node is a buyer on a seller. Otherwise it is a buyer."""
 
     bid: Floats  # In units of `unit`, and 0 for a buyer who fits nowhere.
@@ -31,7 +31,7 @@ class Network:
     graph: Any  # Symmetric, in CSR form with sorted rows. Node `buyer * layers + seller`.
 
     @classmethod
-    def of(cls, market: Market) -> "Network":
+    def of(cls, market: Market) -> "GraphProblem":
         need = market.need(np.arange(market.buyers)[:, None], np.arange(market.sellers))
         least = np.maximum(market.reserve, 0 if market.ask is None else market.ask)
         fits = meets_reserve(market.bid[:, None], market.demand[:, None], least)
@@ -68,11 +68,11 @@ class Network:
     def nodes(self, buyer: Ints, seller: Ints | int) -> Ints:
         return buyer if self.layers == 1 else buyer * self.layers + seller
 
-    def part(self, buyers: Ints) -> "Network":
-        """Return the network of some buyers alone."""
+    def part(self, buyers: Ints) -> "GraphProblem":
+        """Return the problem of some buyers alone."""
         nodes = self.nodes(buyers[:, None], np.arange(self.layers)).reshape(-1)
         graph = _tidy(self.graph[nodes][:, nodes])
-        return Network(self.bid[buyers], self.unit, self.need[buyers], self.channels, graph)
+        return GraphProblem(self.bid[buyers], self.unit, self.need[buyers], self.channels, graph)
 
     @functools.cached_property
     def components(self) -> Ints:

@@ -1,4 +1,4 @@
-"""From a tariff's prices to an allocation, in a crowded market.
+"""From channel prices to an allocation, where each seller serves many buyers.
 
 At the best prices, many buyers are torn between sellers, and the prices alone do not say how to
 divide them. So each buyer spreads itself over its places, in shares that fall exponentially with

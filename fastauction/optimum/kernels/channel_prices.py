@@ -1,4 +1,4 @@
-"""An upper bound on welfare from a tariff: a price per channel for each group of sellers.
+"""An upper bound on welfare from a price per channel for each group of sellers.
 
 Let every buyer pay for the channels it needs wherever they are cheapest, or stay out. Then
 
@@ -29,86 +29,88 @@ _LEAST_EVALUATIONS = 20
 _SHRINK = 1 / 3
 
 
-class Tariff(NamedTuple):
+class ChannelPrices(NamedTuple):
     """Scratch space. The search is over rates, which are prices per MHz."""
 
-    charge: Span  # Per buyer: its least cost, up to its value.
-    group: Span  # Per buyer: where it pays that, or NOBODY, and for how many channels.
-    need: Span
-    price: Span  # Per seller.
-    width: Span  # Per group, as are the rest.
-    rate: Span
-    best: Span
-    slope: Span
-    direction: Span
-    before: Span  # The slope before the last move.
-    axis: Span
-    space: Grid  # Its rows are the axes of the shrunken space.
+    charge: Span[float]  # Per buyer: its least cost, up to its value.
+    group: Span[int]  # Per buyer: where it pays that, or NOBODY, and for how many channels.
+    need: Span[int]
+    price: Span[float]  # Per seller.
+    width: Span[float]  # Per group, as are the rest.
+    rate: Span[float]
+    best: Span[float]
+    slope: Span[float]
+    direction: Span[float]
+    before: Span[float]  # The slope before the last move.
+    axis: Span[float]
+    space: Grid[float]  # Its rows are the axes of the shrunken space.
 
 
 @shared
-def is_crowded(buyers: int, sellers: int) -> bool:
+def many_per_seller(buyers: int, sellers: int) -> bool:
     """Say whether sellers serve so many buyers each that little is lost in packing them."""
     return buyers > 8 * sellers
 
 
 @kernel
-def _evaluate(market: MarketView, order: Span, value: Span, tariff: Tariff) -> float:
+def _evaluate(
+    market: MarketView, order: Span[int], value: Span[float], prices: ChannelPrices
+) -> float:
     """Return the bound at the rates, and write its slope. A negative rate counts as 0."""
-    charge = tariff.charge
+    charge = prices.charge
     for buyer in range(market.buyers):
-        charge[buyer], tariff.group[buyer] = value[buyer], NOBODY
+        charge[buyer], prices.group[buyer] = value[buyer], NOBODY
     bound, groups, first = 0.0, 0, 0
     while first < market.sellers:
         group, seller = group_from(market, order, first), order[first]
-        price = max(tariff.rate[groups], 0.0) * market.width[seller]
+        price = max(prices.rate[groups], 0.0) * market.width[seller]
         for buyer in range(market.buyers):
             need = need_of(market, buyer, seller)
             if (need <= group.most) & (price * need < charge[buyer]):
-                charge[buyer], tariff.group[buyer], tariff.need[buyer] = price * need, groups, need
+                charge[buyer], prices.group[buyer], prices.need[buyer] = price * need, groups, need
         for member in range(first, group.end):
-            tariff.price[order[member]] = price
+            prices.price[order[member]] = price
         bound += price * group.channels
-        tariff.slope[groups], tariff.width[groups] = group.channels, market.width[seller]
+        prices.slope[groups], prices.width[groups] = group.channels, market.width[seller]
         groups, first = groups + 1, group.end
     for buyer in range(market.buyers):
         bound += value[buyer] - charge[buyer]
-        if tariff.group[buyer] != NOBODY:
-            tariff.slope[tariff.group[buyer]] -= tariff.need[buyer]
+        if prices.group[buyer] != NOBODY:
+            prices.slope[prices.group[buyer]] -= prices.need[buyer]
     for index in range(groups):
-        unsold = tariff.slope[index] * tariff.width[index]
-        tariff.slope[index] = -abs(unsold) if tariff.rate[index] < 0 else unsold
+        unsold = prices.slope[index] * prices.width[index]
+        prices.slope[index] = -abs(unsold) if prices.rate[index] < 0 else unsold
     return rounded_up(market, bound)
 
 
 @kernel
-def _steepest(tariff: Tariff, groups: int, slope: Span) -> bool:
+def _steepest(prices: ChannelPrices, groups: int, slope: Span[float]) -> bool:
     """Write the unit vector along `slope` in the shrunken space to `axis`, and in the true one to
     `direction`. Return False if there is none."""
     for row in range(groups):
-        tariff.axis[row] = dot(tariff.space[row], groups, slope)
-    length = math.sqrt(dot(tariff.axis, groups, tariff.axis))
+        prices.axis[row] = dot(prices.space[row], groups, slope)
+    length = math.sqrt(dot(prices.axis, groups, prices.axis))
     if not 0 < length < np.inf:
         return False
-    fill(tariff.direction, groups, 0.0)
+    fill(prices.direction, groups, 0.0)
     for row in range(groups):
-        tariff.axis[row] /= length
-        add_multiple(tariff.direction, groups, tariff.axis[row], tariff.space[row])
+        prices.axis[row] /= length
+        add_multiple(prices.direction, groups, prices.axis[row], prices.space[row])
     return True
 
 
 @inline
-def _shrink(tariff: Tariff, groups: int) -> None:
+def _shrink(prices: ChannelPrices, groups: int) -> None:
     """Shrink the space along the change of slope that the last move brought."""
-    add_multiple(tariff.before, groups, -1.0, tariff.slope)
-    if _steepest(tariff, groups, tariff.before):
+    add_multiple(prices.before, groups, -1.0, prices.slope)
+    if _steepest(prices, groups, prices.before):
         for row in range(groups):
-            factor = (_SHRINK - 1) * tariff.axis[row]
-            add_multiple(tariff.space[row], groups, factor, tariff.direction)
+            factor = (_SHRINK - 1) * prices.axis[row]
+            add_multiple(prices.space[row], groups, factor, prices.direction)
 
 
 @kernel
-def _mean_rate(market: MarketView, value: Span) -> float:
+def _mean_rate(market: MarketView, value: Span[float]) -> float:
     money = bandwidth = 0.0
     for buyer in range(market.buyers):
         if value[buyer] > 0:
@@ -117,8 +119,10 @@ def _mean_rate(market: MarketView, value: Span) -> float:
 
 
 @kernel
-def lower_tariff(market: MarketView, order: Span, value: Span, tariff: Tariff) -> float:
-    """Return the least bound found, and leave its prices and charges in `tariff`.
+def lower_by_prices(
+    market: MarketView, order: Span[int], value: Span[float], prices: ChannelPrices
+) -> float:
+    """Return the least bound found, and leave its `price` and `charge` in `prices`.
 
     `order` sorts the sellers by width. The bound is inf if the market is too large for this.
     """
@@ -127,33 +131,35 @@ def lower_tariff(market: MarketView, order: Span, value: Span, tariff: Tariff) -
     if groups > MAX_GROUPS or evaluations < _LEAST_EVALUATIONS:
         return np.inf
     stride = _mean_rate(market, value)
-    fill(tariff.rate, groups, stride)
-    copy(tariff.best, groups, tariff.rate)
+    fill(prices.rate, groups, stride)
+    copy(prices.best, groups, prices.rate)
     for row in range(groups):
-        fill(tariff.space[row], groups, 0.0)
-        tariff.space[row][row] = 0.3
+        fill(prices.space[row], groups, 0.0)
+        prices.space[row][row] = 0.3
     least, strides = np.inf, 0
     for _ in range(evaluations):
-        bound = _evaluate(market, order, value, tariff)
+        bound = _evaluate(market, order, value, prices)
         if bound < least:
             least = bound
-            copy(tariff.best, groups, tariff.rate)
+            copy(prices.best, groups, prices.rate)
         # Go on in one direction until it leads uphill, and only then choose the next.
-        if strides == 0 or dot(tariff.slope, groups, tariff.direction) <= 0:
+        if strides == 0 or dot(prices.slope, groups, prices.direction) <= 0:
             if strides:
-                _shrink(tariff, groups)
-            if not _steepest(tariff, groups, tariff.slope):
+                _shrink(prices, groups)
+            if not _steepest(prices, groups, prices.slope):
                 break
-            copy(tariff.before, groups, tariff.slope)
+            copy(prices.before, groups, prices.slope)
             stride, strides = stride * (0.9 if strides == 1 else 1.0), 0
         strides += 1
         stride *= 1.2 if strides > 2 else 1.0
-        add_multiple(tariff.rate, groups, -stride, tariff.direction)
-    copy(tariff.rate, groups, tariff.best)
-    return _evaluate(market, order, value, tariff)
+        add_multiple(prices.rate, groups, -stride, prices.direction)
+    copy(prices.rate, groups, prices.best)
+    return _evaluate(market, order, value, prices)
 
 
 @entry
-def bound_by_tariff(market: MarketView, order: Span, value: Span, tariff: Tariff) -> float:
-    """`lower_tariff`, for Python to call."""
-    return lower_tariff(spans_of(market), span_of(order), span_of(value), spans_of(tariff))
+def bound_by_prices(
+    market: MarketView, order: Span[int], value: Span[float], prices: ChannelPrices
+) -> float:
+    """`lower_by_prices`, for Python to call."""
+    return lower_by_prices(spans_of(market), span_of(order), span_of(value), spans_of(prices))

@@ -13,7 +13,8 @@ from .model.batch import Batch
 from .model.checks import frozen
 from .model.errors import InputError, NoReuseWarning
 from .model.market import Market, require_market
-from .model.outcome import METRICS, BatchOutcome, Outcome
+from .model.outcome import BatchOutcome, Outcome
+from .model.results import METRICS
 
 _EXACT = MECHANISMS["exact"]
 

@@ -10,7 +10,8 @@ import numpy as np
 from ..engine.mechanisms import MECHANISMS
 from ..files.atomic import replacing
 from ..model.market import asks_differ
-from ..model.outcome import GUARANTEES, METRICS, BatchOutcome, Outcome
+from ..model.outcome import BatchOutcome, Outcome
+from ..model.results import GUARANTEES, METRICS
 from .listing import Listing, Report
 from .options import Format
 from .printing import Figure, figure, percent, records, write_csv, write_json, write_table

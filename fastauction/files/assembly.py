@@ -1,14 +1,12 @@
 """Join the buyers' and the sellers' rows into a market or a batch."""
 
-from typing import Any
-
 import numpy as np
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from ..model import optional
 from ..model.batch import Batch
-from ..model.buffers import offsets_of
-from ..model.checks import Bools, Floats, frozen
+from ..model.checks import Bools, Floats
+from ..model.columns import Column, joined, offsets_of
+from ..model.fields import FIELDS
 from ..model.market import shannon_value
 from .eligibility import PER_SELLER, read_masks
 from .lists import Roster
@@ -41,7 +39,7 @@ class Assembly:
         masks, cells = np.empty(0, bool), np.zeros(count, np.int64)
         if "eligible" in buyers.columns or buyers.layout.chosen.get("eligible") == PER_SELLER:
             masks, cells = read_masks(buyers, self.roster)
-        offsets = offsets_of([buyers.seats.sizes, sellers.seats.sizes, cells])
+        offsets = [*map(offsets_of, [buyers.seats.sizes, sellers.seats.sizes, cells])]
         demand = buyers.values("demand")
         has_bids = "bid" in buyers.amounts
         batch = Batch.from_arrays(
@@ -54,24 +52,17 @@ class Assembly:
             seller_offsets=offsets[1],
             names=None if self.labels is None or only_counts(buyers, self.labels) else self.labels,
         )
-        # `from_arrays` has no way to name the parties, or to give a field to only some markets.
-        batch.__dict__.update(
-            _eligible=frozen(masks),
-            _offsets=offsets,
-            _party_names=None if self._names.count((None, None)) == count else self._names,
-            **self._optional_fields(conflicts),
-        )
-        return batch
-
-    def _optional_fields(self, conflicts: Conflicts | None) -> dict[str, Any]:
-        fields: dict[str, Any] = {}
-        given = np.zeros((len(optional.OPTIONAL), len(self._names)), bool)
-        for index, field in enumerate(optional.OPTIONAL):
-            if field in self.sellers.amounts:
-                fields[field], given[index] = self._per_seller(field)
-            elif field == "conflicts" and conflicts is not None:
-                fields[field], fields["conflict_offsets"], given[index] = conflicts
-        return optional.tidied(fields, given)
+        # `from_arrays` has no way to give a field to only some markets.
+        axes = {"buyer": offsets[0], "seller": offsets[1]}
+        columns = batch._columns | {"eligible": Column(masks, offsets[2], cells > 0)}
+        for axis, names in zip(axes, zip(*self._names, strict=True), strict=False):
+            columns[f"{axis}_names"] = joined(FIELDS[f"{axis}_names"], list(names), axes)
+        for field in sellers.amounts.keys() & {"ask", "start"}:
+            values, given = self._per_seller(field)
+            columns[field] = Column(values, offsets[1], given)
+        if conflicts is not None:
+            columns["conflicts"] = Column(*conflicts)
+        return Batch._trusted(columns, batch.names)
 
     def _per_seller(self, field: str) -> tuple[Floats, Bools]:
         """Return the asks or the starts, and which markets have them. An empty ask is 0."""

@@ -3,103 +3,105 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..kernels.base.need import channels_needed
 from . import checks
 from .batch import Batch
-from .buffers import common_size
-from .checks import Bools, Floats, Ints, frozen
+from .checks import Bools, Floats, Ints
+from .columns import Column, common_size
 from .errors import InputError
-from .market import Market
-
-Arrays = list[NDArray[Any]]
-
-
-def completed(
-    subject: Market | Batch,
-    seller: ArrayLike,
-    payment: ArrayLike | None,
-    first_channel: ArrayLike | None,
-) -> tuple[Arrays, Arrays]:
-    """Return the arrays that an outcome has per buyer, and its metrics with a value per market."""
-    buyers = _Buyers(subject)
-    sellers = np.diff(buyers.seller_offsets)[buyers.market]
-    given = buyers.column("seller", seller)
-    rule = "-1 or the index of one of the {} sellers"
-    buyers.require("seller", given, (given >= -1) & (given < sellers), rule, sellers)
-    assigned = given.astype(np.int64)
-    won = assigned != -1
-    host = (assigned + buyers.seller_offsets[buyers.market])[won]
-
-    channels, first = np.zeros(len(won), np.int64), np.full(len(won), -1)
-    channels[won] = np.minimum(channels_needed(subject.demand[won], subject.width[host]), 2.0**62)
-    if first_channel is None:
-        first[won] = _side_by_side(host, channels[won])
-    else:
-        given = np.where(won, buyers.column("first_channel", first_channel), -1)
-        buyers.require("first_channel", given, abs(given) <= 2**53, "a whole number", sellers)
-        first = given.astype(np.int64)
-    paid = np.full(len(won), np.nan) if payment is None else buyers.column("payment", payment)
-
-    served, wanted = buyers.total(subject.demand * won), buyers.total(subject.demand)
-    metrics = [
-        buyers.total(subject.bid * won),
-        np.full(len(served), np.nan) if payment is None else buyers.total(paid),
-        served / np.where(wanted > 0, wanted, 1),
-        buyers.total(won) / np.maximum(buyers.sizes, 1),
-    ]
-    return list(map(frozen, [assigned, channels, first, paid])), list(map(frozen, metrics))
+from .free_runs import free_runs
+from .links import Subject, hosts, on_link, parties_of
+from .market import whole_channels
 
 
-class _Buyers:
-    """The buyers of a market or of a batch, end to end."""
+def completed(subject: Subject, seller: ArrayLike, **optional: Any) -> dict[str, Any]:
+    """Return an outcome's arrays, with a value per market for each metric.
 
-    def __init__(self, subject: Market | Batch) -> None:
-        self.in_batch = isinstance(subject, Batch)
-        if isinstance(subject, Batch):
-            self.offsets, self.seller_offsets = subject.buyer_offsets, subject.seller_offsets
-        else:
-            self.offsets, self.seller_offsets = np.array(
-                [[0, subject.buyers], [0, subject.sellers]]
-            )
-        self.sizes = np.diff(self.offsets)
-        self.market = np.arange(len(self.sizes)).repeat(self.sizes)
+    `optional` has the other arguments of `from_assignment`.
+    """
+    (buyers, sellers), in_batch = parties_of(subject), isinstance(subject, Batch)
+    given = {
+        name: _flat(name, values, sellers if name == "seller_revenue" else buyers, in_batch)
+        for name, values in (optional | {"seller": seller}).items()
+        if values is not None or name == "seller"
+    }
 
-    def column(self, field: str, values: ArrayLike) -> Floats:
-        array = checks.numbers(field, values, rows_are_markets=self.in_batch).astype(np.float64)
-        in_rows = self.in_batch and array.shape == (len(self.sizes), common_size(self.sizes))
-        if array.shape != self.market.shape and not in_rows:
-            owner = "batch" if self.in_batch else "market"
-            raise InputError(
-                f"{field} has shape {array.shape}, but the {owner} has {len(self.market)} buyers",
-                field,
-            )
-        return array.reshape(-1)
-
-    def require(self, field: str, values: Floats, good: Bools, rule: str, sellers: Ints) -> None:
-        """Refuse the first value that is not whole or not `good`. `rule` may cite `sellers`."""
-        good = good & (values == values.round())
-        if not good.all():
+    def whole(name: str, values: Floats, good: Bools, rule: str) -> Ints:
+        if not (good := good & (values == values.round())).all():
             place = int(good.argmin())
-            market = int(self.market[place])
-            buyer = place - int(self.offsets[market])
-            raise InputError(
-                f"{f'market {market}: ' * self.in_batch}{field}[{buyer}] is {values[place]:g}, "
-                f"but must be {rule.format(sellers[place])}",
-                field,
-                buyer,
-                market if self.in_batch else None,
-            )
+            problem = f"is {values[place]:g}, but must be {rule.format(count[place])}"
+            raise checks.refusal(name, place, problem, buyers.offsets if in_batch else None)
+        return values.astype(np.int64)
 
-    def total(self, values: NDArray[Any]) -> Floats:
-        """Add in index order, as the kernels do, so that equal allocations have equal metrics."""
-        return np.bincount(self.market, values, len(self.sizes)).astype(np.float64)
+    count, chosen = sellers.sizes.repeat(buyers.sizes), given["seller"]
+    rule = "-1 or the index of one of the {} sellers"
+    assigned = whole("seller", chosen, (chosen >= -1) & (chosen < count), rule)
+    won, host = assigned != -1, hosts(subject, assigned)
+    channels = np.zeros(len(won), np.int64)
+    channels[won] = whole_channels(on_link(subject, "demand", assigned)[won], subject.width[host])
+    results: dict[str, Any] = {"seller": assigned, "channels": channels}
+    for name, loser in (("first_channel", -1), ("round", -1), ("served", 0)):
+        if name in given:
+            values = np.where(won, given[name], loser)
+            results[name] = whole(name, values, abs(values) <= 2**53, "a whole number")
+    if subject.arrival is not None and not results.keys() >= {"first_channel", "round"}:
+        raise InputError("over rounds, give each winner's first_channel and round", "round")
+    if "first_channel" not in results:
+        results["first_channel"] = np.full(len(won), -1)
+        results["first_channel"][won] = _side_by_side(subject, host, channels[won])
+    results["receipts"] = given.get("seller_revenue")
+    results |= metrics_of(subject, assigned, given.get("payment"), results.get("served"))
+    return results | {"payment": given.get("payment", np.full(len(won), np.nan))}
 
 
-def _side_by_side(host: Ints, channels: Ints) -> Ints:
+def value_served(subject: Subject, seller: Ints, served: Ints | None) -> Floats:
+    """Per buyer: its bid on the link that it won, scaled by the part of its lease that it got."""
+    value = on_link(subject, "bid", seller) * (seller >= 0)
+    return (
+        value if served is None or subject.duration is None else value * (served / subject.duration)
+    )
+
+
+def metrics_of(
+    subject: Subject, seller: Ints, payment: Floats | None, served: Ints | None = None
+) -> dict[str, Floats]:
+    """Return the metrics that every outcome stores, with a value per market."""
+    buyers, won = parties_of(subject)[0], seller >= 0
+    demand = on_link(subject, "demand", seller)
+    demand = np.where(demand < np.inf, demand, 0)  # A buyer with no open link wants nothing.
+    wanted = buyers.total(demand)
+    return {
+        "welfare": buyers.total(value_served(subject, seller, served)),
+        "revenue": np.full(len(wanted), np.nan) if payment is None else buyers.total(payment),
+        "satisfaction_ratio": buyers.total(demand * won) / np.where(wanted > 0, wanted, 1),
+        "winning_ratio": buyers.total(won) / np.maximum(buyers.sizes, 1),
+    }
+
+
+def _flat(name: str, values: ArrayLike, layout: Column, in_batch: bool) -> Floats:
+    array = checks.numbers(name, values, rows_are_markets=in_batch).astype(np.float64)
+    in_rows = in_batch and array.shape == (len(layout.given), common_size(layout.sizes))
+    if array.shape != layout.values.shape and not in_rows:
+        party = "sellers" if name == "seller_revenue" else "buyers"
+        owner = f"{'batch' if in_batch else 'market'} has {len(layout.values)} {party}"
+        raise InputError(f"{name} has shape {array.shape}, but the {owner}", name)
+    return array.reshape(-1)
+
+
+def _side_by_side(subject: Subject, host: Ints, channels: Ints) -> Ints:
+    """Lay out each seller's blocks in buyer order, each in the first free run that has room."""
     order = np.argsort(host, kind="stable")
     before = np.cumsum(channels[order]) - channels[order]
     first = np.empty_like(channels)
     first[order] = before - before[np.searchsorted(host[order], host[order])]
+    runs = free_runs(subject)
+    used = np.zeros_like(runs.channels)
+    for winner in np.flatnonzero(
+        np.isin(host, runs.host[runs.channels < subject.channels[runs.host]])
+    ):
+        own = np.arange(*np.searchsorted(runs.host, host[winner] + np.arange(2)))
+        run = own[np.argmax(used[own] + channels[winner] <= runs.channels[own])]
+        first[winner] = runs.first[run] + used[run]
+        used[run] += channels[winner]
     return first

@@ -1,83 +1,122 @@
 """Many markets in flat structure-of-arrays buffers."""
 
+import functools
+import itertools
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, overload
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from . import checks, optional
-from .buffers import (
-    check_size,
-    check_sizes,
-    common_size,
-    joined,
-    offsets_of,
-    places,
-    ragged,
-    rectangular,
-    reserves,
-)
+from . import batch_input, checks
 from .checks import Bools, Floats, Ints, frozen
+from .columns import Column, joined, narrowed, offsets_of
 from .conflicts import Rows
 from .display import column_table
-from .market import Immutable, Market, flat_mask
-from .replacing import replaced
+from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER
+from .market import PICKLE_VERSION, Immutable, Market, state_of
 
 Names = tuple[str, ...] | None
+_GIVEN_AS = {stored: name for name, stored in PER_LINK.items()}
 
 
 class Batch(Immutable):
     """Markets of any sizes, stored end to end.
 
-    Market k owns `demand` and `bid` from `buyer_offsets[k]` up to `buyer_offsets[k + 1]`,
-    `channels` and `width` likewise by `seller_offsets`, and `reserve[k]`. `batch[k]` is a `Market`
-    that shares these buffers, and `batch[a:b]` is a `Batch`. `names` optionally names the markets.
+    Market k owns the buyers' fields, such as `demand`, from `buyer_offsets[k]` up to
+    `buyer_offsets[k + 1]`, the sellers' fields likewise by `seller_offsets`, and `reserve[k]`.
+    `batch[k]` is a `Market` that shares these buffers, and `batch[a:b]` is a `Batch`. `names`
+    optionally names the markets. With links, `demand` and `bid` hold each buyer's least demand and
+    highest bid, and `link_demand` and `link_bid` the matrices.
 
-    `ask` and `start` are laid out like `width`, and `conflicts` has the rows of market k from
-    `conflict_offsets[k]`. Each is None if no market has it. If only some do, the others show asks
-    of 0, starts of NaN and no rows. A seller of -1 in a row of conflicts stands for every seller.
+    An optional field is None if no market has it. If only some do, the others show asks of 0,
+    starts of NaN, the default times and no rows. The rows of `conflicts` and `occupied` have
+    offsets of their own. A seller of -1 in a row of conflicts stands for every seller.
     """
-
-    _ADDED: ClassVar[dict[str, None]] = optional.ABSENT
 
     demand: Floats
     bid: Floats
     channels: Ints
     width: Floats
     reserve: Floats
-    ask: Floats | None
-    start: Floats | None
-    conflicts: Rows | None
-    conflict_offsets: Ints | None
     names: Names
-    _given: Bools | None  # Shape (3, markets): which have an ask, a start, and conflicts.
-    _eligible: Bools  # The masks, row by row. A market without one owns none of it.
-    _offsets: Ints  # Shape (3, markets + 1): into the buyers, the sellers and the masks.
-    _party_names: tuple[tuple[Names, Names], ...] | None
+    ask: Floats | None = None
+    start: Floats | None = None
+    occupied: Ints | None = None
+    occupied_offsets: Ints | None = None
+    conflicts: Rows | None = None
+    conflict_offsets: Ints | None = None
+    arrival: Ints | None = None
+    duration: Ints | None = None
+    deadline: Ints | None = None
+    buyer_names: Any = None  # Flat, with None for each buyer of a market without names.
+    seller_names: Any = None
+    _columns: dict[str, Column]
 
     def __init__(self, markets: Iterable[Market], *, names: Iterable[str] | None = None) -> None:
-        markets = list(markets)
+        markets, given = list(markets), 0
         for index, market in enumerate(markets):
             if not isinstance(market, Market):
                 raise TypeError(f"market {index} is a {type(market).__name__}, not a Market")
-        masks = [flat_mask(market) for market in markets]
-        sizes = [[m.buyers for m in markets], [m.sellers for m in markets], list(map(len, masks))]
-        check_size(len(markets), *map(sum, sizes))
-        party_names = tuple((m.buyer_names, m.seller_names) for m in markets)
-        self.__dict__.update(
-            demand=joined([m.demand for m in markets], np.float64),
-            bid=joined([m.bid for m in markets], np.float64),
-            channels=joined([m.channels for m in markets], np.int64),
-            width=joined([m.width for m in markets], np.float64),
-            reserve=frozen(np.array([m.reserve for m in markets], np.float64)),
-            names=checks.names("names", names, len(markets)),
-            _eligible=joined(masks, np.bool_),
-            _offsets=offsets_of(sizes),
-            _party_names=party_names if set(party_names) - {(None, None)} else None,
-            **optional.of_markets(markets),
-        )
+            given |= market._given
+        axes = {
+            BUYER: offsets_of([len(market.demand) for market in markets]),
+            SELLER: offsets_of([len(market.channels) for market in markets]),
+        }
+        each = {
+            name: [market._stored(name) for market in markets]
+            for name in FIELDS
+            if name not in BIT or given & BIT[name]
+        }
+        links = (each[name] for name in each if FIELDS[name].axis == LINK)
+        cells = sum(len(values) for values in itertools.chain(*links) if values is not None)
+        batch_input.check_size(len(markets), int(axes[BUYER][-1]), int(axes[SELLER][-1]), cells)
+        columns = {name: joined(FIELDS[name], values, axes) for name, values in each.items()}
+        self._fill(columns, checks.names("names", names, len(markets)))
+
+    @classmethod
+    def _trusted(cls, columns: dict[str, Column], names: Names = None) -> Self:
+        """Make a batch of columns that are checked already."""
+        batch = object.__new__(cls)
+        batch._fill(columns, names)
+        return batch
+
+    def _fill(self, columns: dict[str, Column], names: Names) -> None:
+        # Equal batches have equal columns, so a field that no market has is left out.
+        kept, shown = {}, {}
+        for name, (values, offsets, given) in columns.items():
+            if name not in BIT or given.any():
+                values = narrowed(values) if name == "conflicts" else values
+                kept[name] = Column(frozen(values), frozen(offsets), frozen(given))
+                shown |= {} if FIELDS[name].axis == LINK else {name: values}
+                shown |= {batch_input.OFFSETS[name]: offsets} if FIELDS[name].axis == ROW else {}
+        self.__dict__.update(shown, _columns=kept, names=names)
+
+    def _column(self, name: str) -> Column | None:
+        return self._columns.get(name)
+
+    @property
+    def _eligible(self) -> Any:
+        masks = self._column("eligible")
+        return masks.values if masks else frozen(np.empty(0, bool))
+
+    @property
+    def _offsets(self) -> Any:
+        masks = self._column("eligible")
+        cells = masks.offsets if masks else self.buyer_offsets * 0
+        return frozen(np.stack([self.buyer_offsets, self.seller_offsets, cells]))
+
+    @property
+    def _party_names(self) -> Any:
+        if self.buyer_names is None and self.seller_names is None:
+            return None
+        return tuple((market.buyer_names, market.seller_names) for market in self)
+
+    @functools.cached_property
+    def _given(self) -> Ints:
+        """Per market: the sum of the bits of the optional fields that it has."""
+        bits = [BIT[name] * self._columns[name].given for name in self._columns.keys() & BIT]
+        return frozen(sum(bits, np.zeros(len(self), np.int64)))
 
     @classmethod
     def from_arrays(
@@ -91,64 +130,55 @@ class Batch(Immutable):
         *,
         ask: ArrayLike | None = None,
         start: ArrayLike | None = None,
+        occupied: Any = None,
         conflicts: Any = None,
+        arrival: ArrayLike | None = None,
+        duration: ArrayLike | None = None,
+        deadline: ArrayLike | None = None,
         buyer_offsets: ArrayLike | None = None,
         seller_offsets: ArrayLike | None = None,
+        occupied_offsets: ArrayLike | None = None,
         conflict_offsets: ArrayLike | None = None,
+        buyer_names: Iterable[str] | None = None,
+        seller_names: Iterable[str] | None = None,
         names: Iterable[str] | None = None,
     ) -> "Batch":
         """Build a batch with no loop over markets.
 
         Without offsets, each array has a row per market, or is one row that all markets share;
-        `eligible` has shape (markets, buyers, sellers) or (buyers, sellers). With both offsets
-        (markets + 1 of each, from 0), the arrays are flat, and `eligible` is every market's mask,
-        row by row. `width` may be one number. `reserve` is one number, or one per market.
+        `eligible` has shape (markets, buyers, sellers) or (buyers, sellers), and demands or bids
+        per link have all three dimensions. With both offsets (markets + 1 of each, from 0), the
+        arrays are flat, and `eligible` is every market's mask, row by row. `reserve` is one number,
+        or one per market. `width`, `ask`, `start` and the times may also be one number.
 
-        `ask` and `start` take the forms that `width` does. With `conflict_offsets`, `conflicts`
-        holds every market's rows, each numbering its own buyers from 0; without, all share them.
+        With `conflict_offsets`, `conflicts` holds every market's rows, each numbering its own
+        buyers from 0; without, all share them. The same goes for `occupied`.
         """
-        given = {"demand": demand, "bid": bid, "channels": channels, "width": width}
-        arrays = {
-            field: checks.numbers(field, values, rows_are_markets=True)
-            for field, values in given.items()
-        }
-        if arrays["width"].ndim == 0:
-            common = checks.scalar("width", arrays["width"])
-            arrays["width"] = np.broadcast_to(common, arrays["channels"].shape)
-        if buyer_offsets is None and seller_offsets is None:
-            buyers, sellers, masks = rectangular(arrays, eligible)
-        else:
-            buyers, sellers, masks = ragged(arrays, eligible, buyer_offsets, seller_offsets)
-        check_sizes("buyers", buyers, MAX_BUYERS)
-        check_sizes("sellers", sellers, MAX_SELLERS)
-        offsets = offsets_of([buyers, sellers, buyers * sellers * (eligible is not None)])
-
-        batch = object.__new__(cls)
-        batch.__dict__.update(
-            {
-                field: checks.checked(field, array, offsets[int(field in ("channels", "width"))])
-                for field, array in arrays.items()
-            },
-            reserve=reserves(reserve, len(buyers)),
-            names=checks.names("names", names, len(buyers)),
-            _eligible=frozen(masks.reshape(-1)),
-            _offsets=offsets,
-            _party_names=None,
-            **optional.ABSENT,
-        )
-        return batch.replace(
-            ask=ask, start=start, conflicts=conflicts, conflict_offsets=conflict_offsets
-        )
+        given = {name: value for name, value in locals().items() if name not in ("cls", "names")}
+        columns = batch_input.new_columns(given)
+        return cls._trusted(columns, checks.names("names", names, len(columns["demand"].given)))
 
     def replace(self, **changes: Any) -> "Batch":
         """Return a batch with some arguments of `from_arrays` changed, sharing the other arrays.
 
         The markets keep their sizes. An array may be flat, like the batch's own. If all markets
         have one size, it may also have a row per market, or be one row that they share.
+        `link_demand` and `link_bid` may be changed too. Where only some markets have a field, one
+        that lacks it still does if it is given the values that the batch shows for it.
         """
-        batch = object.__new__(type(self))
-        batch.__dict__.update(replaced(self, changes))
-        return batch
+        names = (
+            checks.names("names", changes.pop("names"), len(self))
+            if "names" in changes
+            else self.names
+        )
+        return self._trusted(batch_input.replaced_columns(self._columns, changes), names)
+
+    def _per_link(self, name: str) -> Any:
+        if name not in self._columns:
+            return None
+        values = batch_input.every_link(self._columns, name)
+        shape = batch_input.common_shape(self._columns)
+        return frozen(values if None in shape else values.reshape(len(self), *shape))
 
     @property
     def eligible(self) -> Bools | None:
@@ -157,33 +187,33 @@ class Batch(Immutable):
         The shape is (markets, buyers, sellers) if all markets have one size. Otherwise the array is
         flat: every market's mask, row by row.
         """
-        if not self._eligible.size:
-            return None
-        buyers, sellers, stored = np.diff(self._offsets)
-        masks, cells = self._eligible, buyers * sellers
-        if (stored != cells).any():
-            masks = np.ones(cells.sum(), bool)
-            masks[(stored > 0).repeat(cells)] = self._eligible
-        rows, columns = common_size(buyers), common_size(sellers)
-        return frozen(
-            masks if rows is None or columns is None else masks.reshape(-1, rows, columns)
-        )
+        return self._per_link("eligible")
+
+    @property
+    def link_demand(self) -> Floats | None:
+        """The demands per link, laid out like `eligible`, or None if no market has a matrix."""
+        return self._per_link("link_demand")
+
+    @property
+    def link_bid(self) -> Floats | None:
+        """The bids per link, laid out like `eligible`, or None if no market has a matrix."""
+        return self._per_link("link_bid")
 
     @property
     def buyer_offsets(self) -> Ints:
         """Where each market's buyers start, and where the last market's end."""
-        return self._offsets[0]
+        return self._columns["demand"].offsets
 
     @property
     def seller_offsets(self) -> Ints:
         """Where each market's sellers start, and where the last market's end."""
-        return self._offsets[1]
+        return self._columns["channels"].offsets
 
     def __len__(self) -> int:
         return len(self.reserve)
 
     def __iter__(self) -> Iterator[Market]:
-        return (self[index] for index in range(len(self)))
+        return map(self._market, range(len(self)))
 
     @overload
     def __getitem__(self, index: int) -> Market: ...
@@ -191,47 +221,46 @@ class Batch(Immutable):
     def __getitem__(self, index: slice) -> "Batch": ...
     def __getitem__(self, index: int | slice) -> "Market | Batch":
         if isinstance(index, slice):
-            return self._slice(index)
-        k = checks.position(index, len(self))
-        buyers, sellers, cells = (slice(*ends) for ends in self._offsets[:, k : k + 2].tolist())
-        mask = self._eligible[cells]
-        buyer_names, seller_names = self._party_names[k] if self._party_names else (None, None)
-        return Market._trusted(
-            {
-                "demand": self.demand[buyers],
-                "bid": self.bid[buyers],
-                "channels": self.channels[sellers],
-                "width": self.width[sellers],
-                "eligible": mask.reshape(buyers.stop - buyers.start, -1) if mask.size else None,
-                "reserve": self.reserve.item(k),
-                "buyer_names": buyer_names,
-                "seller_names": seller_names,
-                **optional.of_market(self, k, sellers),
-            }
-        )
+            return self._select(index, self.names and self.names[index])
+        return self._market(checks.position(index, len(self)))
 
-    def _slice(self, markets: slice) -> "Batch":
-        buyers, sellers, cells = (places(row, markets) for row in self._offsets)
-        party_names = (self._party_names or ())[markets]
-        batch = object.__new__(Batch)
-        batch.__dict__.update(
-            demand=frozen(self.demand[buyers]),
-            bid=frozen(self.bid[buyers]),
-            channels=frozen(self.channels[sellers]),
-            width=frozen(self.width[sellers]),
-            reserve=frozen(self.reserve[markets].copy()),
-            names=self.names and self.names[markets],
-            _eligible=frozen(self._eligible[cells]),
-            _offsets=offsets_of(np.diff(self._offsets)[:, markets]),
-            _party_names=party_names if set(party_names) - {(None, None)} else None,
-            **optional.of_slice(self, markets, sellers),
-        )
-        return batch
+    def _select(self, markets: slice | Ints, names: Names = None) -> "Batch":
+        return Batch._trusted({n: c.of_markets(markets) for n, c in self._columns.items()}, names)
+
+    def _market(self, index: int) -> Market:
+        fields: dict[str, Any] = {
+            name: values[offsets.item(index) : offsets.item(index + 1)]
+            for name, (values, offsets, given) in self._columns.items()
+            if given[index]
+        }
+        shape = len(fields["demand"]), len(fields["channels"])
+        for name in list(fields):
+            field = FIELDS[name]
+            if field.axis == MARKET:
+                fields[name] = fields[name].item()
+            elif field.axis == LINK:
+                fields[_GIVEN_AS.get(name, name)] = fields.pop(name).reshape(shape)
+            elif field.dtype is object:
+                fields[name] = tuple(fields[name])
+            elif name == "conflicts":
+                fields[name] = narrowed(fields[name])
+        return Market._trusted(fields)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Batch):
             return NotImplemented
-        return all(_same(value, other.__dict__[name]) for name, value in self.__dict__.items())
+        return (self.names, self._columns.keys()) == (other.names, other._columns.keys()) and all(
+            np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == "f")
+            for name, column in self._columns.items()
+            for ours, theirs in zip(column, other._columns[name], strict=True)
+        )
+
+    def __getstate__(self) -> tuple[int, Any]:
+        return PICKLE_VERSION, ({n: tuple(c) for n, c in self._columns.items()}, self.names)
+
+    def __setstate__(self, state: Any) -> None:
+        columns, names = _unversioned(state) if isinstance(state, dict) else state_of(self, state)
+        self._fill(columns, names)
 
     def __repr__(self) -> str:
         return (
@@ -240,25 +269,29 @@ class Batch(Immutable):
         )
 
     def _repr_html_(self) -> str:
-        buyers, sellers, _ = np.diff(self._offsets)
-        columns = {"market": self.names or range(len(self)), "buyers": buyers, "sellers": sellers}
-        return column_table(columns | {"reserve": self.reserve}, repr(self)[1:-1])
+        sizes = {"buyers": np.diff(self.buyer_offsets), "sellers": np.diff(self.seller_offsets)}
+        columns = {"market": self.names or range(len(self)), **sizes, "reserve": self.reserve}
+        return column_table(columns, repr(self)[1:-1])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         small = len(self) + len(self.demand) + len(self.channels) <= 100
         printer.text(f"Batch([{', '.join(m._source() for m in self)}])" if small else repr(self))
 
 
-def with_checked_conflicts(batch: Batch, rows: Rows, offsets: Ints) -> Batch:
-    """Give every market of a batch conflicts that are already sorted, unique and in range."""
-    given = optional.given_of(batch) | [[False], [False], [True]]
-    fields = batch.__dict__ | {"conflicts": rows, "conflict_offsets": offsets}
-    result = object.__new__(Batch)
-    result.__dict__.update(fields | optional.tidied(fields, given))
-    return result
-
-
-def _same(first: Any, second: Any) -> bool:
-    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
-        return np.array_equal(first, second, equal_nan=True)
-    return type(first) is type(second) and first == second
+def _unversioned(state: dict[str, Any]) -> tuple[dict[str, Column], Names]:
+    """Read what releases d4478f0 and 6c924c5 pickled."""
+    (buyers, sellers, cells), count = state["_offsets"], len(state["reserve"])
+    axes = {BUYER: buyers, SELLER: sellers, MARKET: np.arange(count + 1)}
+    axes[ROW] = state.get("conflict_offsets")
+    flags = state.get("_given")
+    given = {} if flags is None else dict(zip(("ask", "start", "conflicts"), flags, strict=True))
+    columns = {
+        name: Column(state[name], axes[field.axis], given.get(name, np.ones(count, bool)))
+        for name, field in FIELDS.items()
+        if state.get(name) is not None
+    }
+    columns["eligible"] = Column(state["_eligible"], cells, np.diff(cells) > 0)
+    each = zip(*state["_party_names"] or (), strict=True)
+    for name, names in zip(("buyer_names", "seller_names"), each, strict=False):
+        columns[name] = joined(FIELDS[name], list(names), axes)
+    return columns, state["names"]

@@ -1,16 +1,18 @@
 """The boundary: whatever users pass becomes a checked, read-only, contiguous copy."""
 
+import contextlib
 import math
 import operator
-from collections.abc import Iterable, KeysView, ValuesView
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Iterable, Iterator, KeysView, ValuesView
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.base import limits
 from . import foreign
-from .errors import InputError
+from .errors import InputError, VerificationError
+from .fields import FIELDS, MAX_LINKS, TIMES
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -27,23 +29,8 @@ _PLAIN = frozenset([float, int, bool, np.float64, np.float32, np.int64, np.int32
 _PLAIN_ROWS = _SEQUENCES | {np.ndarray}
 
 
-class Rule(NamedTuple):
-    low: float
-    high: float
-    dtype: np.dtype[Any]
-
-
-RULES = {
-    "demand": Rule(limits.MIN_BANDWIDTH, limits.MAX_BANDWIDTH, _FLOAT),
-    "width": Rule(limits.MIN_BANDWIDTH, limits.MAX_BANDWIDTH, _FLOAT),
-    "channels": Rule(0, limits.MAX_CHANNELS, _INT),
-    "bid": Rule(0.0, limits.MAX_MONEY, _FLOAT),
-    "reserve": Rule(0.0, limits.MAX_MONEY, _FLOAT),
-    "ask": Rule(0.0, limits.MAX_MONEY, _FLOAT),
-    "start": Rule(0.0, limits.MAX_BANDWIDTH, _FLOAT),
-    "distance": Rule(0.0, 1e150, _FLOAT),
-    "snr": Rule(0.0, limits.MAX_MONEY, _FLOAT),
-}
+RULES = {name: (field.low, field.high, np.dtype(field.dtype)) for name, field in FIELDS.items()}
+RULES |= {"distance": (0.0, 1e150, _FLOAT), "snr": (0.0, limits.MAX_MONEY, _FLOAT)}
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -145,28 +132,80 @@ def checked(field: str, array: NDArray[Any], offsets: Ints | None = None) -> NDA
         and array.item(array.argmax()) <= high
         and (dtype is _FLOAT or array.dtype.kind != "f" or (array == np.floor(array)).all())
     ):
-        _refuse(field, array, offsets)
+        index, problem = _first_fault(field, array)
+        raise (
+            refusal(field, index, problem, offsets)
+            if array.ndim
+            else InputError(f"{field} {problem}", field)
+        )
     copy = array.astype(dtype, order="C")
     copy.setflags(write=False)
     return copy if copy.ndim == 1 else copy.reshape(-1)
 
 
-def _refuse(field: str, array: NDArray[Any], offsets: Ints | None) -> NoReturn:
+def _first_fault(field: str, array: NDArray[Any]) -> tuple[int, str]:
     low, high, dtype = RULES[field]
     flat = array.astype(np.float64).reshape(-1)
     good = (flat >= low) & (flat <= high)
     if dtype is _INT:
         good &= flat == np.floor(flat)
     index = int(good.argmin())
-    problem = f"is {array.item(index)}, but {fault(field, flat.item(index))}"
-    if array.ndim == 0:
-        raise InputError(f"{field} {problem}", field)
-    if offsets is None:
-        raise InputError(f"{field}[{index}] {problem}", field, index)
-    market = int(np.searchsorted(offsets, index, side="right")) - 1
-    index -= int(offsets[market])
+    return index, f"is {array.item(index)}, but {fault(field, flat.item(index))}"
+
+
+def refusal(field: str, index: int, problem: str, offsets: Ints | None = None) -> InputError:
+    """Return the error for one value of a flat array. `offsets` mark its markets."""
+    market = None
+    if offsets is not None:
+        market = int(np.searchsorted(offsets, index, side="right")) - 1
+        index -= int(offsets[market])
+    place = "" if market is None else f"market {market}: "
     name = field if field == "reserve" else f"{field}[{index}]"
-    raise InputError(f"market {market}: {name} {problem}", field, index, market)
+    whose = f", for buyer {index}" * (field in TIMES)
+    return InputError(f"{place}{name} {problem}{whose}", field, index, market)
+
+
+@contextlib.contextmanager
+def in_market(index: int) -> Iterator[None]:
+    """Say in which market of a batch an error arose."""
+    try:
+        yield
+    except (InputError, VerificationError) as error:
+        error.args, error.market = (f"market {index}: {error}",), index
+        raise
+
+
+def links(
+    field: str,
+    array: NDArray[Any],
+    buyers: Ints,
+    sellers: Ints,
+    in_batch: bool = False,
+    names: tuple[Any, ...] = (None, None),
+) -> Floats:
+    """Like `checked`, for demands or bids per link in markets of these sizes."""
+    cells, (low, high, _) = buyers * sellers, RULES[field]
+    if cells.max(initial=0) > MAX_LINKS:
+        with in_market(int(cells.argmax())) if in_batch else contextlib.nullcontext():
+            message = f"{field} has {cells.max():,} links; a market holds {MAX_LINKS:,}"
+            raise InputError(message, field)
+    flat = array.astype(np.float64, order="C").reshape(-1)
+    good = (flat >= low) & ((flat <= high) | ((flat == np.inf) & (field == "demand")))
+    if good.all():
+        return frozen(flat)
+    cell = int(good.argmin())
+    market = int(np.searchsorted(cells.cumsum(), cell, side="right"))
+    link = divmod(cell - int(cells[:market].sum()), int(sellers[market]))
+    buyer, seller = (repr(each[k]) if each else k for each, k in zip(names, link, strict=True))
+    closes = "infinity" if field == "demand" else "0"
+    problem = "must be a number" if np.isnan(flat[cell]) else fault(field, flat[cell])
+    with in_market(market) if in_batch else contextlib.nullcontext():
+        raise InputError(
+            f"{field}{list(link)} is {flat[cell]}, but {problem}, for buyer {buyer} on seller "
+            f"{seller}. A {field} of {closes} closes a link",
+            field,
+            link[0],
+        )
 
 
 def column(field: str, values: Any, most: int) -> NDArray[Any]:
@@ -180,7 +219,7 @@ def column(field: str, values: Any, most: int) -> NDArray[Any]:
 
 
 def scalar(field: str, value: Any) -> float:
-    if type(value) is float and RULES[field].low <= value <= RULES[field].high:
+    if type(value) is float and RULES[field][0] <= value <= RULES[field][1]:
         return value
     array = numbers(field, value)
     if array.ndim:

@@ -1,54 +1,36 @@
 """One market: who wants what, and who offers what."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
 from ..kernels.base.need import channels_needed
 from ..kernels.base.reserve import meets_reserve
 from . import checks
-from .checks import Bools, Floats, Ints
-from .conflicts import Parties, Rows, conflict_rows
+from .checks import Bools, Floats, Ints, frozen
+from .columns import Column
+from .conflicts import Rows
 from .display import column_table
 from .errors import InputError
+from .fields import BIT, BUYER, FIELDS, LINK, MARKET, SELLER
+from .market_input import ARGUMENTS, checked_fields
 
-_FIELDS = (
-    "demand",
-    "bid",
-    "channels",
-    "width",
-    "eligible",
-    "reserve",
-    "ask",
-    "start",
-    "conflicts",
-    "buyer_names",
-    "seller_names",
-)
+# A release that knows no versions fails on a pickle that has one, and so drops no field silently.
+PICKLE_VERSION = 2
+_BEST_LINK = {"demand": "least_demand", "bid": "highest_bid"}
+_ONE_MARKET = frozen(np.ones(1, bool))
 
 
 class Immutable:
     """Base of the objects that are checked once: no attribute and no array can be written."""
-
-    _ADDED: ClassVar[
-        dict[str, None]
-    ] = {}  # The attributes that a pickle of an older release lacks.
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable, so {name} cannot be set")
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable, so {name} cannot be deleted")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Unpickled arrays are writeable, which would also make the kernels compile again.
-        for value in state.values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-        self.__dict__.update(self._ADDED | state)
 
 
 class Market(Immutable):
@@ -57,7 +39,9 @@ class Market(Immutable):
     Parameters
     ----------
     demand, bid
-        Per buyer: the MHz wanted, all or nothing, and the money offered for them.
+        Per buyer: the MHz wanted, all or nothing, and the money offered for them. Either may have
+        shape (buyers, sellers), if it differs by seller. An infinite demand or a bid of 0 then
+        closes that link.
     channels, width
         Per seller: the number of channels, and the MHz of each. `width` may be one number.
     eligible
@@ -65,32 +49,46 @@ class Market(Immutable):
     reserve
         The least price per MHz.
     ask
-        Optional, per seller: its own least price per MHz. The higher of it and `reserve` binds.
+        Optional, per seller: its own least price per MHz, or in a double auction its cost per MHz.
     start
         Optional, per seller: the frequency in MHz at which its first channel begins.
+    occupied
+        Optional rows of (seller, first channel, count): channels that are not for sale.
     conflicts
         Which buyers interfere, and so may not hold the same channel. By default all do; with an
         empty list none do. Give rows of (buyer, buyer) or of (buyer, buyer, seller), by number or
         by name, or a SciPy sparse matrix, or a NetworkX graph. See `conflicts_within`.
+    arrival, duration, deadline
+        Optional, per buyer, in whole rounds: a lease of `duration` rounds may begin from `arrival`
+        to `deadline` inclusive. If any is given, the defaults are 0, 1 and the arrival.
     buyer_names, seller_names
         Optional, all different.
 
     The input is copied and checked; an `InputError` names the field and index at fault.
     """
 
-    _ADDED: ClassVar[dict[str, None]] = dict.fromkeys(["ask", "start", "conflicts"])
-
     demand: Floats
     bid: Floats
     channels: Ints
     width: Floats
-    eligible: Bools | None
     reserve: float
-    ask: Floats | None
-    start: Floats | None
-    conflicts: Rows | None
-    buyer_names: tuple[str, ...] | None
-    seller_names: tuple[str, ...] | None
+    eligible: Bools | None = None
+    ask: Floats | None = None
+    start: Floats | None = None
+    occupied: Ints | None = None
+    conflicts: Rows | None = None
+    arrival: Ints | None = None
+    duration: Ints | None = None
+    deadline: Ints | None = None
+    buyer_names: tuple[str, ...] | None = None
+    seller_names: tuple[str, ...] | None = None
+
+    least_demand: Floats  # Per buyer: `demand`, or the least of its row.
+    highest_bid: Floats
+    link_demand: Floats | None = None  # `demand`, if that is a matrix.
+    link_bid: Floats | None = None
+    _owner: Ints | None = None
+    _given: int
 
     def __init__(
         self,
@@ -103,38 +101,46 @@ class Market(Immutable):
         *,
         ask: ArrayLike | None = None,
         start: ArrayLike | None = None,
+        occupied: Any = None,
         conflicts: Any = None,
+        arrival: ArrayLike | None = None,
+        duration: ArrayLike | None = None,
+        deadline: ArrayLike | None = None,
         buyer_names: Iterable[str] | None = None,
         seller_names: Iterable[str] | None = None,
     ) -> None:
-        demands = checks.column("demand", demand, MAX_BUYERS)
-        counts = checks.column("channels", channels, MAX_SELLERS)
-        buyers, sellers = len(demands), len(counts)
-        buyer_names = checks.names("buyer_names", buyer_names, buyers)
-        seller_names = checks.names("seller_names", seller_names, sellers)
-        if conflicts is not None:
-            conflicts = conflict_rows(
-                conflicts, Parties(buyers, sellers, buyer_names, seller_names)
-            )
-        self.__dict__.update(
-            demand=demands,
-            bid=_bids(bid, buyers),
-            channels=counts,
-            width=_per_seller("width", width, sellers),
-            eligible=_mask(eligible, buyers, sellers),
-            reserve=checks.scalar("reserve", reserve),
-            ask=None if ask is None else _per_seller("ask", ask, sellers),
-            start=None if start is None else _per_seller("start", start, sellers),
-            conflicts=conflicts,
-            buyer_names=buyer_names,
-            seller_names=seller_names,
-        )
+        self._fill(checked_fields({}, locals()))
 
     @classmethod
-    def _trusted(cls, fields: dict[str, Any]) -> "Market":
+    def _trusted(cls, fields: dict[str, Any]) -> Self:
         market = object.__new__(cls)
-        market.__dict__.update(fields)
+        market._fill(fields)
         return market
+
+    def _fill(self, fields: dict[str, Any]) -> None:
+        """Take the checked arguments that are not None, and add what follows from them."""
+        demand, bid = fields["demand"], fields["bid"]
+        if demand.ndim == 2:
+            fields["link_demand"], demand = demand, frozen(demand.min(axis=1, initial=np.inf))
+        if bid.ndim == 2:
+            fields["link_bid"], bid = bid, frozen(bid.max(axis=1, initial=0))
+        given = sum(map(BIT.get, BIT.keys() & fields))  # type: ignore[arg-type]
+        self.__dict__.update(fields, least_demand=demand, highest_bid=bid, _given=given)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in ARGUMENTS if name in self.__dict__}
+
+    def _stored(self, name: str) -> Any:
+        """Return a field as a batch stores it, or None."""
+        value = getattr(self, _BEST_LINK.get(name, name))
+        return value.reshape(-1) if value is not None and FIELDS[name].axis == LINK else value
+
+    def _column(self, name: str) -> Column | None:
+        """Return a field as in a batch of just this market."""
+        if (value := self._stored(name)) is None:
+            return None
+        values = np.array(value, FIELDS[name].dtype, copy=None, ndmin=1)
+        return Column(values, np.array([0, len(values)]), _ONE_MARKET)
 
     @property
     def buyers(self) -> int:
@@ -148,115 +154,130 @@ class Market(Immutable):
 
     def need(self, buyer: ArrayLike, seller: ArrayLike) -> Ints:
         """Return the whole channels that `buyer` would take on `seller`. Indices broadcast."""
-        need = channels_needed(self.demand[np.asarray(buyer)], self.width[np.asarray(seller)])
-        return np.minimum(need, 2.0**62).astype(np.int64)
+        link = np.asarray(buyer), np.asarray(seller)
+        return whole_channels(self.demand[link[: self.demand.ndim]], self.width[link[1]])
 
     def replace(self, **changes: Any) -> "Market":
         """Return a market with some constructor arguments changed, sharing the others' arrays."""
-        unknown = changes.keys() - _FIELDS
-        if unknown:
-            raise TypeError(f"a Market has no field {min(unknown)!r}; it has {', '.join(_FIELDS)}")
-        fields = self.__dict__.copy()
-        for field, values in changes.items():
-            if field in ("demand", "bid", "channels"):
-                most = MAX_SELLERS if field == "channels" else MAX_BUYERS
-                fields[field] = checks.column(field, values, most)
-        buyers, sellers = self.buyers, self.sellers
-        sizes = len(fields["demand"]), len(fields["bid"]), len(fields["channels"])
-        if sizes != (buyers, buyers, sellers):
-            return Market(**(fields | changes))
-        for field, values in changes.items():
-            if field == "width":
-                fields[field] = _per_seller(field, values, sellers)
-            elif field in ("ask", "start"):
-                fields[field] = None if values is None else _per_seller(field, values, sellers)
-            elif field == "eligible":
-                fields[field] = _mask(values, buyers, sellers)
-            elif field == "reserve":
-                fields[field] = checks.scalar(field, values)
-            elif field.endswith("names"):
-                count = buyers if field == "buyer_names" else sellers
-                fields[field] = checks.names(field, values, count)
-        if "conflicts" in changes:
-            parties = Parties(buyers, sellers, fields["buyer_names"], fields["seller_names"])
-            fields["conflicts"] = conflict_rows(changes["conflicts"], parties)
-        return self._trusted(fields)
+        if unknown := changes.keys() - ARGUMENTS:
+            known = ", ".join(name for name in ARGUMENTS if name[0] != "_")
+            raise TypeError(f"a Market has no field {min(unknown)!r}; it has {known}")
+        return self._trusted(checked_fields(self._arguments(), changes))
+
+    def in_whole_channels(self) -> "Market":
+        """Return this market with each demand rounded up to whole channels.
+
+        Two demands that take the same block then count the same. All widths must be equal, unless
+        `demand` is a matrix.
+        """
+        if self.link_demand is None and len(np.unique(self.width)) > 1:
+            raise InputError("the widths differ, so whole channels differ by seller", "width")
+        width = self.width if self.link_demand is not None else self.width[:1]
+        return (
+            self.replace(demand=channels_needed(self.demand, width) * width) if len(width) else self
+        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Market):
             return NotImplemented
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in _FIELDS)
+        return self._given == other._given and all(
+            np.array_equal(value, getattr(other, name)) for name, value in self._arguments().items()
+        )
 
     def __hash__(self) -> int:
         return hash((self.demand.tobytes(), self.channels.tobytes(), self.reserve))
 
+    def __getstate__(self) -> tuple[int, dict[str, Any]]:
+        return PICKLE_VERSION, self._arguments()
+
+    def __setstate__(self, state: Any) -> None:
+        fields = state if isinstance(state, dict) else state_of(self, state)
+        # Unpickled arrays are writeable, which would also make the kernels compile again.
+        self._fill({name: frozen_if_array(v) for name, v in fields.items() if v is not None})
+
     def __repr__(self) -> str:
-        masked = "" if self.eligible is None else ", masked"
-        reserve = f", reserve={self.reserve:g}" if self.reserve else ""
-        asks = "" if self.ask is None else ", asks"
-        conflicts = "" if self.conflicts is None else f", {len(self.conflicts):,} conflicts"
-        sizes = f"{self.buyers} buyers, {self.sellers} sellers"
-        return f"<Market: {sizes}{masked}{reserve}{asks}{conflicts}>"
+        parts = {
+            f"{self.buyers} buyers, {self.sellers} sellers": True,
+            "masked": self.eligible is not None,
+            f"reserve={self.reserve:g}": self.reserve,
+            "asks": self.ask is not None,
+            f"{0 if self.conflicts is None else len(self.conflicts):,} conflicts": self.conflicts
+            is not None,
+            "occupied channels": self.occupied is not None,
+            "links": self.link_demand is not None or self.link_bid is not None,
+            "rounds": self.arrival is not None,
+        }
+        return f"<Market: {', '.join(words for words, shown in parts.items() if shown)}>"
 
     def _repr_html_(self) -> str:
-        buyers = {
-            "buyer": self.buyer_names or range(self.buyers),
-            "demand": self.demand,
-            "bid": self.bid,
-        }
-        sellers = {"seller": self.seller_names or range(self.sellers)}
-        sellers |= {name: getattr(self, name) for name in ("channels", "width", "ask", "start")}
-        return column_table(buyers, repr(self)[1:-1]) + column_table(sellers, "Sellers")
+        buyers = column_table(party_columns(self, BUYER), repr(self)[1:-1])
+        return buyers + column_table(party_columns(self, SELLER), "Sellers")
 
     def _source(self) -> str:
-        """Return Python source that builds this market, names aside."""
-        parts = [f"{name}={getattr(self, name).tolist()}" for name in _FIELDS[:4]]
-        if self.eligible is not None:
-            parts.append(f"eligible={self.eligible.astype(int).tolist()}")
-        if self.reserve:
-            parts.append(f"reserve={self.reserve}")
-        for name in ("ask", "start", "conflicts"):
-            if getattr(self, name) is not None:
-                parts.append(f"{name}={getattr(self, name).tolist()}")
-        return f"Market({', '.join(parts)})"
+        """Return Python source that builds this market."""
+        parts = [
+            f"{name}={np.array(value, int if name == 'eligible' else None).tolist()}"
+            for name, value in self._arguments().items()
+            if FIELDS[name].axis != MARKET or value
+        ]
+        source = f"Market({', '.join(parts)})"
+        return source if self.link_demand is None else source.replace("inf", "1e999")
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         # Hypothesis and IPython print through this, so a failing case can be pasted back.
         printer.text(self._source() if self.buyers + self.sellers <= 40 else repr(self))
 
 
-def _bids(bid: ArrayLike, buyers: int) -> Floats:
-    bids = checks.column("bid", bid, MAX_BUYERS)
-    checks.same_length("bid", bids, "demand", buyers)
-    return bids
+def state_of(instance: object, state: tuple[int, Any]) -> Any:
+    """Return what a pickle holds, unless a later release wrote it."""
+    if state[0] > PICKLE_VERSION:
+        raise InputError(f"this {type(instance).__name__} was pickled by a later fastauction")
+    return state[1]
 
 
-def _per_seller(field: str, values: ArrayLike, sellers: int) -> Floats:
-    array = checks.numbers(field, values)
-    if array.ndim == 0:
-        return checks.frozen(checks.checked(field, array).repeat(sellers))
-    column = checks.column(field, array, MAX_SELLERS)
-    checks.same_length(field, column, "channels", sellers)
-    return column
+def frozen_if_array(value: Any) -> Any:
+    return frozen(value) if isinstance(value, np.ndarray) else value
 
 
-def _mask(eligible: ArrayLike | None, buyers: int, sellers: int) -> Bools | None:
-    if eligible is None:
-        return None
-    mask = checks.mask(eligible, (buyers, sellers), "a row per buyer, a column per seller")
-    return mask if mask.size else None  # A batch cannot tell an empty mask from none.
+def party_columns(subject: Any, axis: str) -> dict[str, Any]:
+    """Return a table of the buyers or the sellers of a market or a batch, with their names."""
+    place = subject._column("demand" if axis == BUYER else "channels").place
+    names = subject._column(f"{axis}_names")
+    label = place if names is None else np.where(names.given[names.market], names.values, place)
+    shown = [
+        f.name for f in FIELDS.values() if f.axis == axis and f.headers and f.dtype is not object
+    ]
+    columns = {name: subject._column(name) for name in shown}
+    return {axis: label} | {name: column.values for name, column in columns.items() if column}
 
 
-_NO_MASK = checks.frozen(np.empty(0, np.bool_))
+def whole_channels(demand: Floats, width: Floats) -> Ints:
+    return np.minimum(channels_needed(demand, width), 2.0**62).astype(np.int64)
+
+
+def require_market(market: object, hint: str = "") -> None:
+    if not isinstance(market, Market):
+        raise TypeError(f"expected a Market, not {type(market).__name__}{hint}")
+
+
+def shannon_value(demand: ArrayLike, snr: ArrayLike) -> Floats:
+    """Return the paper's valuation, `demand * log2(1 + snr)`. `snr` is a ratio, not decibels."""
+    demands, ratios = checks.numbers("demand", demand), checks.numbers("snr", snr)
+    demands = checks.checked("demand", demands).reshape(demands.shape)
+    ratios = checks.checked("snr", ratios).reshape(ratios.shape)
+    try:
+        return demands * np.log2(1 + ratios)
+    except ValueError:
+        raise InputError(
+            f"snr has shape {ratios.shape}, but demand has shape {demands.shape}", "snr"
+        ) from None
 
 
 def flat_mask(market: Market) -> Bools:
-    """Return the mask as kernels take it: row by row, and empty if there is none."""
-    return _NO_MASK if market.eligible is None else market.eligible.reshape(-1)
+    return frozen(np.empty(0, bool)) if market.eligible is None else market.eligible.reshape(-1)
 
 
 def price_floor(market: Market, seller: Ints) -> Floats:
-    """Return, per buyer, the least that it pays on the given seller: the reserve, or that ask."""
     if market.ask is None or not market.sellers:
         return market.reserve * market.demand
     return np.maximum(market.reserve, market.ask[seller]) * market.demand
@@ -279,21 +300,3 @@ def asks_as_mask(market: Market) -> Market:
     return market.replace(
         ask=None, eligible=mask if market.eligible is None else mask & market.eligible
     )
-
-
-def require_market(market: object, hint: str = "") -> None:
-    if not isinstance(market, Market):
-        raise TypeError(f"expected a Market, not {type(market).__name__}{hint}")
-
-
-def shannon_value(demand: ArrayLike, snr: ArrayLike) -> Floats:
-    """Return the paper's valuation, `demand * log2(1 + snr)`. `snr` is a ratio, not decibels."""
-    demands, ratios = checks.numbers("demand", demand), checks.numbers("snr", snr)
-    demands = checks.checked("demand", demands).reshape(demands.shape)
-    ratios = checks.checked("snr", ratios).reshape(ratios.shape)
-    try:
-        return demands * np.log2(1 + ratios)
-    except ValueError:
-        raise InputError(
-            f"snr has shape {ratios.shape}, but demand has shape {demands.shape}", "snr"
-        ) from None

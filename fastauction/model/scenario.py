@@ -7,9 +7,10 @@ import numpy as np
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
 from . import checks
-from .batch import Batch, with_checked_conflicts
-from .buffers import check_size
+from .batch import Batch
+from .batch_input import check_size
 from .checks import Floats
+from .columns import Column, offsets_of
 from .errors import InputError
 from .geometry import conflicts_within
 from .market import Market
@@ -87,8 +88,8 @@ class Scenario:
         towns = [
             conflicts_within(self.positions(start + k, seed), self.distance) for k in range(count)
         ]
-        offsets = np.cumsum([0, *map(len, towns)])
-        return with_checked_conflicts(batch, np.concatenate(towns), offsets)
+        rows = Column(np.concatenate(towns), offsets_of([*map(len, towns)]), np.ones(count, bool))
+        return Batch._trusted(batch._columns | {"conflicts": rows})
 
     def positions(self, run: int = 0, seed: int = 0) -> Floats:
         """Return x and y in metres for the buyers of one town, as `plot_map` takes them."""

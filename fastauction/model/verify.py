@@ -2,136 +2,204 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..kernels.base.reserve import meets_reserve
+from . import checks
+from .assignments import metrics_of, value_served
 from .batch import Batch
-from .checks import Bools
-from .conflicts import Rows
+from .checks import Bools, Ints
 from .errors import VerificationError
-from .market import Market, price_floor, require_market
-from .outcome import METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
+from .fields import BUYER, MARKET
+from .free_runs import for_sale, free_runs
+from .links import least_price, on_link
+from .market import Market, require_market
+from .outcome import UNASSIGNED, BatchOutcome, Outcome
+from .results import STORED
+
+ROUNDING = 1e-9  # The share by which sums of money may be off.
 
 
 def verify(market: Market | Batch, outcome: Outcome | BatchOutcome) -> None:
     """Raise a `VerificationError` that names the first constraint which `outcome` violates.
 
-    Checks feasibility, the range of every payment, and the metrics. Takes a batch too.
+    Checks feasibility, the range of every payment, and the metrics. Takes a batch too. In a
+    two-sided outcome an ask is a cost, which the seller's revenue must cover.
     """
     if isinstance(market, Batch) and isinstance(outcome, BatchOutcome):
         if len(market) != len(outcome):
             _fail("shape", f"{len(outcome)} outcomes for {len(market)} markets")
         for index, pair in enumerate(zip(market, outcome, strict=True)):
-            try:
+            with checks.in_market(index):
                 verify(*pair)
-            except VerificationError as error:
-                message = f"market {index}: {error}"
-                raise VerificationError(message, error.constraint, index) from None
         return
     if not isinstance(market, Market) or not isinstance(outcome, Outcome):
         raise TypeError("verify takes a Market and an Outcome, or a Batch and a BatchOutcome")
     verify_allocation(market, outcome)
     verify_payments(market, outcome)
+    if outcome.receipts is not None:
+        verify_receipts(market, outcome)
     _verify_metrics(market, outcome)
 
 
-def _verify_shape(market: Market, outcome: Outcome) -> None:
+def _on(market: Market, outcome: Outcome) -> Outcome:
+    """Check an outcome's shapes and sellers, and return it as an outcome of this market."""
     require_market(market)
     if not isinstance(outcome, Outcome):
         raise TypeError(
             f"expected an Outcome, not {type(outcome).__name__}; see Outcome.from_assignment"
         )
-    for name in PER_BUYER:
-        array = getattr(outcome, name)
-        kinds, values = ("fiu", "numbers") if name == "payment" else ("i", "signed integers")
-        if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds:
-            _fail("shape", f"{name} must be an array of {values}")
-        if array.shape != (market.buyers,):
-            _fail("shape", f"{name} must have one value for each of the {market.buyers} buyers")
-
-
-def verify_allocation(market: Market, outcome: Outcome) -> None:
-    _verify_shape(market, outcome)
-    seller, channels, first = outcome.seller, outcome.channels, outcome.first_channel
+    for name, axis, dtype, *_ in STORED:
+        if axis != MARKET and (
+            name in vars(outcome) and (name != "receipts" or outcome.receipts is not None)
+        ):
+            array, count = (
+                getattr(outcome, name),
+                market.buyers if axis == BUYER else market.sellers,
+            )
+            kinds, values = ("i", "signed integers") if dtype is np.int64 else ("fiu", "numbers")
+            if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds:
+                _fail("shape", f"{name} must be an array of {values}")
+            if array.shape != (count,):
+                _fail("shape", f"{name} must have one value for each of the {count} {axis}s")
+    seller = outcome.seller
     _forbid(
         "seller",
         (seller < UNASSIGNED) | (seller >= market.sellers),
         lambda j: f"buyer {j} is given seller {seller[j]}, who does not exist",
     )
-    won = seller != UNASSIGNED
-    _forbid("demand", ~won & (channels != 0), lambda j: f"buyer {j} lost, but holds channels")
-    _forbid(
-        "reserve",
-        won & ~meets_reserve(market.bid, market.demand, market.reserve),
-        lambda j: f"buyer {j} won, but its bid of {market.bid[j]} is 0 or below the reserve",
+    if outcome.market is not market:
+        state, outcome = vars(outcome) | {"market": market}, object.__new__(Outcome)
+        vars(outcome).update(state)
+    return outcome
+
+
+def _floors(market: Market, outcome: Outcome) -> list[tuple[str, Any]]:
+    """Return each buyer's least price per MHz and round: by the reserve, and by the ask."""
+    kinds = ["reserve", "ask"][: 1 + (market.ask is not None and outcome.receipts is None)]
+    return [(kind, least_price(market, outcome.seller, asks=kind == "ask")) for kind in kinds]
+
+
+def verify_allocation(market: Market, outcome: Outcome) -> None:
+    outcome = _on(market, outcome)
+    seller, channels, first, won = (
+        outcome.seller,
+        outcome.channels,
+        outcome.first_channel,
+        outcome.won,
     )
+    _forbid("demand", ~won & (channels != 0), lambda j: f"buyer {j} lost, but holds channels")
+    demand, bid = on_link(market, "demand", seller), on_link(market, "bid", seller)
+    closed = won & (demand == np.inf)
+    if market.eligible is not None:
+        closed[won] |= ~market.eligible[won, seller[won]]
+    size = np.where(demand < np.inf, demand, 0) * (
+        1 if market.duration is None else market.duration
+    )
+    for kind, price in _floors(market, outcome):
+        _forbid(
+            kind,
+            won & ~meets_reserve(bid, size, price),
+            (lambda j: f"the bid of buyer {j} is below the ask of its seller, {seller[j]}")
+            if kind == "ask"
+            else (lambda j: f"buyer {j} won, but its bid of {bid[j]} is 0 or below the reserve"),
+        )
+        _forbid(
+            "eligibility", closed, lambda j: f"buyer {j} is not eligible for seller {seller[j]}"
+        )
 
     winners = np.flatnonzero(won)
     winners = winners[np.lexsort((first[winners], seller[winners]))]
-    host, held, start = seller[winners], channels[winners], first[winners]
-    if market.eligible is not None:
-        _forbid(
-            "eligibility",
-            ~market.eligible[winners, host],
-            lambda k: f"buyer {winners[k]} is not eligible for seller {host[k]}",
-        )
-    if market.ask is not None:
-        _forbid(
-            "ask",
-            ~meets_reserve(market.bid[winners], market.demand[winners], market.ask[host]),
-            lambda k: f"the bid of buyer {winners[k]} is below the ask of its seller, {host[k]}",
-        )
+    host, held, low = seller[winners], channels[winners], first[winners]
     need = market.need(winners, host)
     _forbid(
         "demand",
         held != need,
         lambda k: f"buyer {winners[k]} holds {held[k]} channels, but needs {need[k]}",
     )
-    if market.conflicts is None:
-        sold = np.bincount(host, weights=held, minlength=market.sellers)
+    if market.conflicts is None and market.arrival is None:
+        sold, free = np.bincount(host, weights=held, minlength=market.sellers), for_sale(market)
         _forbid(
             "capacity",
-            sold > market.channels,
-            lambda i: f"seller {i} sold {sold[i]:.0f} channels, but has {market.channels[i]}",
+            sold > free,
+            lambda i: f"seller {i} sold {sold[i]:.0f} channels, but has {free[i]}",
         )
     _forbid(
         "block",
-        (start < 0) | (start > market.channels[host] - held),
+        (low < 0) | (low > market.channels[host] - held),
         lambda k: f"the block of buyer {winners[k]} lies outside the channels of seller {host[k]}",
     )
-    if market.conflicts is not None:
-        _verify_conflicts(market.conflicts, outcome)
-        return
+    runs, span = free_runs(market), market.channels.max(initial=0) + 1
+    run = np.searchsorted(runs.host * span + runs.first, host * span + low, side="right") - 1
     _forbid(
-        "overlap",
-        (host[1:] == host[:-1]) & (start[1:] < (start + held)[:-1]),
-        lambda k: f"buyers {winners[k]} and {winners[k + 1]} share a channel of seller {host[k]}",
+        "occupied",
+        (run < 0) | (runs.host[run] != host) | (low + held > (runs.first + runs.channels)[run]),
+        lambda k: f"the block of buyer {winners[k]} covers an occupied channel of seller {host[k]}",
     )
+    if market.arrival is not None:
+        _verify_times(market, outcome)
+    _verify_apart(market, outcome, winners)
 
 
-def _verify_conflicts(conflicts: Rows, outcome: Outcome) -> None:
-    seller, low = outcome.seller, outcome.first_channel
-    high, host = low + outcome.channels, seller[conflicts[:, 0]]
-    together = (host != UNASSIGNED) & (host == seller[conflicts[:, 1]])
-    if conflicts.shape[1] == 3:
-        together &= host == conflicts[:, 2]
-    one, other = conflicts[together, :2].T
+def _verify_times(market: Any, outcome: Outcome) -> None:
+    begins, served, won = outcome.round, outcome.served, outcome.won
+    _forbid("round", ~won & (begins != -1), lambda j: f"buyer {j} lost, but has round {begins[j]}")
     _forbid(
-        "overlap",
-        (low[one] < high[other]) & (low[other] < high[one]),
-        lambda k: (
-            f"buyers {one[k]} and {other[k]} conflict, but overlap on seller {seller[one[k]]}"
+        "round",
+        won & ((begins < market.arrival) | (begins > market.deadline)),
+        lambda j: (
+            f"the lease of buyer {j} begins in round {begins[j]}, outside its window from "
+            f"{market.arrival[j]} to {market.deadline[j]}"
         ),
     )
+    _forbid(
+        "round",
+        (served < 0) | (served > market.duration * won),
+        lambda j: f"buyer {j} is served for {served[j]} rounds, of {market.duration[j] * won[j]}",
+    )
+
+
+def _verify_apart(market: Market, outcome: Outcome, winners: Ints) -> None:
+    """`winners` are in the order of their sellers and blocks."""
+    seller, low, begins = outcome.seller, outcome.first_channel, outcome.round
+    high, ends = low + outcome.channels, begins + outcome.served
+
+    def require_apart(one: Ints, other: Ints, words: str = "share a channel of") -> None:
+        _forbid(
+            "overlap",
+            (seller[one] == seller[other])
+            & (np.maximum(low[one], low[other]) < np.minimum(high[one], high[other]))
+            & (np.maximum(begins[one], begins[other]) < np.minimum(ends[one], ends[other])),
+            lambda k: f"buyers {one[k]} and {other[k]} {words} seller {seller[one[k]]}",
+        )
+
+    if (rows := market.conflicts) is not None:
+        rows = rows[rows[:, 2] == seller[rows[:, 0]]] if rows.shape[1] == 3 else rows
+        require_apart(rows[:, 0], rows[:, 1], "conflict, but overlap on")
+    elif market.arrival is None:
+        require_apart(winners[:-1], winners[1:])
+    else:  # Pair each lease with those on its seller that begin while it lasts.
+        order = winners[np.lexsort((begins[winners], seller[winners]))]
+        places, step = np.arange(len(order)), 1
+        while len(places := places[places + step < len(order)]):
+            one, other = order[places], order[places + step]
+            require_apart(one, other)
+            places, step = (
+                places[(seller[one] == seller[other]) & (begins[other] < ends[one])],
+                step + 1,
+            )
 
 
 def verify_payments(market: Market, outcome: Outcome) -> None:
-    _verify_shape(market, outcome)
+    outcome = _on(market, outcome)
     paid, won = outcome.payment, outcome.won
     if outcome.payment_rule == "none" and np.isnan(paid).all():
         return
-    floor = market.reserve * market.demand
+    # A lease that was cut short has its value and its price scaled, and each is rounded.
+    bid = value_served(market, outcome.seller, outcome.served)
+    slack = 1 + 1e-12 * (market.arrival is not None)
     _forbid("payment", ~np.isfinite(paid), lambda j: f"buyer {j} pays {paid[j]}")
     _forbid(
         "individual rationality",
@@ -140,34 +208,43 @@ def verify_payments(market: Market, outcome: Outcome) -> None:
     )
     _forbid(
         "individual rationality",
-        won & (paid > market.bid),
-        lambda j: f"the payment of buyer {j}, {paid[j]}, exceeds its bid of {market.bid[j]}",
+        won & (paid > bid * slack),
+        lambda j: f"the payment of buyer {j}, {paid[j]}, exceeds its bid of {bid[j]}",
     )
+    size = np.where(won, on_link(market, "demand", outcome.seller), 0) * outcome.served
+    for kind, price in _floors(market, outcome):
+        floor = price * size
+        words = "the {} that its seller asks" if kind == "ask" else "its reserve price of {}"
+        _forbid(
+            kind,
+            won & (paid * slack < np.minimum(floor, bid)),
+            lambda j: f"the payment of buyer {j}, {paid[j]}, is below {words.format(floor[j])}",  # noqa: B023
+        )
+
+
+def verify_receipts(market: Market, outcome: Outcome) -> None:
+    outcome = _on(market, outcome)
+    if outcome.payment_rule == "none":
+        return
+    revenue, cost = outcome.seller_revenue, outcome.seller_cost
+    _forbid("payment", ~np.isfinite(revenue), lambda i: f"seller {i} receives {revenue[i]}")
     _forbid(
-        "reserve",
-        won & (paid < np.minimum(floor, market.bid)),
-        lambda j: f"the payment of buyer {j}, {paid[j]}, is below its reserve price of {floor[j]}",
-    )
-    asked = price_floor(market, outcome.seller.clip(0, market.sellers - 1))
-    _forbid(
-        "ask",
-        won & (paid < np.minimum(asked, market.bid)),
-        lambda j: (
-            f"the payment of buyer {j}, {paid[j]}, is below the {asked[j]} that its seller asks"
-        ),
+        "individual rationality",
+        revenue < cost * (1 - ROUNDING),
+        lambda i: f"seller {i} receives {revenue[i]}, which is below its cost of {cost[i]}",
     )
 
 
 def _verify_metrics(market: Market, outcome: Outcome) -> None:
     paid = None if outcome.payment_rule == "none" else outcome.payment
-    expected = Outcome.from_assignment(market, outcome.seller, paid)
-    for name in METRICS:
-        claimed, actual = getattr(outcome, name), getattr(expected, name)
+    expected = metrics_of(market, outcome.seller, paid, vars(outcome).get("served"))
+    for name, (actual,) in expected.items():
+        claimed = getattr(outcome, name)
         both_missing = math.isnan(claimed) and math.isnan(actual)
-        if not both_missing and not math.isclose(claimed, actual, rel_tol=1e-9):
+        if not both_missing and not math.isclose(claimed, actual, rel_tol=ROUNDING):
             _fail("metrics", f"{name} is given as {claimed}, but is {actual}")
-    if outcome.bound < expected.welfare * (1 - 1e-9):
-        _fail("bound", f"the welfare of {expected.welfare} exceeds the bound of {outcome.bound}")
+    if outcome.bound < (welfare := expected["welfare"].item()) * (1 - ROUNDING):
+        _fail("bound", f"the welfare of {welfare} exceeds the bound of {outcome.bound}")
 
 
 def _forbid(constraint: str, violated: Bools, describe: Callable[[int], str]) -> None:

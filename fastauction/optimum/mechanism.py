@@ -15,7 +15,8 @@ from ..model.batch import Batch
 from ..model.checks import Ints, frozen
 from ..model.errors import LimitError, UnprovenWarning
 from ..model.market import Market, asks_differ, price_floor
-from ..model.outcome import GUARANTEES, METRICS, PER_BUYER, UNASSIGNED, BatchOutcome, Outcome
+from ..model.outcome import UNASSIGNED, BatchOutcome, Outcome
+from ..model.results import GUARANTEES, METRICS, PER_BUYER
 from . import clock, solver
 from .bound import allows_reuse, plain
 

@@ -9,7 +9,7 @@ from .._warmup import warmup
 from ..engine.threads import progress_bar, thread_count
 from ..model import checks
 from ..model.checks import Floats
-from ..model.outcome import METRICS
+from ..model.results import METRICS
 from ..model.scenario import Scenario
 from ..optimum.bound import upper_bound
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..files.atomic import replacing
 from ..model.dependencies import require
 from ..model.errors import InputError
-from ..model.outcome import METRICS
+from ..model.results import METRICS
 from ..plots.drawing import save
 from ..sweeps.manifest import MANIFEST
 from .charts import Chart, charts

@@ -158,7 +158,7 @@ def take_scratch(
 def _copy_in(
     market: MarketView, demand: Any, bid: Any, channels: Any, width: Any, eligible: Any
 ) -> int:
-    """Copy the arrays, with the checks of `fastauction.MarketView`. A NaN fails every comparison."""
+    """Copy the arrays, with the checks of `fastauction.Market`. A NaN fails every comparison."""
     if not 0 <= market.reserve <= limits.MAX_MONEY:
         return status.BAD_RESERVE
     for buyer in range(market.buyers):

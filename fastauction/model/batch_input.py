@@ -1,0 +1,324 @@
+"""The arguments of `Batch.from_arrays` and of `Batch.replace`, checked field by field."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
+from . import checks
+from .checks import Bools, Ints, frozen
+from .columns import Column, common_size, joined, offsets_of
+from .conflicts import Parties, as_rows, batch_rows, conflict_rows
+from .errors import InputError
+from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIMES, Field
+from .occupied import as_blocks, checked_blocks
+from .times import completed_times
+
+Columns = dict[str, Column]
+OFFSETS = {"conflicts": "conflict_offsets", "occupied": "occupied_offsets"}
+_COUNTED_BY = {BUYER: "demand", SELLER: "channels"}
+_BEST_LINK = {"link_demand": ("demand", np.minimum, np.inf), "link_bid": ("bid", np.maximum, 0.0)}
+
+
+def check_size(markets: int, buyers: int, sellers: int, cells: int) -> None:
+    """Refuse a batch that is too large, given its totals."""
+    checks.within_capacity("this batch", 4 * markets + 2 * (buyers + sellers) + cells)
+
+
+def new_columns(arguments: dict[str, Any]) -> Columns:
+    """Find the markets' sizes, and then fill in the fields as `replace` does."""
+    given = {n: v for n, v in arguments.items() if v is not None or (n in FIELDS and n not in BIT)}
+    arrays = {
+        name: checks.numbers(name, given[name], rows_are_markets=True)
+        for name in ("demand", "bid", "channels", "width")
+    }
+    offsets, masked = (
+        [given.pop(f"{axis}_offsets", None) for axis in _COUNTED_BY],
+        "eligible" in given,
+    )
+    is_flat = any(each is not None for each in offsets)
+    sizes = _flat_sizes(arrays, masked, *offsets) if is_flat else _equal_sizes(arrays, masked)
+    everywhere, columns = np.ones(len(sizes[0]), bool), {}
+    for axis, size, most in zip(_COUNTED_BY, sizes, (MAX_BUYERS, MAX_SELLERS), strict=True):
+        if size.max(initial=0) > most:
+            market = int(size.argmax())
+            message = f"market {market} has {size[market]:,} {axis}s; a market holds {most:,}"
+            raise InputError(message, market=market)
+        columns[_COUNTED_BY[axis]] = Column(np.empty(0), offsets_of(size), everywhere)
+    return replaced_columns(columns, given | arrays)
+
+
+def _equal_sizes(arrays: dict[str, NDArray[Any]], masked: bool) -> tuple[Ints, Ints]:
+    for name, array in arrays.items():
+        if not (name != "width") <= array.ndim <= 2 + (name in PER_LINK):
+            raise InputError(f"{name} has shape {array.shape}, but needs a row per market", name)
+    counts = [len(array) for array in arrays.values() if array.ndim > 1]
+    if not counts:
+        raise InputError("flat arrays need buyer_offsets and seller_offsets; or pass 2-D arrays")
+    demand = arrays["demand"]
+    count, buyers, sellers = counts[0], demand.shape[demand.ndim > 1], arrays["channels"].shape[-1]
+    check_size(count, count * buyers, count * sellers, count * buyers * sellers * masked)
+    for name, array in arrays.items():
+        axis = FIELDS[name].axis
+        size = buyers if axis == BUYER else sellers
+        if array.ndim < 3 and array.shape not in ((), (size,), (count, size)):
+            raise InputError(
+                f"{name} has shape {array.shape}, but there are {count} markets of {size} {axis}s",
+                name,
+            )
+    return np.full(count, buyers), np.full(count, sellers)
+
+
+def _flat_sizes(
+    arrays: dict[str, NDArray[Any]], masked: bool, buyer_offsets: Any, seller_offsets: Any
+) -> tuple[Ints, Ints]:
+    for name, array in arrays.items():
+        if array.ndim != 1 and (array.ndim or name != "width"):
+            raise InputError(f"{name} has shape {array.shape}, but offsets need it flat", name)
+        if array.ndim:
+            other = _COUNTED_BY[FIELDS[name].axis]
+            checks.same_length(name, array, other, len(arrays[other]))
+    totals = len(arrays["demand"]), len(arrays["channels"])
+    buyers = _sizes_from("buyer_offsets", buyer_offsets, totals[0])
+    sellers = _sizes_from("seller_offsets", seller_offsets, totals[1])
+    if len(buyers) != len(sellers):
+        raise InputError(
+            f"buyer_offsets marks {len(buyers)} markets, but seller_offsets marks {len(sellers)}",
+            "seller_offsets",
+        )
+    check_size(len(buyers), *totals, int(buyers.astype(np.float64) @ sellers) * masked)
+    return buyers, sellers
+
+
+def _sizes_from(name: str, values: Any, total: int) -> Ints:
+    if values is None:
+        raise InputError(f"{name} is missing: give both offsets, or neither", name)
+    offsets = checks.numbers(name, values).astype(np.float64)
+    if offsets.ndim != 1 or not offsets.size or offsets[0] != 0 or offsets[-1] != total:
+        raise InputError(f"{name} must run from 0 to {total}, the length of its arrays", name)
+    sizes = np.diff(offsets)
+    good = (sizes >= 0) & (sizes == np.floor(sizes))
+    if not good.all():
+        index = int(good.argmin()) + 1
+        problem = f"is {offsets[index]:g}, but offsets must be whole and never fall"
+        raise checks.refusal(name, index, problem)
+    return sizes.astype(np.int64)
+
+
+def replaced_columns(old: Columns, changes: dict[str, Any]) -> Columns:
+    """Return a batch's columns, with new values for some fields."""
+    known = [name for name in (*FIELDS, *OFFSETS.values()) if name[0] != "_"]
+    if unknown := changes.keys() - known:
+        raise TypeError(f"a Batch has no field {min(unknown)!r}; it has {', '.join(known)}, names")
+    for name, offsets in OFFSETS.items():
+        if changes.get(offsets) is not None and changes.get(name) is None:
+            raise InputError(f"{offsets} needs {name}", offsets)
+    columns = dict(old)
+    for name in sorted(changes.keys() & FIELDS, key=known.index):
+        field, values = FIELDS[name], changes[name]
+        if values is None and name in BIT:
+            columns.pop(name, None)
+        elif field.axis == MARKET:
+            columns[name] = _per_market(name, values, columns["demand"].given)
+        elif field.axis == ROW:
+            columns[name] = _rows(name, values, changes.get(OFFSETS[name]), columns)
+        elif field.axis == LINK:
+            columns[name] = _per_link(field, values, columns)
+        elif field.dtype is object:
+            columns[name] = _names(field, values, columns)
+        elif name in PER_LINK:
+            columns |= _demands_or_bids(name, values, columns, PER_LINK[name] in changes)
+        else:
+            columns[name] = _per_party(field, values, columns)
+    return settled(columns)
+
+
+def settled(columns: Columns) -> Columns:
+    """Fill in and check what depends on several fields, each of which is checked already."""
+    columns, buyers, sellers = dict(columns), columns["demand"], columns["channels"]
+    for name in _BEST_LINK.keys() & columns.keys():
+        (target, best, worst), links = _BEST_LINK[name], columns[name]
+        linked = links.given.repeat(buyers.sizes)
+        values = np.full(len(linked), worst)
+        lengths = (sellers.sizes * links.given).repeat(buyers.sizes)
+        values[lengths > 0] = best.reduceat(links.values, offsets_of(lengths)[:-1][lengths > 0])
+        values = values if linked.all() else np.where(linked, values, columns[target].values)
+        columns[target] = buyers._replace(values=values)
+    if timed := {name: columns[name] for name in TIMES if name in columns}:
+        given = np.logical_or.reduce([column.given for column in timed.values()])
+        each = {name: column.values for name, column in timed.items()}
+        if "deadline" in timed and "arrival" in timed:
+            own = timed["deadline"].given.repeat(buyers.sizes)
+            each["deadline"] = np.where(own, each["deadline"], each["arrival"])
+        for name, values in completed_times(each, int(buyers.offsets[-1]), buyers.offsets).items():
+            columns[name] = Column(values, buyers.offsets, given)
+    if blocks := columns.get("occupied"):
+        rows, offsets = checked_blocks(*blocks[:2], sellers.values, sellers.offsets, True)
+        columns["occupied"] = Column(rows, offsets, np.diff(offsets) > 0)
+    return columns
+
+
+def _still_given(old: Column | None, same: Bools, layout: Column) -> Bools:
+    """Per market: whether it has the field. One that lacked it needs values of its own for that."""
+    everywhere = np.ones(len(layout.given), bool)
+    return everywhere if old is None else old.given | (layout.total(~same) > 0)
+
+
+def _per_market(name: str, values: Any, everywhere: Bools) -> Column:
+    array, offsets = checks.numbers(name, values), np.arange(len(everywhere) + 1)
+    if array.ndim == 0:
+        return Column(np.full(len(everywhere), checks.scalar(name, array)), offsets, everywhere)
+    if array.shape != everywhere.shape:
+        count = len(everywhere)
+        raise InputError(f"{name} has shape {array.shape}, but there are {count} markets", name)
+    return Column(checks.checked(name, array, offsets), offsets, everywhere)
+
+
+def _spread(name: str, array: NDArray[Any], axis: str, layout: Column) -> NDArray[Any]:
+    """Take a flat array, a row per market, or one row for all."""
+    count, total, size = len(layout.given), int(layout.offsets[-1]), common_size(layout.sizes)
+    if size is not None and array.shape in ((size,), (count, size)):
+        return np.broadcast_to(array, (count, size))
+    if array.shape != (total,) and (count or array.ndim == 0):
+        each = "" if size is None else f", {size} in each of its {count} markets"
+        raise InputError(
+            f"{name} has shape {array.shape}, but the batch has {total} {axis}s{each}", name
+        )
+    return array if count else array.reshape(-1)[:0]
+
+
+def _per_party(field: Field, values: Any, columns: Columns) -> Column:
+    name, layout, old = field.name, columns[_COUNTED_BY[field.axis]], columns.get(field.name)
+    array = checks.numbers(name, values, rows_are_markets=True)
+    if array.ndim == 0 and name not in PER_LINK:
+        array = checks.checked(name, array).repeat(layout.offsets[-1])
+    array = _spread(name, array, field.axis, layout)
+    if old is None or old.given.all():
+        return layout._replace(values=checks.checked(name, array, layout.offsets))
+    flat = array.reshape(-1)
+    given = _still_given(
+        old, (flat == old.values) | (np.isnan(flat) & np.isnan(old.values)), layout
+    )
+    own = given.repeat(layout.sizes)
+    checked = checks.checked(name, np.where(own, flat, field.high), layout.offsets)
+    return Column(np.where(own, checked, old.values), layout.offsets, given)
+
+
+def _demands_or_bids(name: str, values: Any, columns: Columns, links_too: bool) -> Columns:
+    array, per_link = checks.numbers(name, values, rows_are_markets=True), PER_LINK[name]
+    if array.ndim == 3:
+        shape = len(columns["demand"].given), *common_shape(columns)
+        if array.shape != shape and shape[0]:
+            raise InputError(
+                f"{name} has shape {array.shape}, but needs a row per market, or for links the "
+                "shape (markets, buyers, sellers)",
+                name,
+            )
+        return {per_link: _per_link(FIELDS[per_link], array, columns)}
+    if per_link in columns and not links_too:
+        if np.array_equal(array.reshape(-1), columns[name].values):
+            return {}
+        raise InputError(
+            f"this batch has a {name} per link, which a {name} per buyer would drop. "
+            f"Change {per_link} instead, or pass {per_link}=None too",
+            name,
+        )
+    return {name: _per_party(FIELDS[name], array, columns)}
+
+
+def common_shape(columns: Columns) -> tuple[int | None, ...]:
+    """Return the numbers of buyers and of sellers that all markets have, or None for either."""
+    return tuple(common_size(columns[name].sizes) for name in _COUNTED_BY.values())
+
+
+def _names(field: Field, values: Any, columns: Columns) -> Column:
+    layout = columns[_COUNTED_BY[field.axis]]
+    flat = _spread(field.name, np.array(values, object), field.axis, layout).reshape(-1)
+    each = []
+    for index, names in enumerate(np.split(flat, layout.offsets[1:])[:-1]):
+        nameless = len(names) and all(name is None for name in names)
+        with checks.in_market(index):
+            each.append(None if nameless else checks.names(field.name, names, len(names)))
+    return joined(field, each, {field.axis: layout.offsets})
+
+
+def every_link(columns: Columns, name: str) -> NDArray[Any]:
+    """Return a field's value on every link of a batch, also in the markets that lack it."""
+    column, buyers, sellers = columns[name], columns["demand"].sizes, columns["channels"].sizes
+    if column.given.all():
+        return column.values
+    if name in _BEST_LINK:
+        values = columns[_BEST_LINK[name][0]].values.repeat(sellers.repeat(buyers))
+    else:
+        values = np.full(buyers @ sellers, FIELDS[name].blank)
+    values[column.given.repeat(buyers * sellers)] = column.values
+    return values
+
+
+def _per_link(field: Field, values: Any, columns: Columns) -> Column:
+    name, buyers, sellers = field.name, columns["demand"].sizes, columns["channels"].sizes
+    array = values if type(values) is np.ndarray else checks.numbers(name, values)
+    cells, (rows, width) = buyers * sellers, common_shape(columns)
+    checks.within_capacity(name, int(cells.sum(dtype=np.float64)), name)
+    if (array.ndim == 1 or rows is None or width is None) and len(cells):
+        full = shape = (int(cells.sum()),)
+        axes = "every market's matrix, row by row"
+    else:
+        full = (len(cells), *((rows, width) if len(cells) else array.shape[-2:]))
+        shape, axes = full[1:] if array.ndim == 2 else full, "[markets,] buyers, sellers"
+    if field.dtype is np.bool_:
+        flat = np.ascontiguousarray(np.broadcast_to(checks.mask(array, shape, axes), full))
+    elif array.shape == shape:
+        shown = _BEST_LINK[name][0]
+        array = np.broadcast_to(checks.numbers(name, array), full)
+        flat = checks.links(shown, array, buyers, sellers, in_batch=True)
+    else:
+        raise InputError(
+            f"{name} has shape {array.shape}, but must have shape {shape}: {axes}", name
+        )
+    column = Column(flat.reshape(-1), offsets_of(cells), np.ones(len(cells), bool))
+    given = column.given & ((cells > 0) | (field.dtype is not np.bool_))
+    if name in columns and not columns[name].given.all():
+        given &= _still_given(columns[name], column.values == every_link(columns, name), column)
+        return Column(column.values[given.repeat(cells)], offsets_of(cells * given), given)
+    return column._replace(given=given)
+
+
+def _rows(name: str, values: Any, offsets: Any, columns: Columns) -> Column:
+    """Take every market's rows with their offsets, or without offsets rows that all share."""
+    buyers, sellers, argument = columns["demand"].sizes, columns["channels"].sizes, OFFSETS[name]
+    count, old = len(buyers), columns.get(name)
+    everywhere, is_conflicts = np.ones(count, bool), name == "conflicts"
+    if offsets is None:
+        size = common_size(buyers)
+        if is_conflicts and size is None and count:
+            message = f"markets of different sizes cannot share {name}; give {argument}"
+            raise InputError(message, argument)
+        parties = Parties(size or 0, sellers.min(initial=2**62))
+        rows = (
+            conflict_rows(values if count else [], parties) if is_conflicts else as_blocks(values)
+        )
+        assert rows is not None
+        checks.within_capacity(name, rows.size * count, name)
+        return Column(np.tile(rows, (count, 1)), np.arange(count + 1) * len(rows), everywhere)
+    rows = as_rows(values, Parties(0, 0)) if is_conflicts else as_blocks(values)
+    sizes = _sizes_from(argument, offsets, len(rows))
+    if len(sizes) != count:
+        raise InputError(
+            f"{argument} marks {len(sizes)} markets, but the batch has {count}", argument
+        )
+    column = Column(rows, offsets_of(sizes), everywhere if old is None else old.given | (sizes > 0))
+    return _conflicts(column, buyers, sellers) if is_conflicts else column
+
+
+def _conflicts(column: Column, buyers: Ints, sellers: Ints) -> Column:
+    """Check each market's rows. All of a market's may have a seller of -1, for every seller."""
+    rows, unbound = column.values, np.zeros(len(buyers), bool)
+    if rows.shape[1] == 3:
+        unbound = column.total(rows[:, 2] != -1) == 0
+        rows = rows + np.outer(unbound.repeat(column.sizes), [0, 0, 1])
+    rows, offsets = batch_rows(rows, column.offsets, buyers, np.where(unbound, 1, sellers))
+    if rows.shape[1] == 3:
+        rows = rows - np.outer(unbound.repeat(np.diff(offsets)), [0, 0, 1]).astype(rows.dtype)
+    return Column(frozen(rows), offsets, column.given)

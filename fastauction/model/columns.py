@@ -1,0 +1,93 @@
+"""How a batch stores a field: every market's values end to end, with offsets.
+
+A field that no market has is left out. Where only some have it, the others hold the field's blank
+for each buyer or seller, and no links or rows.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .checks import Bools, Ints, frozen
+from .fields import BUYER, MARKET, SELLER, Field
+
+
+class Column(NamedTuple):
+    values: NDArray[Any]
+    offsets: Ints  # Where each market's values start, and where the last market's end.
+    given: Bools  # Per market: whether it has this field.
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def market(self) -> Ints:
+        """Per value: the number of its market."""
+        return np.arange(len(self.given)).repeat(self.sizes)
+
+    @property
+    def place(self) -> Ints:
+        """Per value: its index within its market."""
+        return ranges(np.zeros(len(self.given), np.int64), self.sizes)
+
+    def of_markets(self, markets: slice | Ints) -> "Column":
+        starts, sizes = self.offsets[:-1][markets], self.sizes[markets]
+        if isinstance(markets, slice) and markets.step in (None, 1) and len(starts):
+            values = self.values[starts[0] : starts[-1] + sizes[-1]]
+        else:
+            values = self.values[ranges(starts, sizes)]
+        return Column(values, offsets_of(sizes), self.given[markets])
+
+    def total(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """Add up values that are laid out like this column, per market.
+
+        They are added in index order, as kernels do, so equal allocations have equal metrics.
+        """
+        return np.bincount(self.market, values, len(self.given)).astype(np.float64)
+
+
+def offsets_of(sizes: Sequence[int] | Ints) -> Ints:
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(np.asarray(sizes, np.int64), out=offsets[1:])
+    return frozen(offsets)
+
+
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """Return the ranges with these starts and sizes, end to end."""
+    return np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
+
+
+def common_size(sizes: Ints) -> int | None:
+    """Return the size that all markets share, if there is one."""
+    return int(sizes[0]) if len(sizes) and (sizes == sizes[0]).all() else None
+
+
+def joined(field: Field, each: list[Any], axes: dict[str, Ints]) -> Column:
+    """Make a column of each market's value, or None. `axes` has offsets for buyers and sellers."""
+    given = np.array([value is not None for value in each], bool)
+    if field.axis == MARKET:
+        return Column(np.array(each, field.dtype), np.arange(len(each) + 1), given)
+    parts = each if given.all() else [value for value in each if value is not None]
+    if field.dtype is object:
+        parts = [np.array(names, object) for names in parts]
+    elif len({part.shape[1:] for part in parts[: len(parts) * (field.axis not in axes)]}) > 1:
+        # Some markets' conflicts name a seller. In the others' rows, -1 stands for every seller.
+        parts = [rows if rows.shape[1] == 3 else np.insert(rows, 2, -1, axis=1) for rows in parts]
+    values = np.concatenate(parts) if parts else np.empty(0, field.dtype)
+    if field.axis not in (BUYER, SELLER):
+        return Column(values, offsets_of([0 if v is None else len(v) for v in each]), given)
+    offsets = axes[field.axis]
+    if len(values) < offsets[-1]:
+        padded = np.full(offsets[-1], field.blank, field.dtype)
+        padded[given.repeat(np.diff(offsets))] = values
+        values = padded
+    return Column(values, offsets, given)
+
+
+def narrowed(conflicts: NDArray[Any]) -> NDArray[Any]:
+    """Drop the sellers from rows of conflicts that all hold on every seller."""
+    keep = conflicts.shape[1] == 2 or (conflicts[:, 2] >= 0).any()
+    return conflicts if keep else frozen(conflicts[:, :2].copy())

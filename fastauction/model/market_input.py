@@ -1,0 +1,107 @@
+"""The arguments of `Market` and of its `replace`, checked field by field."""
+
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
+from . import checks, foreign
+from .conflicts import Parties, conflict_rows
+from .errors import InputError
+from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIMES, Field
+from .occupied import as_blocks, checked_blocks
+from .times import completed_times
+
+ARGUMENTS = tuple(name for name in FIELDS if name not in PER_LINK.values())
+_COUNTED_BY = {BUYER: ("demand", MAX_BUYERS), SELLER: ("channels", MAX_SELLERS)}
+_UNLABELLED = frozenset([np.ndarray, list, tuple, float, int])
+_NEVER_ONE_NUMBER = ("demand", "bid", "channels")
+
+
+def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Return a market's fields, from those that are checked already and those that are not."""
+    fields = {name: value for name, value in kept.items() if name not in changes}
+    new = {n: v for n, v in changes.items() if n in FIELDS and (v is not None or n not in BIT)}
+    buyers, sellers = _count(BUYER, fields, new), _count(SELLER, fields, new)
+    if kept and (buyers, sellers) != (len(kept["demand"]), len(kept["channels"])):
+        fields, new = {}, fields | new
+    for name, count in (("buyer_names", buyers), ("seller_names", sellers)):
+        if name in new:
+            fields[name] = checks.names(name, new.pop(name), count)
+    parties = Parties(buyers, sellers, fields.get("buyer_names"), fields.get("seller_names"))
+    if not _UNLABELLED.issuperset(map(type, new.values())):
+        new = _aligned(new, parties)
+    try:
+        for name, values in new.items():
+            if (value := _checked(FIELDS[name], values, parties)) is not None:
+                fields[name] = value
+        if not fields.keys().isdisjoint(TIMES):
+            fields |= completed_times(fields, buyers)
+    except InputError as error:
+        if error.field in TIMES and error.index is not None and parties.buyer_names:
+            error.args = (f"{error}, named {parties.buyer_names[error.index]!r}",)
+        raise
+    if "occupied" in fields and changes.keys() & {"occupied", "channels"}:
+        rows = fields.pop("occupied")
+        offsets, seller_offsets = np.array([[0, len(rows)], [0, sellers]])
+        rows, _ = checked_blocks(rows, offsets, fields["channels"], seller_offsets, False)
+        fields |= {"occupied": rows} if len(rows) else {}
+    return fields
+
+
+def _count(axis: str, fields: dict[str, Any], new: dict[str, Any]) -> int:
+    """Count the buyers or the sellers."""
+    name, most = _COUNTED_BY[axis]
+    if name not in new:
+        return len(fields[name])
+    array = checks.numbers(name, new[name])
+    if type(new[name]) in _UNLABELLED:
+        new[name] = array
+    if not array.ndim:
+        checks.column(name, array, most)
+    if len(array) > most:
+        raise InputError(f"{name} has {len(array):,} values; a market holds {most:,}", name)
+    return len(array)
+
+
+def _aligned(new: dict[str, Any], parties: Parties) -> dict[str, Any]:
+    """Order labelled values by the names, or without names by the labels of demand and channels."""
+    buyers, sellers = (
+        [*foreign.labels(new.get(name)), None][0] if names is None else names
+        for (name, _), names in zip(_COUNTED_BY.values(), parties[2:], strict=True)
+    )
+    axes = {BUYER: (buyers, sellers), LINK: (buyers, sellers), SELLER: (sellers,)}
+    return {n: foreign.aligned(n, v, *axes.get(FIELDS[n].axis, ())) for n, v in new.items()}
+
+
+def _checked(field: Field, values: Any, parties: Parties) -> Any:
+    name, axis = field.name, field.axis
+    if axis == MARKET:
+        return checks.scalar(name, values)
+    if axis == ROW:
+        is_conflicts = name == "conflicts"
+        return conflict_rows(values, parties) if is_conflicts else as_blocks(values, parties[3])
+    if axis == LINK:
+        mask = checks.mask(values, parties[:2], "a row per buyer, a column per seller")
+        return mask if mask.size else None  # Kernels cannot tell an empty mask from none.
+    array, count = checks.numbers(name, values), parties[axis == SELLER]
+    if array.ndim == 1 and len(array) == count:
+        return checks.checked(name, array)
+    if array.ndim == 0 and name not in _NEVER_ONE_NUMBER:
+        return checks.frozen(checks.checked(name, array).repeat(count))
+    if array.ndim > 1 and name in PER_LINK:
+        return _links(name, array, parties)
+    other, most = _COUNTED_BY[axis]
+    checks.same_length(name, checks.column(name, array, most), other, count)
+    raise AssertionError("every other shape is refused above")
+
+
+def _links(name: str, array: Any, parties: Parties) -> Any:
+    if array.shape != parties[:2]:
+        raise InputError(
+            f"{name} has shape {array.shape}, but must be one-dimensional, or have shape "
+            f"{parties[:2]}: a row per buyer, a column per seller",
+            name,
+        )
+    sizes = np.array([parties.buyers]), np.array([parties.sellers])
+    return checks.links(name, array, *sizes, names=parties[2:]).reshape(array.shape)

@@ -17,6 +17,22 @@ class Entrant(NamedTuple):
     def name(self) -> str:
         return self.mechanism if isinstance(self.mechanism, str) else self.mechanism.name
 
+    @property
+    def is_own(self) -> bool:
+        return not isinstance(self.mechanism, str)
+
+    @property
+    def timed(self) -> bool:
+        """Whether it stops at a time limit."""
+        return self.mechanism == "exact"
+
+    @property
+    def is_thread_safe(self) -> bool:
+        if isinstance(self.mechanism, str):
+            return True
+        options = getattr(self.mechanism.function, "targetoptions", {})
+        return self.mechanism.compiled and not options.get("parallel")
+
 
 def listed(mechanisms: Any) -> list[Any]:
     """Return one mechanism, or several, as a list."""
@@ -42,3 +58,17 @@ def enter(mechanisms: Any, payment: str) -> list[Entrant]:
             raise InputError(problem, "mechanisms", index)
         entrants[row.name] = Entrant(row.name if row == MECHANISMS.get(row.name) else row, rule)
     return list(entrants.values())
+
+
+def baseline_index(baseline: Any, entrants: list[Entrant]) -> int | None:
+    """Find the mechanism that the others are measured against."""
+    if baseline is None:
+        return None
+    names = [entrant.name for entrant in entrants]
+    name = baseline if isinstance(baseline, str) else resolve(baseline, "auto")[0].name
+    if name not in names:
+        raise InputError(
+            f"baseline is {name!r}, which is not among the mechanisms: {', '.join(names)}",
+            "baseline",
+        )
+    return names.index(name)

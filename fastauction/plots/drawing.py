@@ -4,7 +4,9 @@ import itertools
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..files.atomic import replacing
 from ..model.dependencies import require
@@ -47,6 +49,45 @@ def new_figure(width: float, height: float) -> "Figure":
     from .notebook import NotebookFigure
 
     return NotebookFigure(figsize=(width, height), dpi=150, layout=layout(w_pad=0.12, h_pad=0.08))
+
+
+def given_axes(ax: Any) -> list["Axes"]:
+    """Return the argument `ax` as a list, which is empty if the plot is to make its own figure."""
+    kind = require("matplotlib.axes", "plot").Axes
+    given = [] if ax is None else np.ravel(np.array(ax, object)).tolist()
+    if ax is not None and not (given and all(isinstance(each, kind) for each in given)):
+        raise TypeError(f"ax is {ax!r:.60}, but must be a Matplotlib Axes")
+    return given
+
+
+def one_axes(ax: Any, width: float, height: float) -> "Axes":
+    """Return the caller's axes, or those of a new figure of this size."""
+    given = given_axes(ax) or [new_figure(width, height).add_subplot()]
+    if len(given) > 1:
+        raise InputError(f"ax holds {len(given)} axes, but this plot has one panel", "ax")
+    return given[0]
+
+
+def figure_of(axes: "Axes") -> "Figure":
+    """Return the whole figure, even if the axes are in a subfigure."""
+    parent: Any = axes.figure
+    return parent.figure
+
+
+def add_legend(axes: "Axes", ax: Any, handles: Any, labels: Any, **style: Any) -> Any:
+    """Put a legend below a figure of our own, but inside the axes that the caller gave as `ax`."""
+    if ax is None:
+        return axes.figure.legend(
+            handles, labels, loc="outside lower center", frameon=False, **style
+        )
+    return axes.legend(handles, labels, **{"fontsize": 8} | style | {"ncols": 1})
+
+
+def finish(axes: "Axes", path: str | os.PathLike[str] | None, dpi: int | None = None) -> "Figure":
+    """Return the figure, and write it if there is a path."""
+    if path is not None:
+        save(figure_of(axes), path, dpi)
+    return figure_of(axes)
 
 
 def plain_axes(axes: "Axes") -> None:

@@ -11,7 +11,7 @@ from ..model.checks import Floats, Ints
 from ..model.errors import InputError
 from ..model.geometry import checked_positions
 from ..model.outcome import Outcome
-from .drawing import GREY, new_figure, save
+from .drawing import GREY, add_legend, finish, given_axes, new_figure
 from .labels import LITERAL, block_of, headline, name_of, offer_of
 
 if TYPE_CHECKING:
@@ -30,12 +30,14 @@ def plot_map(
     path: str | os.PathLike[str] | None = None,
     *,
     geographic: bool = False,
+    ax: Any = None,
 ) -> "Figure":
     """Draw a map per seller, on which its winners are coloured by the middle of their block.
 
     `positions` and `geographic` are those of `conflicts_within`. Losers are crosses, and conflicts
     are lines if there are few. A market of over 12 sellers gets one map, coloured by seller.
     Returns the Matplotlib figure. With `path`, also writes it there, in the format of the suffix.
+    `ax` is a Matplotlib Axes to draw one map on, or one for each seller.
     """
     if not isinstance(outcome, Outcome):
         raise TypeError(f"expected an Outcome, not {type(outcome).__name__}")
@@ -45,27 +47,41 @@ def plot_map(
             f"positions has {len(points):,} rows, but the market has {market.buyers:,} buyers",
             "positions",
         )
-    points = points[:, ::-1] if geographic else points
-    panels: list[int | None] = [*range(market.sellers)]
-    panels = panels if 0 < len(panels) <= _MOST_PANELS else [None]
-    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
-    rows, side = math.ceil(len(panels) / columns), 7.5 if columns == 1 else 4.6
-    figure = new_figure(side * columns, 0.85 * side * rows + 0.8)
-    for place, seller in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, columns, place)
+    if geographic:
+        points = np.column_stack([_unbroken(points[:, 1]), points[:, 0]])
+    panels = given_axes(ax) or _new_panels(market.sellers if market.sellers <= _MOST_PANELS else 1)
+    if len(panels) not in (1, market.sellers):
+        raise InputError(
+            f"ax holds {len(panels)} axes; give one, or one for each of {market.sellers} sellers",
+            "ax",
+        )
+    for place, axes in enumerate(panels):
+        seller = place if len(panels) == market.sellers else None
         _draw_conflicts(axes, outcome, points, seller)
         _draw_buyers(axes, outcome, points, seller)
         _label_axes(axes, points, geographic)
-    figure.suptitle(headline(outcome), **LITERAL)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-    )
-    if path is not None:
-        save(figure, path)
-    return figure
+    if ax is None:
+        panels[0].figure.suptitle(headline(outcome), **LITERAL)
+    add_legend(panels[0], ax, *panels[0].get_legend_handles_labels(), ncols=4)
+    return finish(panels[0], path)
+
+
+def _unbroken(longitude: Floats) -> Floats:
+    """Cut the globe at the widest gap between buyers, so that neighbours stay together."""
+    if not len(longitude):
+        return longitude
+    ordered = np.sort(longitude % 360)
+    after_gap = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
+    west = longitude[longitude % 360 == after_gap][0]
+    return longitude - 360 * np.floor((longitude - west) / 360)
+
+
+def _new_panels(count: int) -> list["Axes"]:
+    count = max(count, 1)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows, side = math.ceil(count / columns), 7.5 if columns == 1 else 4.6
+    figure = new_figure(side * columns, 0.85 * side * rows + 0.8)
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def _draw_conflicts(axes: "Axes", outcome: Outcome, points: Floats, seller: int | None) -> None:
@@ -116,6 +132,8 @@ def _label_axes(axes: "Axes", points: Floats, geographic: bool) -> None:
     middle = np.median(points[:, 1]) if geographic and len(points) else 0
     axes.set_aspect(1 / max(math.cos(math.radians(middle)), 0.1), adjustable="datalim")
     axes.set(xlabel="Longitude" if geographic else "x", ylabel="Latitude" if geographic else "y")
+    if geographic and (abs(points[:, 0]) > 180).any():
+        axes.xaxis.set_major_formatter(lambda east, _: f"{180 - (180 - east) % 360:.9g}")
     axes.margins(0.1)
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,9 +1,7 @@
 """Write a study to a folder: each figure with its data, the comparison, and every run."""
 
 import csv
-import errno
 import itertools
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,8 +28,9 @@ def prepare(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but the study needs a folder", "out")
     folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(folder))
+    trial = folder / ".trial"  # Windows reports every folder as writable, so try it.
+    trial.touch()
+    trial.unlink(missing_ok=True)
 
 
 def write_report(

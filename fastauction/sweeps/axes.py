@@ -10,8 +10,10 @@ Grid = dict[str, list[Any]]
 
 # The results in a row, by format version. Stored folders rely on these lists and their order.
 MEANS_1 = ("welfare", "revenue", "satisfaction_ratio", "winning_ratio")
-RESULTS: dict[int, tuple[str, ...]] = {1: (*MEANS_1, "truthful", "bound", "optimal")}
+NOT_AVERAGED = ("truthful", "bound", "optimal")
+RESULTS: dict[int, tuple[str, ...]] = {1: MEANS_1 + NOT_AVERAGED}
 RESULTS[2] = (*RESULTS[1], "utilisation")
+RESULTS[3] = RESULTS[2]  # And those that the manifest lists.
 BOUND, SHARE = "upper_bound", "share_of_bound"
 MEANS = (*MEANS_1, "utilisation", BOUND)
 

@@ -4,34 +4,21 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..comparison.entrants import Entrant
+from ..comparison.metrics import Metric, measure
 from ..model.batch import Batch
-from ..model.checks import Floats
 from ..model.dependencies import require
 from ..model.errors import InputError, VerificationError
-from ..model.outcome import BatchOutcome
 from .axes import BOUND, RESULTS
+from .generators import GeneratedMarkets
 from .manifest import ID_KEY, RELEASE_KEY, Manifest
 from .plan import Chunk, Markets, Plan
 
-
-class Results(NamedTuple):
-    outcomes: list[BatchOutcome]  # One for each mechanism.
-    bounds: Floats | None
-
-    def columns(self, version: int) -> dict[str, Any]:
-        """Return the results by run and then by mechanism: the same order for any chunk size."""
-        columns = {
-            name: np.column_stack([getattr(each, name) for each in self.outcomes]).ravel()
-            for name in RESULTS[version]
-        }
-        if self.bounds is not None:
-            columns[BOUND] = self.bounds.repeat(len(self.outcomes))
-        return columns
+Results = dict[str, Any]  # Columns, by run and then by mechanism: one order for any chunk size.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,14 +30,22 @@ class Recipe:
     entrants: list[Entrant]
     time_limit: float | None
     bound: bool
+    metrics: dict[str, Metric]
     sweep_id: str
     version: int
     release: str
 
     @classmethod
     def of(cls, plan: Plan, manifest: Manifest, release: str) -> "Recipe":
-        work = plan.markets, plan.seed, plan.entrants, plan.time_limit, plan.bound
+        markets = plan.markets
+        if isinstance(markets, GeneratedMarkets):  # As the folder's other rows have it.
+            markets = dataclasses.replace(markets, fingerprint=manifest.sweep["generator"])
+        work = markets, plan.seed, plan.entrants, plan.time_limit, plan.bound, plan.metrics
         return cls(*work, manifest.sweep_id, manifest.version, release)
+
+    @property
+    def has_own_code(self) -> bool:
+        return bool(self.metrics) or any(each.is_own for each in (self.markets, *self.entrants))
 
     def compute(self, chunk: Chunk) -> bytes:
         """Take all three steps on one thread."""
@@ -62,18 +57,19 @@ class Recipe:
     def clear(self, chunk: Chunk, batch: Batch, threads: int) -> Results:
         from .._clearing import clear_batch
 
-        outcomes = []
-        for mechanism, payment in self.entrants:
-            limit = self.time_limit if mechanism == "exact" else None
+        found = []
+        for entrant in self.entrants:
             with self._naming_the_run(chunk):
-                outcomes.append(
-                    clear_batch(batch, mechanism, payment, time_limit=limit, threads=threads)
-                )
-        if not self.bound:
-            return Results(outcomes, None)
-        from ..optimum.bound import upper_bound
+                outcomes = clear_batch(batch, *entrant, time_limit=self.time_limit, threads=threads)
+                ours = {name: getattr(outcomes, name) for name in RESULTS[self.version]}
+                found.append(ours | measure(self.metrics, outcomes))
+        results = {name: np.ravel([each[name] for each in found], "F") for name in found[0]}
+        if self.bound:
+            from ..optimum.bound import upper_bound
 
-        return Results(outcomes, upper_bound(batch, threads=threads))
+            with self._naming_the_run(chunk):
+                results[BOUND] = upper_bound(batch, threads=threads).repeat(len(found))
+        return results
 
     def encode(self, chunk: Chunk, results: Results) -> bytes:
         """Return a Parquet file, so that the process that owns the folder has only to write it."""
@@ -96,7 +92,7 @@ class Recipe:
                 "run": runs,
                 "mechanism": arrow.array([each.name for each in self.entrants]).take(entrant),
                 "payment_rule": arrow.array([each.payment for each in self.entrants]).take(entrant),
-                **results.columns(self.version),
+                **results,
             },
             metadata={ID_KEY: self.sweep_id, RELEASE_KEY: self.release},
         )

@@ -5,7 +5,6 @@ import itertools
 import pickle
 import time
 import uuid
-import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 from ..engine.mechanisms import resolve
 from ..model.dependencies import require
 from ..model.errors import InputError, NoReuseWarning
+from ..model.warning import warn
 from .chunks import Recipe
 from .plan import Chunk
 from .tasks import pack, sealed_task
@@ -68,7 +68,7 @@ def compute_on_cluster(
             content, conflicts = future.result()
             while conflicts and unwarned:  # A worker's own warning stays in its log.
                 message = f"{unwarned.pop(0)} does not reuse channels, as the conflicts would allow"
-                warnings.warn(message, NoReuseWarning, stacklevel=5)
+                warn(message, NoReuseWarning)
             future.release()
             yield in_flight.pop(future), content
     except distributed.KilledWorker:

@@ -2,13 +2,15 @@
 
 It covers the function's code and all that the code can reach by name: defaults, closure values,
 globals, and in turn the user's other functions, classes and modules. Installed libraries count by
-name alone. Files, line numbers, comments and docstrings do not count.
+name alone, and their objects by type, since many fill caches as they are used. Files, line numbers,
+comments and docstrings do not count. `recheck` looks for the changes that this cannot see.
 """
 
 import contextlib
 import copyreg
 import functools
 import hashlib
+import random
 import site
 import sys
 import sysconfig
@@ -18,6 +20,7 @@ from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleTy
 from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from ..engine.mechanisms import Mechanism
 from ..model.errors import InputError
@@ -25,8 +28,8 @@ from .bytecode import Step, all_steps, outline
 
 _PLAIN = {type(None), type(...), bool, int, float, complex, str}
 _NUMBA_OPTIONS = ("fastmath", "error_model", "parallel")  # Those that can change a result.
-# SciPy's distributions refer to it, and it is seeded anew in every process.
-_NUMPY_GLOBAL_STATE = getattr(np.random.random, "__self__", None)
+_RANDOM = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
+_BY_VALUE = {*sys.stdlib_module_names, "numpy", "fastauction"}  # Whose objects count by content.
 
 
 def fingerprint(subject: Any) -> str:
@@ -39,16 +42,16 @@ def fingerprint(subject: Any) -> str:
         ) from None
 
 
-def own_modules(subject: Any) -> list[ModuleType]:
-    """Return the modules that `subject` reaches and that are not installed libraries."""
+def compiled_functions(subject: Any) -> list[Any]:
+    """Return the user's own Numba functions that `subject` reaches, each after those it calls."""
     walk = _Walk()
     walk.digest(subject)
-    return [sys.modules[name] for name in walk.modules if not _installed(name)]
+    return walk.compiled
 
 
 class _Walk:
     def __init__(self) -> None:
-        self.modules: set[str] = set()
+        self.compiled: list[Any] = []
         self._package: str | None = None  # The first function's own, even if that is installed.
         # By identity. Each value is held too, so that no other can take its address.
         self._known: dict[int, tuple[Any, bytes]] = {}
@@ -67,6 +70,8 @@ class _Walk:
                 total.update(self.digest(part))
             self._depth -= 1
             self._known[id(value)] = value, total.digest()
+            if isinstance(value, Dispatcher) and self._is_own(value.py_func.__module__ or ""):
+                self.compiled.append(value)
         return self._known[id(value)][1]
 
     def _parts(self, value: Any) -> list[Any]:
@@ -91,16 +96,13 @@ class _Walk:
         return _wrapper_parts(value) or _object_parts(value)
 
     def _is_own(self, module: str) -> bool:
-        own = not _installed(module) or module.partition(".")[0] == self._package
-        if own and module in sys.modules:
-            self.modules.add(module)
-        return own
+        return not is_installed(module) or module.partition(".")[0] == self._package
 
     def _function(self, function: FunctionType) -> list[Any]:
         module = function.__globals__.get("__name__") or ""
         if self._package is None and not module.startswith("fastauction."):
             self._package = module.partition(".")[0]
-        cells = [_content(cell) for cell in function.__closure__ or ()]
+        cells = closure_values(function)
         if not self._is_own(module):
             if hasattr(function, "__wrapped__"):
                 return ["decorated", function.__code__.co_name, function.__wrapped__]
@@ -134,13 +136,14 @@ class _Walk:
     def _class(self, kind: type) -> list[Any]:
         if not self._is_own(kind.__module__):
             # Numba's jitclass makes a class of its own from the user's.
-            bases = [base for base in kind.__mro__ if not _installed(base.__module__)]
+            bases = [base for base in kind.__mro__ if not is_installed(base.__module__)]
             return [_public_name(kind), *bases]
         # Python keeps its notes on a class under special names, and adds to them as it runs.
         members = [
             (name, member)
             for name, member in sorted(vars(kind).items())
-            if not name.startswith(("__", "_abc_")) or isinstance(member, FunctionType)
+            if not name.startswith(("__", "_abc_"))
+            or (isinstance(member, FunctionType) and not name.startswith("__annotate"))
         ]
         return ["class", kind.__name__, kind.__bases__, members]
 
@@ -163,24 +166,44 @@ def _wrapper_parts(value: Any) -> list[Any] | None:
     if "py_func" in attributes:
         options = getattr(value, "targetoptions", {})
         return ["compiled", value.py_func, *(options.get(name) for name in _NUMBA_OPTIONS)]
-    if "__wrapped__" in attributes and _installed(type(value).__module__):
+    if "__wrapped__" in attributes and is_installed(type(value).__module__):
         return [type(value), value.__wrapped__]
     return None
 
 
 def _object_parts(value: Any) -> list[Any]:
     """Describe any other object as pickle would, but by value and in a fixed order."""
-    if value is _NUMPY_GLOBAL_STATE:
-        return [type(value)]
+    kind = type(value)
+    own = not is_installed(kind.__module__)
+    if isinstance(value, _RANDOM):  # Its state changes with every use.
+        return [kind]
     try:
-        reduce = copyreg.dispatch_table.get(type(value))
+        if not own and kind.__module__.partition(".")[0] not in _BY_VALUE:
+            return [kind, *_data(value)]
+        reduce = copyreg.dispatch_table.get(kind)
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)
     except Exception:  # An open file or a lock, say. Each library raises an error of its own.
-        own = not _installed(type(value).__module__)
-        return [type(value), getattr(value, "__dict__", None) if own else None]
+        return [kind, getattr(value, "__dict__", None) if own else None]
     if isinstance(recipe, str):
-        return [type(value), getattr(value, "__module__", None), recipe]
-    return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in recipe)]
+        return [kind, getattr(value, "__module__", None), recipe]
+    return [kind, *(_state(kind, part) for part in recipe)]
+
+
+def _data(value: Any) -> Iterator[Any]:
+    """Yield the cells of a library's table, or the edges of its graph."""
+    if hasattr(type(value), "to_numpy"):
+        yield value.to_numpy()
+    elif hasattr(type(value), "adjacency"):
+        yield list(value.adjacency())
+
+
+def _state(kind: type, part: Any) -> Any:
+    """Return a part of an object's pickle, without what its cached properties have stored."""
+    if type(part) is dict:
+        cached = functools.cached_property
+        kept = {k: v for k, v in part.items() if not isinstance(getattr(kind, k, None), cached)}
+        return kept or None
+    return list(part) if isinstance(part, Iterator) else part
 
 
 def _arguments(steps: list[Step], *operations: str) -> list[str]:
@@ -193,6 +216,10 @@ def _imported(steps: list[Step], namespace: dict[str, Any]) -> Iterator[ModuleTy
         if step.operation == "IMPORT_NAME":
             with contextlib.suppress(ImportError):
                 yield __import__(step.argument, namespace, None, names.argument, level.argument)
+
+
+def closure_values(function: FunctionType) -> list[Any]:
+    return [_content(cell) for cell in function.__closure__ or ()]
 
 
 def _content(cell: Any) -> Any:
@@ -212,7 +239,7 @@ def _public_name(value: Any) -> str:
     return f"{module}.{name}"
 
 
-def _installed(module: str) -> bool:
+def is_installed(module: str) -> bool:
     """Tell Python, fastauction and installed libraries from the user's own scripts and modules."""
     package = module.partition(".")[0]
     if package == "fastauction" or package in sys.builtin_module_names:

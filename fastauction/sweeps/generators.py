@@ -37,6 +37,7 @@ class GeneratedMarkets:
     draw: Draw
     types: dict[str, type]  # Of the parameters.
     fingerprint: str
+    is_own = True
 
     def sample(self, point: Point, runs: int, seed: int, start: int) -> Batch:
         return Batch(generate(self.draw, point, run, seed) for run in range(start, start + runs))

@@ -11,13 +11,13 @@ import collections
 import functools
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from ..kernels.lang.interrupts import POLL_SECONDS
 from ..model.batch import Batch
 from .chunks import Recipe, Results
 from .plan import Chunk
-from .scenarios import ScenarioMarkets
 
 T = TypeVar("T")
 Write = Callable[[Chunk, bytes], None]
@@ -55,11 +55,9 @@ class _Pipeline:
         self.workers, self.writer = workers, writer
         self.wait_until_written: Callable[[], None] = lambda: None
         self.brief_point: int | None = None
-        # Users' code need not be safe on threads, and `exact` is never sure to be brief.
-        self.draws_aside = isinstance(recipe.markets, ScenarioMarkets)
-        self.clears_aside = self.draws_aside and all(
-            isinstance(mechanism, str) and mechanism != "exact" for mechanism, _ in recipe.entrants
-        )
+        # Users' code need not be safe on threads, and a search is never sure to be brief.
+        self.draws_aside = not recipe.markets.is_own
+        self.clears_aside = not (recipe.has_own_code or recipe.time_limit)
 
     def run(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         begun: collections.deque[tuple[Chunk, Callable[[], Batch | bytes]]] = collections.deque()
@@ -73,8 +71,8 @@ class _Pipeline:
             yield self._finish(*begun.popleft())
         self.wait_until_written()
 
-    def _finish(self, chunk: Chunk, wait: Callable[[], Batch | bytes]) -> Chunk:
-        found = wait()
+    def _finish(self, chunk: Chunk, result: Callable[[], Batch | bytes]) -> Chunk:
+        found = result()
         results = self._clear_together(chunk, found) if isinstance(found, Batch) else found
         self.wait_until_written()
         self.wait_until_written = _begin(self.writer, lambda: self._store(chunk, results))
@@ -94,7 +92,13 @@ class _Pipeline:
 def _begin(pool: ThreadPoolExecutor, work: Callable[[], T]) -> Callable[[], T]:
     """Start work on another thread, and return a function that waits for its result."""
     try:
-        return pool.submit(work).result
+        return functools.partial(_result, pool.submit(work))
     except RuntimeError:  # The system has no more threads, or the main thread has ended.
         result = work()
         return lambda: result
+
+
+def _result(future: Future[T]) -> T:
+    while not future.done():
+        wait([future], POLL_SECONDS)
+    return future.result()

@@ -20,13 +20,14 @@ from .axes import RESULTS
 from .scenarios import PARAMETERS, TOWN
 
 FORMAT = "fastauction-sweep"
-FORMAT_VERSION = 2
 MANIFEST = "_sweep.json"
 
 # In each chunk's schema.
 ID_KEY = b"fastauction.sweep"
 RELEASE_KEY = b"fastauction.version"
 
+_ADDED_IN_3 = {"results", "metrics"}
+_CODE = {"rules": "rule", "metrics": "metric"}  # The keys that hold a fingerprint for each name.
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
@@ -35,7 +36,12 @@ class Manifest(NamedTuple):
     sweep_id: str
     chunk_size: int
     sweep: dict[str, Any]  # As `Plan.describe` gives it.
-    python: Any  # The version that took the fingerprints.
+    release: Any  # These two took the fingerprints.
+    python: Any
+
+    @property
+    def origin(self) -> str:
+        return f"fastauction {self.release!s:.20} on Python {self.python!s:.10}"
 
     @property
     def points(self) -> int:
@@ -47,10 +53,11 @@ class Manifest(NamedTuple):
 
 def publish(folder: Path, sweep: dict[str, Any], chunk_size: int) -> None:
     """Create the manifest whole, unless one exists: a link, unlike a rename, never replaces."""
-    identity = json.dumps([FORMAT_VERSION, sweep], sort_keys=True)
+    version = 3 if sweep.keys() & _ADDED_IN_3 else 2  # The oldest, which most releases can open.
+    identity = json.dumps([version, sweep], sort_keys=True)
     manifest = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": version,
         "id": hashlib.sha256(identity.encode()).hexdigest()[:16],
         "fastauction": __version__,
         "python": _PYTHON,
@@ -89,7 +96,7 @@ def read_manifest(folder: Path) -> Manifest:
     if version not in list(RESULTS):
         raise InputError(
             f"{path} has format version {version}, but fastauction {__version__} "
-            f"reads versions up to {FORMAT_VERSION}; upgrade fastauction",
+            f"reads versions up to {max(RESULTS)}; upgrade fastauction",
             "out",
         )
 
@@ -103,45 +110,60 @@ def read_manifest(folder: Path) -> Manifest:
     sweep = checked(manifest, "sweep", dict)
     checked(sweep, "runs", int)
     checked(sweep, "mechanisms", list)
-    return Manifest(version, sweep_id, chunk_size, sweep, manifest.get("python"))
+    for key in _CODE.keys() & sweep.keys():
+        checked(sweep, key, dict)
+    origin = manifest.get("fastauction"), manifest.get("python")
+    return Manifest(version, sweep_id, chunk_size, sweep, *origin)
 
 
-def refuse_other_sweep(folder: Path, manifest: Manifest, asked: dict[str, Any]) -> None:
+def refuse_other_sweep(folder: Path, manifest: Manifest, asked: dict[str, Any]) -> bool:
+    """Return whether fingerprints differ which another release or another Python has taken.
+
+    Those may differ although the code does not, so only the stored results can decide.
+    """
     stored = manifest.sweep
+    old, new = _fingerprints(stored), _fingerprints(asked)
+    changed = [name for name in new if old.get(name, new[name]) != new[name]]
     differences = list(_differences(stored, asked))
-    if not differences:
-        return
-    if manifest.python != _PYTHON and {"rules", "generator"} & stored.keys():
-        differences.append(
-            f"it was started on Python {manifest.python!s:.10}, "
-            "and only that version can recognise your code"
-        )
-    raise InputError(
-        f"{folder} holds a different sweep: {'; '.join(differences)}. "
-        "Repeat its arguments to resume it, or choose another folder",
+    if (manifest.release, manifest.python) == (__version__, _PYTHON):
+        differences += [f"{n} has changed, in its code or in a value that it uses" for n in changed]
+    if differences:
+        raise different_sweep(folder, "; ".join(differences))
+    return bool(changed)
+
+
+def different_sweep(folder: Path, difference: str) -> InputError:
+    return InputError(
+        f"{folder} holds a different sweep: {difference}. "
+        "To resume it, repeat it as it was; otherwise choose another folder",
         "out",
     )
 
 
+def _fingerprints(sweep: dict[str, Any]) -> dict[str, Any]:
+    found = {"the generator": sweep["generator"]} if "generator" in sweep else {}
+    for key, noun in _CODE.items():
+        found |= {f"the {noun} {name}": digest for name, digest in sweep.get(key, {}).items()}
+    return found
+
+
 def _differences(stored: dict[str, Any], asked: dict[str, Any]) -> Iterator[str]:
-    changed = "has changed, in its code or in a value that it uses"
+    """Yield what differs, apart from fingerprints."""
     if ("generator" in stored) != ("generator" in asked):
         there, here = ("a generator" if "generator" in s else "Scenario" for s in (stored, asked))
         yield f"the markets come from {there} there and from {here} here"
         return
     for key in asked | stored:
         old, new = stored.get(key), asked.get(key)
-        if key == "generator" and old != new:
-            yield f"the generator {changed}"
-        elif key == "rules" and isinstance(old, dict) and new and old.keys() == new.keys():
-            yield from (f"the rule {name} {changed}" for name in new if old[name] != new[name])
+        if key in _CODE:
+            yield from _difference(key, list(old or ()), list(new or ()))
         elif key == "parameters" and isinstance(old, dict) and new is not None:
             # As text, since a generator may tell 1 from 1.0 and from True.
             for name in new | old:
                 yield from _difference(name, repr(old.get(name)), repr(new.get(name)))
         elif key == "bound":
             yield from _difference(key, bool(old), bool(new))
-        else:
+        elif key != "generator":
             yield from _difference(key, old, new)
 
 

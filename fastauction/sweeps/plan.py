@@ -1,17 +1,17 @@
 """What a sweep computes, and how it is cut into chunks."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..comparison.entrants import Entrant, enter
+from ..comparison.metrics import Metric, columns_of, own_metrics
 from ..engine.mechanisms import DEFAULT_TIME_LIMIT
 from ..model import checks
 from ..model.errors import InputError
 from ..model.scenario import Scenario
-from .axes import Grid, Point
+from .axes import MEANS, OUR_COLUMNS, SHARE, Grid, Point
 from .fingerprint import fingerprint
 from .generators import Draw, GeneratedMarkets, generated_grid
 from .scenarios import ScenarioMarkets, scenario_grid
@@ -25,7 +25,7 @@ MAX_SEED = 2**63 - 1
 
 _CHUNK_RUNS = 1000
 _CHUNK_NUMBERS = 2_000_000  # 16 MB: large markets come in shorter chunks.
-_CHUNK_RUNS_EXACT = 10  # Each may take its whole time limit, and a crash loses a chunk.
+_CHUNK_RUNS_TIMED = 10  # Each may take its whole time limit, and a crash loses a chunk.
 
 
 class Chunk(NamedTuple):
@@ -46,22 +46,34 @@ class Plan:
     runs: int
     seed: int
     entrants: list[Entrant]  # In the order of the rows.
-    rules: dict[str, str]  # The fingerprint of each of the user's own mechanisms.
     time_limit: float | None
     bound: bool
+    metrics: dict[str, Metric]
 
     @property
     def points(self) -> int:
         return math.prod(map(len, self.grid.values()))
 
+    @property
+    def own_code(self) -> list[Any]:
+        draw = [self.markets.draw] if isinstance(self.markets, GeneratedMarkets) else []
+        rules = [entrant.mechanism for entrant in self.entrants if entrant.is_own]
+        return [*draw, *rules, *self.metrics.values()]
+
+    def chunk(self, number: int, start: int, size: int) -> Chunk:
+        point, later = {}, self.points
+        for name, values in self.grid.items():  # The last varies fastest.
+            later //= len(values)
+            point[name] = values[number // later % len(values)]
+        return Chunk(number, point, start, min(size, self.runs - start))
+
     def chunks(self, size: int) -> Iterator[Chunk]:
-        for number, values in enumerate(itertools.product(*self.grid.values())):
-            point = dict(zip(self.grid, values, strict=True))
+        for number in range(self.points):
             for start in range(0, self.runs, size):
-                yield Chunk(number, point, start, min(size, self.runs - start))
+                yield self.chunk(number, start, size)
 
     def default_chunk_size(self) -> int:
-        most = _CHUNK_RUNS if self.time_limit is None else _CHUNK_RUNS_EXACT
+        most = _CHUNK_RUNS if self.time_limit is None else _CHUNK_RUNS_TIMED
         size = self.markets.market_size(self.grid, self.seed)
         return max(1, min(most, _CHUNK_NUMBERS // max(size, 1)))
 
@@ -70,7 +82,11 @@ class Plan:
 
         What is not used is left out, so a plan that version 1 could hold reads as it does there.
         """
-        optional = {"bound": self.bound, "rules": self.rules}
+        optional = {
+            "bound": self.bound,
+            "rules": {e.name: fingerprint(e.mechanism) for e in self.entrants if e.is_own},
+            "metrics": {name: fingerprint(metric) for name, metric in self.metrics.items()},
+        }
         return {
             "seed": self.seed,
             "runs": self.runs,
@@ -91,6 +107,7 @@ def make_plan(
     time_limit: float | None = None,
     scenario: Scenario | Draw | None = None,
     bound: bool = False,
+    metrics: Any = None,
 ) -> Plan:
     """Check a sweep's arguments, all of them before anything is computed or written."""
     markets: Markets
@@ -101,16 +118,17 @@ def make_plan(
     if getattr(bound, "ndim", 0) or bound not in (True, False):
         raise InputError(f"bound is {bound!r:.40}, but must be True or False", "bound")
     entrants = enter(mechanisms, payment)
-    own = [entrant for entrant in entrants if not isinstance(entrant.mechanism, str)]
+    taken = OUR_COLUMNS.union(markets.columns({n: v[0] for n, v in axes.items()}), axes)
+    taken = taken.union(*map(columns_of, (*MEANS, SHARE)))
     plan = Plan(
         markets=markets,
         grid=axes,
         runs=checks.whole("runs", runs, 1, MAX_RUNS),
         seed=checks.whole("seed", seed, 0, MAX_SEED),
         entrants=entrants,
-        rules={entrant.name: fingerprint(entrant.mechanism) for entrant in own},
-        time_limit=_time_limit(time_limit, any(each.mechanism == "exact" for each in entrants)),
+        time_limit=_time_limit(time_limit, any(each.timed for each in entrants)),
         bound=bool(bound),
+        metrics=own_metrics(metrics, taken),
     )
     if plan.points > MAX_POINTS:
         raise InputError(f"the grid has {plan.points:,} points; a sweep holds {MAX_POINTS:,}")

@@ -1,7 +1,6 @@
 """From a stored row back to its market."""
 
 import functools
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from ..model import checks
 from ..model.errors import InputError
 from ..model.market import Market
 from ..model.scenario import Scenario
+from ..model.warning import warn
 from .fingerprint import fingerprint
 from .generators import Draw, generate, name_of, parameters_of, read_label
 from .scenarios import stored_point
@@ -47,10 +47,9 @@ def sweep_market(row: Any, scenario: Scenario | Draw | None = None) -> Market:
         )
     types, stored = read_label(cells["scenario"])
     if stored != fingerprint(scenario):
-        warnings.warn(
+        warn(
             f"{name_of(scenario)} differs from the generator that drew this row, or runs on "
-            "another version of Python. The market may not be the row's",
-            stacklevel=2,
+            "another version of Python or fastauction. The market may not be the row's"
         )
     return generate(scenario, {name: column(name, kind) for name, kind in types.items()}, run, seed)
 

@@ -21,6 +21,8 @@ COUNTS = ("buyers", "sellers")
 class ScenarioMarkets:
     """The built-in source of a sweep's markets. `GeneratedMarkets` has the same methods."""
 
+    is_own = False
+
     def sample(self, point: Point, runs: int, seed: int, start: int) -> Batch:
         return Scenario(**point).sample(runs, seed, start=start)
 

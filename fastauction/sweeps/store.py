@@ -27,14 +27,16 @@ class Store:
 
     def __init__(self, folder: Path, plan: Plan, chunk_size: int | None) -> None:
         self.folder, self.plan = folder, plan
+        asked = plan.describe()
         if not _holds_sweep(folder):
             default = plan.default_chunk_size()  # Also tries a user's generator out.
-            publish(folder, plan.describe(), chunk_size or default)
+            publish(folder, asked, chunk_size or default)
         # Read back even when new: another process may have published first.
         self.manifest = read_manifest(folder)
-        refuse_other_sweep(folder, self.manifest, plan.describe())
+        self.unrecognised = refuse_other_sweep(folder, self.manifest, asked)
         self._damaged: set[str] = set()
-        self.runs_found = self._survey()
+        self.found = list(self._survey())
+        self.runs_found = sum(chunk.runs for chunk in self.found)
 
     def path(self, chunk: Chunk) -> Path:
         return self.folder / f"part-{chunk.number:06d}-{chunk.start:012d}.parquet"
@@ -46,6 +48,9 @@ class Store:
         path = self.path(chunk)
         return path.name not in self._damaged and path.exists()
 
+    def read(self, chunk: Chunk) -> Any:
+        return read_chunk(self.path(chunk), chunk.start, self.manifest)
+
     def write(self, chunk: Chunk, content: bytes) -> None:
         if self.has(chunk):
             return
@@ -53,9 +58,10 @@ class Store:
         try:
             with replacing(path) as draft:
                 draft.write_bytes(content)
-        except FileNotFoundError:
-            # Another process finished the sweep meanwhile, and cleared the draft away.
-            if not path.exists():
+        except (FileNotFoundError, PermissionError):
+            # Another process stored the chunk meanwhile. It has cleared our draft away, or it has
+            # the chunk open, and Windows replaces no open file.
+            if not path.exists() or self.read(chunk) is None:
                 raise
         self._damaged.discard(path.name)
 
@@ -71,18 +77,16 @@ class Store:
         if list(_names(self.folder)) == [MANIFEST]:
             (self.folder / MANIFEST).unlink(missing_ok=True)
 
-    def _survey(self) -> int:
-        """Count the runs already stored, and note the chunks that a bad copy or disk has hurt."""
-        found = 0
-        for name, point, start in chunk_files(self.folder):
+    def _survey(self) -> Iterator[Chunk]:
+        """Yield the chunks already stored, and note those that a bad copy or disk has hurt."""
+        for name, point, start in sorted(chunk_files(self.folder)):
             if point >= self.plan.points:
                 raise _foreign(self.folder / name)
-            table = read_chunk(self.folder / name, start, self.manifest)
-            if table is None:
+            chunk = self.plan.chunk(point, start, self.manifest.chunk_size)
+            if self.read(chunk) is None:
                 self._damaged.add(name)
             else:
-                found += len(table) // len(self.plan.entrants)
-        return found
+                yield chunk
 
 
 def chunk_files(folder: Path) -> Iterator[tuple[str, int, int]]:

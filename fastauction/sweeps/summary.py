@@ -2,25 +2,24 @@
 
 import collections
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..comparison.intervals import RunningMean, RunningRatio, as_columns
+from ..comparison.metrics import GAIN
 from ..model.errors import InputError
-from .axes import BOUND, MEANS, MEANS_1, OUR_COLUMNS, SHARE
+from ..model.warning import warn
+from .axes import BOUND, MEANS_1, NOT_AVERAGED, SHARE
 from .manifest import MANIFEST, Manifest, read_manifest
 from .store import chunk_files, read_chunk
 
 
-def summarise(folder: Path) -> Iterator[dict[str, Any]]:
+def summarise(folder: Path, baseline: int | None = None) -> Iterator[dict[str, Any]]:
     """Yield a row per point of the grid and mechanism, from the chunks that are there."""
     manifest = read_manifest(folder)
     for _, files in itertools.groupby(sorted(chunk_files(folder)), lambda file: file[1]):
-        yield from _summarise_point(_tables(folder, manifest, files), manifest)
+        yield from _summarise_point(_tables(folder, manifest, files), manifest, baseline)
 
 
 def open_summary(folder: Path) -> list[dict[str, Any]]:
@@ -34,8 +33,7 @@ def open_summary(folder: Path) -> list[dict[str, Any]]:
     stored, planned = sum(row["runs"] for row in rows), sweep["runs"] * manifest.points
     stored //= len(sweep["mechanisms"])
     if stored < planned:
-        message = f"the sweep in {folder} is unfinished: it holds {stored:,} of {planned:,} markets"
-        warnings.warn(message, stacklevel=3)
+        warn(f"the sweep in {folder} is unfinished: it holds {stored:,} of {planned:,} markets")
     return rows
 
 
@@ -48,36 +46,58 @@ def _tables(
         table = read_chunk(folder / name, start, manifest, columns)
         if table is None:
             raise InputError(f"{folder / name} is damaged; run the sweep again to mend it")
-        columns = columns or [name for name in (*MEANS, "optimal") if name in table.column_names]
+        columns = columns or [*_metrics(table), "optimal"]
         yield table
 
 
-def _summarise_point(tables: Iterator[Any], manifest: Manifest) -> Iterator[dict[str, Any]]:
-    first = next(tables)
-    count = len(manifest.sweep["mechanisms"])
-    metrics = [name for name in MEANS if name in first.column_names]
-    means: dict[tuple[int, str], RunningMean] = collections.defaultdict(RunningMean)
-    shares = [RunningRatio() for _ in range(count)]
-    proven, runs = np.zeros(count, np.int64), 0
-    for table in itertools.chain([first], tables):
-        # A row per mechanism.
-        values = {
-            name: table[name].to_numpy().reshape(-1, count).T for name in (*metrics, "optimal")
-        }
-        proven += values["optimal"].sum(axis=1)
-        runs += len(table) // count
-        for entrant in range(count):
-            for metric in metrics:
-                means[entrant, metric].add(values[metric][entrant])
-            if BOUND in metrics:
-                shares[entrant].add(values["welfare"][entrant], values[BOUND][entrant])
+def _metrics(table: Any) -> list[str]:
+    results = table.column_names[table.column_names.index("payment_rule") + 1 :]
+    return [name for name in results if name not in NOT_AVERAGED]
 
-    for entrant, stored in enumerate(first.slice(0, count).to_pylist()):
-        row = {name: value for name, value in stored.items() if name not in OUR_COLUMNS}
-        row |= {"mechanism": stored["mechanism"], "payment_rule": stored["payment_rule"]}
-        estimates = {metric: means[entrant, metric].estimate() for metric in metrics}
-        if BOUND in metrics:
-            estimates[SHARE] = shares[entrant].estimate()
-        # Columns keep their places, so what version 2 adds comes last.
-        row |= {"runs": runs} | as_columns({name: estimates.pop(name) for name in MEANS_1})
-        yield row | {"optimal_runs": int(proven[entrant])} | as_columns(estimates)
+
+def _summarise_point(
+    tables: Iterator[Any], manifest: Manifest, baseline: int | None
+) -> Iterator[dict[str, Any]]:
+    first = next(tables)
+    count, metrics = len(manifest.sweep["mechanisms"]), _metrics(first)
+    summaries = [_Means(entrant, baseline) for entrant in range(count)]
+    for table in itertools.chain([first], tables):
+        values = {n: table[n].to_numpy().reshape(-1, count).T for n in (*metrics, "optimal")}
+        for summary in summaries:
+            summary.add(values)
+    labels = first.column_names[: first.column_names.index("payment_rule") + 1]
+    labels = [name for name in labels if name not in ("scenario", "seed", "run")]
+    for row, summary in zip(first.select(labels)[:count].to_pylist(), summaries, strict=True):
+        yield row | summary.columns()
+
+
+class _Means:
+    """One mechanism's figures at one point, from chunk after chunk."""
+
+    def __init__(self, entrant: int, baseline: int | None) -> None:
+        self.entrant, self.baseline = entrant, baseline
+        self.runs = self.proven = 0
+        self.means: dict[str, RunningMean] = collections.defaultdict(RunningMean)
+        self.gains: dict[str, RunningMean] = collections.defaultdict(RunningMean)
+        self.share = RunningRatio()
+
+    def add(self, values: dict[str, Any]) -> None:
+        """Take a chunk's columns, each with a row per mechanism."""
+        own = {name: column[self.entrant] for name, column in values.items()}
+        proven = own.pop("optimal")
+        self.runs, self.proven = self.runs + len(proven), self.proven + int(proven.sum())
+        for name, column in own.items():
+            self.means[name].add(column)
+            if self.baseline is not None and name != BOUND:
+                self.gains[name + GAIN].add(column - values[name][self.baseline])
+        if BOUND in own:
+            self.share.add(own["welfare"], own[BOUND])
+
+    def columns(self) -> dict[str, Any]:
+        later = {name: mean.estimate() for name, mean in self.means.items()}
+        if BOUND in later:
+            later[SHARE] = self.share.estimate()
+        later |= {name: gain.estimate() for name, gain in self.gains.items()}
+        # Columns keep their places, so what version 1 lacks comes last.
+        first = as_columns({name: later.pop(name) for name in MEANS_1})
+        return {"runs": self.runs, **first, "optimal_runs": self.proven, **as_columns(later)}

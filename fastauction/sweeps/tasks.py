@@ -2,45 +2,66 @@
 
 import contextlib
 import functools
+import io
 import itertools
 import pickle
 import sys
 import threading
 from collections.abc import Iterator
-from types import ModuleType
 from typing import Any
 
 from .. import __version__
 from ..model.dependencies import require
 from ..model.errors import InputError
 from .chunks import Recipe
-from .fingerprint import own_modules
-from .generators import GeneratedMarkets
+from .fingerprint import is_installed
 from .plan import Chunk
 
-_ONE_GENERATOR_AT_A_TIME = threading.Lock()  # A user's generator need not be safe on threads.
+_USERS_CODE = threading.Lock()  # It need not be safe on threads, so one at a time runs it.
+_CACHED_FUNCTION = type(functools.cache(print))
 _UNPICKLABLE = (pickle.PicklingError, TypeError, ValueError)
 
 
 def pack(recipe: Recipe) -> bytes:
     """Pickle a recipe with the user's code in it, since workers may lack or have older files."""
     cloudpickle = require("cloudpickle", "dask")
-    code: list[Any] = [entrant.mechanism for entrant in recipe.entrants]
-    if isinstance(recipe.markets, GeneratedMarkets):
-        code.append(recipe.markets.draw)
-    with contextlib.suppress(*_UNPICKLABLE), _by_value(cloudpickle, own_modules(code)):
-        return cloudpickle.dumps(recipe)
+    with contextlib.suppress(*_UNPICKLABLE), _users_modules_by_value(cloudpickle):
+        return _dumps(cloudpickle, recipe)
     try:  # A module that cannot be sent whole is left for the workers to import.
-        return cloudpickle.dumps(recipe)
+        return _dumps(cloudpickle, recipe)
     except _UNPICKLABLE as error:
         raise InputError(
-            f"your rule or generator uses something that cannot be sent to Dask's workers: {error}",
+            f"your code uses something that cannot be sent to Dask's workers: {error}",
             "client",
         ) from error
 
 
+def _dumps(cloudpickle: Any, recipe: Recipe) -> bytes:
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            """Send functions without their caches, which pickle by name or not at all."""
+            if isinstance(value, _CACHED_FUNCTION) and not is_installed(value.__module__):
+                return _cached, (value.__wrapped__, value.cache_parameters())
+            if isinstance(value, functools.cached_property):
+                return type(value), (value.func,), {"attrname": value.attrname}
+            return super().reducer_override(value)
+
+    file = io.BytesIO()
+    Pickler(file).dump(recipe)
+    return file.getvalue()
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
 @contextlib.contextmanager
-def _by_value(cloudpickle: Any, modules: list[ModuleType]) -> Iterator[None]:
+def _users_modules_by_value(cloudpickle: Any) -> Iterator[None]:
+    modules = [
+        module
+        for name, module in list(sys.modules.items())
+        if not is_installed(name) and getattr(module, "__file__", None) and module.__name__ == name
+    ]
     # Numba pickles a compiled function with its own copy of the library.
     picklers = filter(None, [cloudpickle, sys.modules.get("numba.cloudpickle")])
     with contextlib.ExitStack() as undo:
@@ -80,15 +101,24 @@ def _work(release: str, packed: bytes, *fields: Any) -> tuple[bytes, bool]:
             "install the same release everywhere"
         )
     chunk = Chunk(*fields)
-    with _ONE_GENERATOR_AT_A_TIME:
+    with _USERS_CODE:
         recipe = _unpack(packed)
-        batch = recipe.draw(chunk) if isinstance(recipe.markets, GeneratedMarkets) else None
-    if batch is None:
+    with _USERS_CODE if recipe.markets.is_own else contextlib.nullcontext():
         batch = recipe.draw(chunk)
-    return recipe.encode(chunk, recipe.clear(chunk, batch, 1)), batch.conflicts is not None
+    serial = recipe.metrics or not all(entrant.is_thread_safe for entrant in recipe.entrants)
+    with _USERS_CODE if serial else contextlib.nullcontext():
+        results = recipe.clear(chunk, batch, 1)
+    return recipe.encode(chunk, results), batch.conflicts is not None
 
 
 @functools.lru_cache(maxsize=4)
 def _unpack(packed: bytes) -> Recipe:
     """Keep a sweep's recipe, so that a worker compiles a user's rule only once."""
-    return pickle.loads(packed)
+    try:
+        return pickle.loads(packed)
+    except AttributeError as error:
+        raise InputError(
+            f"a Dask worker cannot rebuild something that your code uses: {error}. "
+            "Define it in a module that is installed on the workers",
+            "client",
+        ) from None

@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import fastauction as fa
 
@@ -50,3 +51,33 @@ def test_empty_and_large_markets_are_drawn(tmp_path, buyers, sellers):
 def test_positions_must_match_the_buyers():
     with pytest.raises(fa.InputError, match="3 rows, but the market has 4 buyers"):
         fa.plot_map(OUTCOME, POSITIONS[:3])
+
+
+@pytest.mark.parametrize(
+    ("longitudes", "span"),
+    [([179.5, -179.5, 179, -180], 1.5), ([-0.5, 0.5, 1, 0], 1.5), ([-170, -100, -30, 20], 190)],
+)
+def test_neighbours_stay_together_across_any_meridian(longitudes, span):
+    positions = np.column_stack([[-17] * 4, longitudes])
+    figure = fa.plot_map(OUTCOME, positions, geographic=True)
+    axes = figure.axes[0]
+    east = np.concatenate([drawn(axes, k).get_offsets()[:, 0] for k in ("won", "lost")])
+    east = np.append(east, drawn(axes, "won elsewhere").get_offsets()[:, 0])
+    assert np.ptp(east) == span
+    figure.draw_without_rendering()
+    labels = [float(t.get_text().replace("\N{MINUS SIGN}", "-")) for t in axes.get_xticklabels()]
+    assert span > 180 or max(map(abs, labels)) <= 180
+
+
+def test_the_callers_axes_take_one_map_or_one_for_each_seller():
+    figure = Figure()
+    one, *two = figure.subplots(1, 3)
+    assert fa.plot_map(OUTCOME, POSITIONS, ax=one) is figure
+    assert drawn(one, "won").get_array().tolist() == [0, 1, 0]
+    fa.plot_map(OUTCOME, POSITIONS, ax=two)
+    assert [len(drawn(axes, "won").get_offsets()) for axes in two] == [2, 1]
+    assert not figure.legends + figure.texts
+    with pytest.raises(fa.InputError, match="one for each of 2 sellers"):
+        fa.plot_map(OUTCOME, POSITIONS, ax=[one, *two])
+    with pytest.raises(TypeError, match="must be a Matplotlib Axes"):
+        fa.plot_map(OUTCOME, POSITIONS, ax=figure)

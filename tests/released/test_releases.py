@@ -6,7 +6,6 @@ import io
 import json
 import pickle
 import shutil
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -182,9 +181,6 @@ def test_stored_markets_read_back_equal_and_text_is_written_as_it_was(
 @pytest.mark.parametrize(("release", "name"), each(lambda s: getattr(s, "SWEEPS", ())))
 def test_a_stored_sweep_resumes_to_the_rows_and_summary_that_it_had(release, name, tmp_path):
     stored, arguments = HERE / release / name, SAMPLES[release].SWEEPS[name]
-    manifest = json.loads((stored / "_sweep.json").read_text())
-    if "rules" in manifest["sweep"] and manifest["python"] != "{}.{}".format(*sys.version_info):
-        pytest.skip("a fingerprint holds within one version of Python")
     folder = shutil.copytree(stored, tmp_path / name)
     for chunk in sorted(folder.glob("part-*"))[1:4]:
         chunk.unlink()

@@ -17,11 +17,11 @@ from fastauction.sweeps.store import Store
 OPTIONS = {"buyers": 30, "sellers": [4, 8], "runs": 60, "mechanisms": ["knapsack", "greedy"]}
 
 
-def local_cluster(workers, **options):
+def local_cluster(workers, threads=1, **options):
     # Dask's status pages listen even without a dashboard, so they too are bound to loopback.
     return LocalCluster(
         n_workers=workers,
-        threads_per_worker=1,
+        threads_per_worker=threads,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},

@@ -11,9 +11,11 @@ from tests.support import run_python
 
 SOURCE = '''
 import dataclasses, enum, functools, logging, re, threading
+import networkx as nx
 import numba
 import numpy as np
 import pandas as pd
+import polars as pl
 import fastauction as fa
 from fastauction import jit
 from numpy import floor
@@ -23,6 +25,7 @@ SCALE = 2.5
 TABLE = np.arange(2000.0)
 KINDS = {"urban", "rural", "coast", "hill"}
 FRAME = pd.DataFrame({"site": ["a", "b"], "load": [11, 12]})
+GRAPH, CELLS = nx.Graph([(0, 1), (1, 2)]), pl.DataFrame({"load": [31, 32]})
 VALUES = stats.lognorm(0.75)
 MARKET = fa.Market([3, 4], [5, 6], [7])
 PATTERN, LOCK, LOG = re.compile("ab+"), threading.Lock(), logging.getLogger("study")
@@ -73,6 +76,7 @@ def draw(rng, sellers=5, *, spread=0.5):
     except KeyError:
         demand = [SCALE * x for x in TABLE if x in {29, 30}]
     used = KINDS, FRAME, VALUES, MARKET, PATTERN, LOCK, LOG, Band.LOW, SHAPE, spread_out
+    more = GRAPH, CELLS
     bid = compiled(cached(countdown(closure(fixed(demand)))))
     return fa.Market(demand, bid - spread, [9])
 '''
@@ -109,8 +113,8 @@ def original():
         ('"hill"', '"dale"'),
         ("[11, 12]", "[11, 13]"),
         ('["a", "b"]', '["a", "c"]'),
-        ("lognorm(0.75)", "lognorm(0.8)"),
-        ("lognorm(0.75)", "gamma(0.75)"),
+        ("(0, 1), (1, 2)", "(0, 1), (0, 2)"),
+        ("[31, 32]", "[31, 33]"),
         ("[5, 6]", "[5, 7]"),
         ("ab+", "ab*"),
         ("LOW = 700", "LOW = 800"),

@@ -118,10 +118,6 @@ def test_what_differs_on_resuming_is_named(tmp_path):
         sweep(tmp_path, sellers=2, bound=True, **OPTIONS)
     with pytest.raises(fa.InputError, match="from a generator there and from Scenario here"):
         sweep(tmp_path, sellers=2, **OPTIONS | {"scenario": None})
-    path = tmp_path / "_sweep.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"python": "3.2"}))
-    with pytest.raises(fa.InputError, match=r"started on Python 3\.2"):
-        sweep(tmp_path, **OPTIONS | {"scenario": Sized(2)})
 
 
 def test_a_row_needs_the_generator_that_drew_it(swept, tmp_path):
@@ -194,7 +190,18 @@ def test_a_parameter_with_a_taken_name_can_be_fixed(tmp_path):
     summary = sweep(tmp_path, **OPTIONS | {"scenario": functools.partial(clashing, seed=5)})
     assert summary.welfare.tolist() == [9]
     assert set(pd.read_parquet(tmp_path).seed) == {7}
-    assert {*SWEEP_ARGUMENTS, "grid"} == set(inspect.signature(sweep).parameters)
+    assert {*SWEEP_ARGUMENTS, "metrics", "baseline", "grid"} == {
+        *inspect.signature(sweep).parameters
+    }
+
+
+def test_a_generator_keeps_parameters_that_are_named_like_later_options(tmp_path):
+    def named(rng, baseline, metrics=1):
+        return fa.Market([1], [baseline * metrics], [1])
+
+    for draw in (named, lambda rng, **point: named(rng, **point)):
+        options = OPTIONS | {"scenario": draw, "baseline": [2, 3], "metrics": 5}
+        assert sweep(tmp_path / draw.__name__[1:-1], **options).welfare.tolist() == [10, 15]
 
 
 def test_large_markets_come_in_shorter_chunks(tmp_path):

@@ -93,6 +93,56 @@ def test_a_users_files_reach_workers_that_do_not_have_them(expected, client, tmp
     assert rows.drop(columns="scenario").equals(same.drop(columns="scenario"))
 
 
+def test_cached_helpers_reach_the_workers_and_a_hidden_change_is_found_there(client, tmp_path):
+    (tmp_path / "scale").write_text("1")
+    names = defined(f"""
+        import functools, pathlib
+        import fastauction as fa
+
+        @functools.lru_cache
+        def factorial(n):
+            return n * factorial(n - 1) if n else 1
+
+        class Band:
+            @functools.cached_property
+            def channels(self):
+                return [4]
+
+        def draw(rng):
+            scale = float(pathlib.Path({str(tmp_path / "scale")!r}).read_text())
+            return fa.Market([1], [scale * factorial(4)], Band().channels)
+    """)
+    sweep = {"scenario": names["draw"], "mechanisms": "greedy", "runs": 2, "client": client}
+    for _ in range(2):
+        assert fa.sweep(tmp_path / "out", **sweep).welfare.tolist() == [24]
+    (tmp_path / "scale").write_text("2")
+    with pytest.raises(fa.InputError, match="welfare 24 there and 48 here"):
+        fa.sweep(tmp_path / "out", **sweep)
+
+
+def test_a_worker_runs_plain_rules_and_metrics_on_one_thread_at_a_time(tmp_path):
+    names = defined("""
+        import time
+        running = []
+
+        def alone(_):
+            running.append(None)
+            time.sleep(0.01)
+            others = len(running) - 1
+            running.pop()
+            return others
+
+        def rule(market):
+            return [0], [alone(market)]
+    """)
+    sweep = {"buyers": 1, "sellers": 1, "demand": 50, "runs": 16, "chunk_size": 1}
+    sweep |= {"mechanisms": names["rule"], "metrics": {"others": names["alone"]}}
+    workers = local_cluster(1, threads=4, processes=False, protocol="tcp")
+    with workers, Client(workers, set_as_default=False) as client:
+        summary = fa.sweep(tmp_path, client=client, **sweep)
+    assert summary[["revenue", "others"]].to_numpy().tolist() == [[0, 0]]
+
+
 def test_what_cannot_be_sent_to_a_worker_is_named(client, tmp_path):
     names = defined("import threading\nLOCK = threading.Lock()\ndef rule(market): return LOCK")
     with pytest.raises(fa.InputError, match=r"cannot be sent to Dask's workers: .*lock"):

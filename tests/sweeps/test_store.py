@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import json
 import os
@@ -93,7 +94,7 @@ def test_a_foreign_folder_is_refused_untouched(tmp_path, snapshot, name):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda manifest: json.dumps(manifest | {"version": 3}), "format version 3"),
+        (lambda manifest: json.dumps(manifest | {"version": 4}), "format version 4"),
         (lambda manifest: json.dumps(manifest | {"chunk_size": -5}), "its chunk_size is -5"),
         (lambda manifest: json.dumps(manifest | {"chunk_size": 4}), "not a chunk of this sweep"),
         (lambda manifest: json.dumps(manifest)[:30], "not valid JSON"),
@@ -237,3 +238,18 @@ def test_a_writer_survives_another_finishing_the_sweep_under_it(folder, monkeypa
     monkeypatch.setattr(Path, "write_bytes", overtaken)
     sweep(folder, **SMALL)
     assert pd.read_parquet(folder).equals(unbroken(SMALL))
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_chunk_that_another_process_holds_open_is_left_to_it(folder, monkeypatch, whole):
+    path = chunks(folder)[0]
+    content = path.read_bytes()
+    path.unlink()
+
+    def held_open(draft, target):  # As on Windows.
+        path.write_bytes(content if whole else b"")
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+
+    monkeypatch.setattr(os, "replace", held_open)
+    with contextlib.nullcontext() if whole else pytest.raises(PermissionError):
+        assert sweep(folder, **SMALL).runs.tolist() == [12] * 4

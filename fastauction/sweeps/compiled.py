@@ -1,0 +1,55 @@
+"""Numba fixes the values of a function's globals when it compiles it.
+
+After one has changed, a sweep would record the new value and use the old one, so it refuses to run.
+"""
+
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+from numba.core import ir
+
+from ..model.errors import InputError
+from .bytecode import all_steps
+from .fingerprint import closure_values, compiled_functions, fingerprint
+
+_FIXED = (ir.Global, ir.FreeVar)
+# Each compiled function that a sweep has used, with its fingerprint then.
+_USED: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+def note_compiled(code: Any, by_workers: bool) -> None:
+    """Remember the functions that `code` reaches and that were compiled, here or on a cluster."""
+    for function in compiled_functions(code):
+        if function.overloads or by_workers:
+            _USED.setdefault(function, fingerprint(function))
+
+
+def refuse_stale(code: Any) -> None:
+    for function in compiled_functions(code):
+        changed = next(_changed_names(function), None)
+        if changed or (function in _USED and _USED[function] != fingerprint(function)):
+            name = function.py_func.__name__
+            raise InputError(
+                f"{changed or 'a value'}, which {name} uses, has changed since Numba compiled "
+                f"{name}, and the compiled code keeps the old value. Define {name} again, with "
+                "every compiled function that calls it, or start Python again"
+            )
+
+
+def _changed_names(function: Any) -> Iterator[str]:
+    """Yield the globals and closure variables that no longer hold what the compiler saw."""
+    source = function.py_func
+    code = source.__code__
+    loaded = {step.argument for step in all_steps(code) if step.operation == "LOAD_GLOBAL"}
+    now = {name: value for name, value in source.__globals__.items() if name in loaded}
+    now |= dict(zip(code.co_freevars, closure_values(source), strict=True))
+    for compiled in function.overloads.values():
+        # Code that was loaded from Numba's cache has no such record.
+        for block in getattr(compiled.type_annotation, "blocks", {}).values():
+            for seen in (statement.value for statement in block.find_insts(ir.Assign)):
+                # What Numba has inlined from another file has that file's globals.
+                if isinstance(seen, _FIXED) and seen.loc.filename == code.co_filename:
+                    value = now.get(seen.name, seen.value)
+                    if value is not seen.value and fingerprint(value) != fingerprint(seen.value):
+                        yield seen.name

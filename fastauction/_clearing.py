@@ -57,12 +57,10 @@ def clear(
 
         return clear_exact(market, rule, seconds)
 
-    if own := isinstance(row, OwnMechanism):
-        from .engine.own import run_own
-
-        blocks, paid, metrics = run_own(market, row, rule, threads, progress)
-    else:
-        blocks, paid, metrics = running.run_market(market, row.name, rule, threads, progress)
+    own = isinstance(row, OwnMechanism)
+    blocks, paid, metrics, _, _ = running.run(
+        market, row if own else row.name, rule, threads, progress
+    )
     blocks.setflags(write=False)
     paid.setflags(write=False)
     # A frozen dataclass sets its fields one call at a time, which outlasts a small auction.
@@ -110,7 +108,7 @@ def clear_batch(
 
         return clear_exact_batch(batch, rule, seconds, thread_count(threads), progress)
 
-    blocks, paid, metrics = map(frozen, run_batch(batch, row, rule, threads, progress))
+    blocks, paid, metrics = map(frozen, run_batch(batch, row, rule, threads, progress)[:3])
     return BatchOutcome(
         batch=batch,
         mechanism=row.name,
@@ -134,12 +132,9 @@ def run_batch(
     progress: bool,
     buyer: int | None = None,
 ) -> running.Outputs:
-    """Do what `running.run_batch` does, for any mechanism but `exact`."""
-    if isinstance(row, OwnMechanism):
-        from .engine.own import run_own
-
-        return run_own(batch, row, rule, threads, progress, buyer)
-    return running.run_batch(batch, row.name, rule, threads, progress, buyer)
+    """Do what `running.run` does, for any mechanism but `exact`."""
+    mechanism = row if isinstance(row, OwnMechanism) else row.name
+    return running.run(batch, mechanism, rule, threads, progress, buyer)
 
 
 def _warn_of_no_reuse(row: Mechanism) -> None:

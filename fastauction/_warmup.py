@@ -21,7 +21,6 @@ from ._clearing import clear, clear_batch
 from .engine.compiling import on_compile
 from .engine.interpreter import start_python
 from .engine.mechanisms import MECHANISMS, Choice, resolve
-from .engine.routes import KNAPSACK_START
 from .engine.running import allocate
 from .engine.threads import thread_count
 from .kernels.lang.cache import writable_folder
@@ -45,7 +44,7 @@ def _jobs(mechanisms: Sequence[str]) -> dict[str, Job]:
     if "exact" in wanted:
         from .optimum import solver
 
-        start = functools.partial(allocate, _market(), KNAPSACK_START, np.zeros(1, np.int64))
+        start = functools.partial(allocate, _market(), "knapsack", np.zeros(1, np.int64))
         parts: list[Job] = [*solver.WARMUPS, start]
         jobs |= {f"part {number} of exact": job for number, job in enumerate(parts, 1)}
         wanted.add("hybrid")  # Its other start.

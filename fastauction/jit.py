@@ -19,15 +19,13 @@ seller), in any order; only a mechanism that reuses channels takes it.
 `need` and `neighbours` are for use inside a rule of your own: see `fastauction.mechanism`.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .engine import embedding as _embedding
 from .engine import mechanisms as _mechanisms
-from .engine import routes as _routes
-from .engine.rules import OwnMechanism as _OwnMechanism
 from .kernels.base import limits as _limits
 from .kernels.base.status import (
     BAD_ASK,
@@ -46,8 +44,6 @@ from .kernels.base.status import (
     WORKSPACE_TOO_SMALL,
 )
 from .kernels.custom.interface import need, neighbours
-from .kernels.driver import embedded as _embedded
-from .kernels.driver.payments import RULES as _RULES
 from .model import checks as _checks
 from .model.errors import InputError
 
@@ -96,25 +92,12 @@ _MEANINGS = {
 def kernel(mechanism: _mechanisms.Choice = "hybrid", payment: str = "auto") -> Callable[..., int]:
     """Return the compiled function that clears one market. Call this outside compiled code."""
     row, rule = _mechanisms.resolve(mechanism, payment)
-    if isinstance(row, _OwnMechanism):
-        return _own_kernel(row, rule)
-    if not row.compiled:
+    if not (row.compiled or row.function):
         raise InputError(
             f"{row.name} needs a clock, so compiled code cannot run it; use fastauction.clear",
             "mechanism",
         )
-    plain, with_asks = (_routes.route(row.name, asks)[:2] for asks in (False, True))
-    with_conflicts = _routes.route(row.name, False, True)[:2] if row.reuses else None
-    return _embedded.embedded_kernel(plain, with_asks, with_conflicts, _RULES[rule])
-
-
-@functools.lru_cache(maxsize=256)
-def _own_kernel(row: _OwnMechanism, rule: str) -> Callable[..., int]:
-    from .engine.own import linkable
-
-    # No source has that module's name, so the kernel gets no digest, and is not cached on disk.
-    way = (linkable(row),) * 2
-    return _embedded.embedded_kernel.__wrapped__(way, way, way, _RULES[rule])
+    return _embedding.embedded_kernel(row if row.function else row.name, rule, row.reuses)
 
 
 def workspace_size(buyers: int, sellers: int, channels: int = 1024, conflicts: int = 0) -> int:
@@ -123,7 +106,7 @@ def workspace_size(buyers: int, sellers: int, channels: int = 1024, conflicts: i
     `channels` is the most that one seller offers, which matters to `knapsack` and `refill`.
     `conflicts` is the most rows of conflicts in one market.
     """
-    return _embedded.workspace_words(
+    return _embedding.workspace_words(
         _checks.whole("buyers", buyers, high=_limits.MAX_BUYERS),
         _checks.whole("sellers", sellers, high=_limits.MAX_SELLERS),
         _checks.whole("channels", channels, high=_limits.MAX_CHANNELS),

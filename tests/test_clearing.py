@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fastauction as fa
-from fastauction.engine.routes import route
+from fastauction.kernels.driver.batch import clear_markets
 from tests.support import REVERSAL
 
 TRUTHFUL = {
@@ -109,4 +109,4 @@ def test_any_array_gives_the_same_outcome_from_one_compiled_signature(convert):
     batch = fa.Batch.from_arrays(*rows, convert(plain[4]))
     assert list(fa.clear_batch(batch, "greedy")) == [expected] * 2
     assert fa.clear(batch[1], "greedy") == fa.clear_batch(batch[1:], "greedy")[0] == expected
-    assert len(route("greedy").kernel.signatures) == 1
+    assert len(clear_markets.signatures) <= 2  # With optional fields, and without.

@@ -58,7 +58,7 @@ def test_every_mechanism_and_rule_equals_clear(market):
         status, outputs = call(jit.kernel(*pair), arguments(market), words_for(market))
         assert status == jit.OK
         assert_same(outputs, fa.clear(market, *pair))
-        assert len(route(pair[0]).kernel.signatures) == 1
+        assert len(route(pair[0]).kernels[0].signatures) == 1
 
 
 @pytest.mark.parametrize("mechanism", COMPILED)

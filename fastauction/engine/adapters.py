@@ -1,103 +1,187 @@
-"""A user's function as a loop over markets, whether it is compiled, plain, or takes a `Market`."""
+"""A user's function as something that `kernels.custom` can call, whether it is compiled or not."""
 
 import functools
+import inspect
+import os
+import re
+import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
 
-from ..kernels.custom import loop as loops
-from ..kernels.custom.interface import RuleMarket, RuleOutput
-from ..kernels.custom.views import python_view
+from ..kernels.base.optional import ASK, CONFLICTS, START
+from ..kernels.custom.interface import RuleOutput
+from ..kernels.custom.views import RuleCall
+from ..kernels.driver.addresses import compiled_code, load, load_in_python
+from ..kernels.driver.calls import MARKET
+from ..kernels.lang.compiler import uncached
 from ..model.batch import Batch
 from ..model.checks import frozen
 from ..model.errors import InputError
 from ..model.market import Market
-from .rules import OwnMechanism
+from ..model.outcome import Outcome
 
 
-def loop_of(row: OwnMechanism, subject: Market | Batch | None = None) -> loops.Loop:
-    """Return the rule's loop. `subject` is what will be cleared, which alone holds the names."""
-    sets_payments = row.payment == "own" or row._takes_a_market
-    if row.compiled:
-        return _compiled_loop(row.function, sets_payments)
-    if row._takes_a_market:
-        return loops.python_loop(functools.partial(_open_function, row, subject), sets_payments)
-    return loops.python_loop(functools.partial(_open_rule, row), sets_payments)
+class Rule(Protocol):
+    """What the engine reads of the object that `fastauction.mechanism` returns."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def function(self) -> Any: ...
+    @property
+    def compiled(self) -> bool: ...
+    @property
+    def payment(self) -> str: ...
+    @property
+    def _takes_a_market(self) -> bool: ...
+    def outcome_of(self, market: Market) -> Outcome: ...
 
 
-_compiled_loop = functools.lru_cache(maxsize=256)(loops.compiled_loop)
+def is_compiled(rule: Rule) -> bool:
+    """A Python decorator copies the attributes of the compiled function that it wraps."""
+    return rule.compiled and numba.extending.is_jitted(rule.function)
 
 
-def require_no_result(row: OwnMechanism, is_sequence: bool) -> None:
-    """A rule that returned its winners, and wrote nothing, would seem to have none."""
-    if is_sequence:
+def compiled_caller(rule: Rule) -> tuple[Any, bool]:
+    """Compile a function that calls a rule, given an address. Say also if it has parallel code."""
+    _require_no_yield(rule)
+    try:
+        caller, parallel = _compile_caller(rule.function)
+    except Exception as error:  # Not all that the compiler raises is a NumbaError.
+        raise InputError(_why_not_compiled(rule.name, error), "mechanism") from None
+    for signature in rule.function.nopython_signatures:
+        kind = getattr(signature.return_type, "type", signature.return_type)  # Past an Optional.
+        is_out = getattr(kind, "instance_class", None) is RuleOutput
+        _require_no_result(rule, isinstance(kind, numba.types.IterableType) and not is_out)
+    return caller, parallel
+
+
+@functools.lru_cache(maxsize=256)
+def _compile_caller(function: Any) -> tuple[Any, bool]:
+    def call_rule(address: int) -> int:
+        if address:
+            call = load(address, RuleCall)
+            function(call.market, call.out)
+        return 0
+
+    # Its machine code is found by name, and a user's cache may hold that of another process.
+    call_rule.__qualname__ = f"call_rule_{os.urandom(8).hex()}"
+    caller = uncached(call_rule)
+    return caller, "numba_parallel_for" in compiled_code(caller).library.get_llvm_str()
+
+
+def _why_not_compiled(name: str, error: Any) -> str:
+    """Keep what Numba says of the user's own code, and drop its account of the engine's."""
+    text = re.sub(r"\x1b\[\d+m", "", str(error))
+    text = re.sub(r"^(Failed in nopython mode pipeline .*\n)+", "", text)
+    text = re.sub(r"RuleMarket\(.*?Internal\(.*?\)\)\)", "RuleMarket", text)
+    if source := re.search(r'\nFile ".*", line \d+:\n(.+\n?)*', text):
+        text = text[: source.end()]
+    return f"Numba cannot compile {name}; without @njit it would run as Python. {text.strip()}"
+
+
+def _require_no_yield(rule: Rule, result: object = None) -> None:
+    function = getattr(rule.function, "py_func", rule.function)
+    lazy = inspect.isgenerator(result) or inspect.iscoroutine(result) or inspect.isasyncgen(result)
+    if lazy or inspect.isgeneratorfunction(function):
+        getattr(result, "close", bool)()
         raise InputError(
-            f"{row.name} returns a result, which would be ignored: write it to out.seller instead",
+            f"{rule.name} contains yield or is async, so calling it runs none of its code: "
+            "make it an ordinary function that writes to out.seller",
             "mechanism",
         )
 
 
-def check_return_types(row: OwnMechanism) -> None:
-    for signature in getattr(row.function, "nopython_signatures", ()):
-        kind = getattr(signature.return_type, "type", signature.return_type)  # Past an Optional.
-        is_out = getattr(kind, "instance_class", None) is RuleOutput
-        require_no_result(row, isinstance(kind, numba.types.IterableType) and not is_out)
+def _require_no_result(rule: Rule, is_sequence: bool) -> None:
+    """A rule that returned its winners, and wrote nothing, would seem to have none."""
+    if is_sequence:
+        raise InputError(
+            f"{rule.name} returns a result, which would be ignored: write it to out.seller instead",
+            "mechanism",
+        )
 
 
-def market_of(shown: RuleMarket, markets: Any, extras: Any, index: int) -> Market:
+class Interpreter(threading.local):
+    """Runs a Python rule for a kernel. The rule gets copies, since it may keep what it is shown.
+
+    `subject` is what is being cleared, if the kernel sees its markets as they are. It alone holds
+    the names.
+    """
+
+    def __init__(self, rule: Rule, subject: Market | Batch | None = None) -> None:
+        self.rule, self.subject = rule, subject
+
+    def open_market(self, address: Any) -> None:
+        call = load_in_python(address, RuleCall)
+        self.run_once = (self._function if self.rule._takes_a_market else self._rule)(call)
+
+    def run(self, _: Any) -> None:
+        self.run_once()
+
+    def _rule(self, call: RuleCall) -> Callable[[], None]:
+        live, out = call.market, RuleOutput(*map(np.array, call.out))
+        shown = _copied(live._replace(eligible=None, internal=_copied(live.internal)))
+        mask = np.broadcast_to(live.eligible.copy() if call.masked else True, live.eligible.shape)
+        shown, wanted = shown._replace(eligible=mask), shown.internal.wanted
+        wanted.setflags(write=True)
+
+        def run() -> None:
+            wanted[:] = live.internal.wanted
+            for own, wiped in zip(out, call.out, strict=True):
+                own[:] = wiped
+            result = self.rule.function(shown._replace(bid=frozen(live.bid.copy())), out)
+            if result is not None and result is not out:
+                _require_no_yield(self.rule, result)
+                _require_no_result(self.rule, hasattr(result, "__len__"))
+            for own, written in zip(out, call.out, strict=True):
+                written[:] = own
+
+        return run
+
+    def _function(self, call: RuleCall) -> Callable[[], None]:
+        subject, out, first_bids = self.subject, call.out, call.market.bid.copy()
+        if isinstance(subject, Batch):
+            subject = subject[int(call.progress[MARKET])]
+        market = market_of(call) if subject is None else subject
+
+        def run() -> None:
+            same = np.array_equal(call.market.bid, first_bids)
+            outcome = self.rule.outcome_of(market if same else market.replace(bid=_bids_of(call)))
+            if len(outcome.seller) != market.buyers:
+                problem = f"{self.rule.name} returned the outcome of another market"
+                raise InputError(problem, "mechanism")
+            out.seller[:], out.payment[:] = outcome.seller, outcome.payment
+            out.first_channel[:] = outcome.first_channel
+            if getattr(self.rule, "two_sided", False):
+                out.seller_revenue[:] = outcome.seller_revenue
+
+        return run
+
+
+def _copied(values: Any) -> Any:
+    return values._make([frozen(v.copy()) if isinstance(v, np.ndarray) else v for v in values])
+
+
+def _bids_of(call: RuleCall) -> Any:
+    highest, links = call.market.bid, call.market.internal.link_bid
+    return np.minimum(links.reshape(len(highest), -1), highest[:, None]) if links.size else highest
+
+
+def market_of(call: RuleCall) -> Market:
     """Return the market of a run, with copies of its arrays."""
-    *_, rows, row_offsets, given = extras
-    has_ask, has_start, has_conflicts = given[:, index]
-    rows = rows[row_offsets[index] : row_offsets[index + 1], : 2 + shown.internal.per_seller]
-    masked = markets[6][2, index] < markets[6][2, index + 1]
+    shown, links = call.market, call.market.internal.link_demand
+    rows = call.conflicts.reshape(-1, call.columns)[:, : 2 + shown.internal.per_seller]
     return Market(
-        shown.demand,
-        shown.bid,
+        links.reshape(shown.buyers, -1) if links.size else shown.demand,
+        _bids_of(call),
         shown.channels,
         shown.width,
-        shown.eligible if masked else None,
+        shown.eligible if call.masked else None,
         shown.reserve,
-        ask=shown.ask if has_ask else None,
-        start=shown.start if has_start else None,
-        conflicts=rows if has_conflicts else None,
+        ask=shown.ask if call.given & ASK else None,
+        start=shown.start if call.given & START else None,
+        conflicts=rows if call.given & CONFLICTS else None,
     )
-
-
-def _open_rule(
-    row: OwnMechanism, markets: Any, extras: Any, index: int, memory: Any
-) -> Callable[[], None]:
-    shown, out = python_view(markets, extras, index, memory)
-
-    def run() -> None:
-        # The bids change from run to run, and the rule may keep what it is shown.
-        result = row.function(shown._replace(bid=frozen(shown.bid.copy())), out)
-        require_no_result(row, result is not out and hasattr(result, "__len__"))
-
-    return run
-
-
-def _open_function(
-    row: OwnMechanism,
-    subject: Market | Batch | None,
-    markets: Any,
-    extras: Any,
-    index: int,
-    memory: Any,
-) -> Callable[[], None]:
-    shown, out = python_view(markets, extras, index, memory)
-    if subject is None:
-        market = market_of(shown, markets, extras, index)
-    else:
-        market = subject[index] if isinstance(subject, Batch) else subject
-
-    def run() -> None:
-        same = np.array_equal(shown.bid, market.bid)
-        outcome = row.outcome_of(market if same else market.replace(bid=shown.bid))
-        if len(outcome.seller) != market.buyers:
-            raise InputError(f"{row.name} returned the outcome of another market", "mechanism")
-        out.seller[:], out.payment[:] = outcome.seller, outcome.payment
-        out.first_channel[:] = outcome.first_channel
-
-    return run

@@ -1,142 +1,92 @@
-"""Running a user's mechanism over a market or a batch, and saying what went wrong with it."""
+"""A user's rule as the end of a route, and the words for what went wrong with it."""
 
-import functools
-import re
+import threading
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from ..kernels.base.status import INFEASIBLE, OK, WORKSPACE_TOO_SMALL
-from ..kernels.custom.loop import through_the_interpreter
-from ..kernels.custom.views import desk_state, python_view
-from ..kernels.driver.payments import NONE, RULES
+from ..kernels.custom.clearing import RuleWords
+from ..kernels.custom.views import RuleCall
+from ..kernels.driver.addresses import load_in_python
+from ..kernels.driver.calls import CHANGED_BID, CHANGED_BUYER, MARKET
 from ..model.batch import Batch
-from ..model.checks import Ints
+from ..model.checks import Floats, Ints
 from ..model.errors import InputError, VerificationError
 from ..model.market import Market
 from ..model.outcome import UNASSIGNED, Outcome
 from ..model.verify import verify_allocation
-from . import adapters, running
-from .rules import OwnMechanism
-from .threads import progress_bar, run_tasks, thread_count
+from .adapters import Interpreter, Rule, compiled_caller, is_compiled, market_of
 
 
-def run_own(
-    subject: Market | Batch,
-    row: OwnMechanism,
-    rule: str,
-    threads: int | None,
-    progress: bool,
-    buyer: int | None = None,
-) -> running.Outputs:
-    """Do what `running.run_market` and `run_batch` do. One market is never shared among threads.
+class BoundRule:
+    """A rule, ready for one job or one `jit.kernel`, which must keep this object alive.
 
-    A Python rule runs on the caller's thread, where Ctrl-C and a debugger reach it.
+    `words` follow `custom.clearing` in a route. `on_any_thread` says whether the rule may run off
+    the caller's thread, and `on_many_threads` whether on several at once.
     """
-    in_batch = isinstance(subject, Batch)
-    job = _Job(subject, row, (RULES[rule], *running.buyers_to_price(buyer), True), buyer is None)
-    count = len(job.markets[5])
-    # Numba's default threading layer aborts the process if two threads enter parallel code.
-    alone = not row.compiled or getattr(row.function, "targetoptions", {}).get("parallel")
-    workers = 1 if alone else thread_count(threads)
-    tasks = [functools.partial(job.run, *at) for at in running.chunks(count, workers, progress)]
-    total = count if in_batch else len(subject.bid)
-    with progress_bar(progress, f"Clearing with {row.name}", total) as update:
-        if row.compiled and (in_batch or not running.is_brief(subject)):
-            finished = job.finished if in_batch else job.priced
-            run_tasks(tasks, workers, job.stop, lambda: update(int(sum(finished))))
-        else:
-            for task in tasks:
-                task()
-                update(sum(job.finished))
-        update(total)
-    return job.outputs
 
-
-def linkable(row: OwnMechanism) -> ModuleType:
-    """Compile a rule's loop, and return it in a stand-in module for `driver.linking`."""
-    job = _Job(Batch([]), row, (NONE, 0, 1, True), False)
-    if not row.compiled:
-        job.loop = through_the_interpreter(adapters.loop_of(row))
-        job.run(0, 0)  # Compiled later, from a kernel, it would inherit options that forbid Python.
-    module = ModuleType("<a rule>")
-    vars(module)["loop"] = job.loop
-    return module
-
-
-class _Job:
     def __init__(
-        self, subject: Market | Batch, row: OwnMechanism, pricing: running.Pricing, numbered: bool
+        self, rule: Rule, subject: Market | Batch | None = None, explains: bool = False
     ) -> None:
-        self.row, self.pricing = row, pricing
-        self.numbered = numbered and isinstance(subject, Batch)
-        self.markets, self.extras = running.buffers_of(subject), running.extras_of(subject)
-        self.outputs = running.new_outputs(len(subject.bid), len(self.markets[5]))
-        self.stop, self.scratch = running.counter(), running.Scratch()
-        self.priced = self.scratch.done
-        self.finished: list[int] = []
-        self.loop = adapters.loop_of(row, subject)
-        if row.compiled:
-            try:
-                self._call(0, 0)
-            except Exception as error:  # Not all that the compiler raises is a NumbaError.
-                raise InputError(_why_not_compiled(row.name, error), "mechanism") from None
-            adapters.check_return_types(row)
+        self.rule, self._failed = rule, threading.local()
+        self.on_any_thread = self.on_many_threads = is_compiled(rule)
+        if self.on_any_thread:
+            caller, parallel = compiled_caller(rule)
+            # Numba's fallback threading layer aborts if two threads enter parallel code.
+            functions, self.on_many_threads = (caller, 0, 0), not parallel
+        else:  # On the caller's thread, Ctrl-C and a debugger reach it.
+            interpreter = Interpreter(rule, subject)
+            functions = 0, interpreter.open_market, interpreter.run
+        self.two_sided = getattr(rule, "two_sided", False)
+        sets_payments = rule.payment == "own" or rule._takes_a_market
+        explain: Any = self._keep_failed_run if explains else 0
+        self.words = RuleWords(*functions, explain, int(sets_payments), int(self.two_sided))
 
-    def _call(self, first: int, last: int) -> tuple[int, int]:
-        done = self.scratch.done if self.numbered else self.priced
-        buffers = self.outputs, self.stop, done, self.scratch.memory
-        return self.loop(self.markets, self.extras, (first, last, *self.pricing), *buffers)
+    def _keep_failed_run(self, address: Any) -> None:
+        call = load_in_python(address, RuleCall)
+        market = market_of(call)
+        self._failed.market = market.replace(ask=None) if self.two_sided else market
+        self._failed.out = [np.array(written) for written in call.out]
 
-    def run(self, first: int, last: int) -> None:
-        scratch, index, status = self.scratch, first, WORKSPACE_TOO_SMALL
-        while status != OK:
-            try:
-                status, index = self._call(index, last)
-            except Exception as error:
-                raise self._failure(error, scratch.memory) from error
-            if status == WORKSPACE_TOO_SMALL:
-                scratch.memory = np.empty(scratch.memory[0], np.int64)
-            elif status != OK:
-                explain = self._infeasible if status == INFEASIBLE else self._bad_payment
-                raise explain(scratch.memory)
-        self.finished.append(last - first)
-
-    def _place(self, memory: Ints) -> tuple[int | None, Callable[[str], str]]:
+    def _place(self, progress: Floats, numbered: bool) -> tuple[int | None, Callable[[str], str]]:
         """Return the number of the market at fault, and a function that words what its rule did."""
-        index, priced = desk_state(memory)
-        run = ""
-        if priced != UNASSIGNED:
-            bid = python_view(self.markets, self.extras, index, memory)[0].bid[priced]
-            run = f" in a payment run, with a bid of {bid} from buyer {priced}"
-        market = f"market {index}: " * self.numbered
-        return index if self.numbered else None, lambda deed: f"{market}{self.row.name} {deed}{run}"
+        index, buyer, run = int(progress[MARKET]), int(progress[CHANGED_BUYER]), ""
+        if buyer != UNASSIGNED:
+            run = f" in a payment run, with a bid of {progress[CHANGED_BID]} from buyer {buyer}"
+        market = f"market {index}: " * numbered
+        return index if numbered else None, lambda deed: f"{market}{self.rule.name} {deed}{run}"
 
-    def _failure(self, error: Exception, memory: Ints) -> InputError:
-        number, worded = self._place(memory)
+    def raised(self, error: Exception, progress: Floats, numbered: bool) -> Exception:
+        number, worded = self._place(progress, numbered)
         cause = ": ".join(filter(None, [type(error).__name__, str(error)]))
         return InputError(f"{worded('failed')}: {cause}", "mechanism", market=number)
 
-    def _infeasible(self, memory: Ints) -> VerificationError:
-        index = desk_state(memory)[0]
-        shown, out = python_view(self.markets, self.extras, index, memory)
-        market = adapters.market_of(shown, self.markets, self.extras, index)
-        constraint, detail = _violation(market, out.seller, out.first_channel)
-        number, worded = self._place(memory)
+    def infeasible(self, progress: Floats, numbered: bool) -> Exception:
+        number, worded = self._place(progress, numbered)
+        constraint, detail = _violation(self._failed.market, *self._failed.out[:2])
         return VerificationError(f"{worded('is infeasible')}: {detail}", constraint, number)
 
-    def _bad_payment(self, memory: Ints) -> Exception:
-        payment = python_view(self.markets, self.extras, desk_state(memory)[0], memory)[1].payment
-        number, worded = self._place(memory)
-        if self.pricing[0] != RULES["own"]:
-            advice = 'declare it with fa.mechanism(payment="own")'
-            return InputError(f"{worded('wrote out.payment')}: {advice}", "payment", market=number)
-        buyer = int(np.isfinite(payment).argmin())
-        deed = f"gave buyer {buyer} a payment of {payment[buyer]}"
-        advice = 'if it sets no payments, choose a payment rule such as "vickrey" or "none"'
-        return VerificationError(f"{worded(deed)}; {advice}", "payment", number)
+    def bad_payment(self, own: bool, progress: Floats, numbered: bool) -> Exception:
+        (number, worded), (payment, receipts) = (
+            self._place(progress, numbered),
+            self._failed.out[2:],
+        )
+        if receipts.any() and not self.two_sided:
+            deed, advice = "wrote out.seller_revenue", 'payment="own", two_sided=True'
+        elif not np.isfinite(receipts).all():
+            seller = int(np.isfinite(receipts).argmin())
+            deed = f"gave seller {seller} a revenue of {receipts[seller]}"
+            return VerificationError(worded(deed), "payment", number)
+        elif own:
+            buyer = int(np.isfinite(payment).argmin())
+            deed = f"gave buyer {buyer} a payment of {payment[buyer]}"
+            advice = 'if it sets no payments, choose a payment rule such as "vickrey" or "none"'
+            return VerificationError(f"{worded(deed)}; {advice}", "payment", number)
+        else:
+            deed, advice = "wrote out.payment", 'payment="own"'
+        problem = f"{worded(deed)}: declare it with fa.mechanism({advice})"
+        return InputError(problem, "payment", market=number)
 
 
 def _violation(market: Market, seller: Ints, first_channel: Ints) -> tuple[str, str]:
@@ -158,13 +108,3 @@ def _violation(market: Market, seller: Ints, first_channel: Ints) -> tuple[str, 
             advice = ". Laid out in buyer order, the blocks do not fit; write out.first_channel"
         return error.constraint, f"{error}{advice}"
     raise AssertionError("the engine's check and verify disagree about an allocation")
-
-
-def _why_not_compiled(name: str, error: Any) -> str:
-    """Keep what Numba says of the user's own code, and drop its account of the engine's loop."""
-    text = re.sub(r"\x1b\[\d+m", "", str(error))
-    text = re.sub(r"^(Failed in nopython mode pipeline .*\n)+", "", text)
-    text = re.sub(r"RuleMarket\(.*?Internal\(.*?\)\)\)", "RuleMarket", text)
-    if source := re.search(r'\nFile ".*", line \d+:\n(.+\n?)*', text):
-        text = text[: source.end()]
-    return f"Numba cannot compile {name}; without @njit it would run as Python. {text.strip()}"

@@ -1,39 +1,86 @@
-"""Which compiled loop clears a market: that depends on the mechanism, its asks and its conflicts.
+"""Which clearing kernels a market goes through, by its mechanism and by the fields that it has.
 
-A market with neither runs the mechanism's plain loop, and compiles nothing else.
+Only those are imported and compiled. `kernels.driver.calls` says what a route is.
 """
 
 import functools
 import importlib
-from types import ModuleType
 from typing import Any, NamedTuple
 
-from ..kernels.driver.batch import batch_kernel, extended_kernel
-from .mechanisms import KERNELS, MECHANISMS, REUSE_KERNELS
+from ..kernels.base.optional import ASK, CONFLICTS, LINKS, TIMES
+from ..kernels.driver.calls import clearing_kernel
+from ..kernels.driver.payments import CRITICAL, VICKREY
+from ..kernels.driver.runs import runs_kernel
+from ..model.errors import InputError
 
-KNAPSACK_START = "knapsack as a start"
-_KERNELS = KERNELS | {KNAPSACK_START: "packing.knapsack_allocation"}
+USERS_RULE = "<rule>"  # Stands for any rule of a user's.
+_ANY = _SAME = "*"
+_ALWAYS = 0
+
+
+class _Row(NamedTuple):
+    mechanisms: str  # Their names, with spaces between.
+    fields: int  # The row is for a market that has any of these.
+    kernel: str  # A module under `kernels`.
+    nested: str | None = None  # The mechanism for the markets that this kernel makes,
+    without: int = 0  # and the fields that those lack.
+
+
+# The first row that applies is taken.
+_ROWS = (
+    _Row(USERS_RULE, _ALWAYS, "custom.clearing"),
+    _Row("reuse", _ALWAYS, "reuse.reuse"),
+    _Row("greedy", CONFLICTS, "reuse.greedy"),
+    _Row("greedy km-swap knapsack refill", ASK, "driver.levels", _SAME, ASK),
+    _Row("hybrid enhanced-greedy", ASK, "driver.floors", _SAME, ASK),
+    _Row("hybrid", _ALWAYS, "paper.hybrid"),
+    _Row("enhanced-greedy", _ALWAYS, "paper.enhanced_greedy"),
+    _Row("km-swap", _ALWAYS, "paper.km_swap"),
+    _Row("greedy", _ALWAYS, "packing.greedy"),
+    _Row("knapsack", _ALWAYS, "packing.knapsack"),
+    _Row("refill", _ALWAYS, "packing.refill"),
+)
+_KERNELS = f"{__name__.rsplit('.', 2)[0]}.kernels"
 
 
 class Route(NamedTuple):
-    clearing: ModuleType | None  # What applies the optional fields; None for the plain loop.
-    mechanism: ModuleType
-    kernel: Any  # Takes the optional fields as its second argument, if there is a `clearing`.
+    kernels: tuple[Any, ...]
+    plain: bool  # Whether it reads no optional field, and writes neither rounds nor receipts.
+    shared_rules: tuple[int, ...]  # The payment rules whose prices threads may share out.
+    limit: str  # Why it refuses a market as too large.
 
 
 @functools.cache
-def route(mechanism: str, asks: bool = False, conflicts: bool = False) -> Route:
-    """`mechanism` is a compiled one's name, or for a market without asks KNAPSACK_START."""
-    if mechanism in REUSE_KERNELS and (conflicts or mechanism not in KERNELS):
-        module, clearing = _module(REUSE_KERNELS[mechanism]), _module("driver.spatial")
-    elif asks:
-        module = _module(KERNELS[mechanism])
-        clearing = _module("driver.levels" if MECHANISMS[mechanism].monotone else "driver.floors")
+def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
+    """Without `prices`, leave out any code that only makes prices faster, and compile sooner."""
+    row = next(row for row in _rows_of(mechanism) if not row.fields or row.fields & given)
+    module = importlib.import_module(f"{_KERNELS}.{row.kernel}")
+    plain = hasattr(module, "run") and not hasattr(module, "READS_FIELDS")
+    shared: tuple[int, ...] = () if hasattr(module, "PRICES_ALL") else (VICKREY, CRITICAL)
+    if hasattr(module, "clear_market"):
+        kernel = clearing_kernel(module)
+    elif hasattr(module, "run"):
+        kernel = runs_kernel(module, prices and hasattr(module, "price"))
     else:
-        module = _module(_KERNELS[mechanism])
-        return Route(None, module, batch_kernel(module))
-    return Route(clearing, module, extended_kernel(clearing, module))
+        from ..kernels.driver.spatial import spatial_kernel
+
+        # Each thread repeats the allocation, which with conflicts costs more than critical bids.
+        kernel, shared = spatial_kernel(module), (VICKREY,) if given & CONFLICTS else shared
+    if row.nested:
+        nested = mechanism if row.nested == _SAME else row.nested
+        rest = route(nested, given & ~row.without, prices)
+        return Route((kernel, *rest.kernels), False, shared, rest.limit)
+    if given & (LINKS | TIMES) and row.kernel.startswith(("packing", "paper", "reuse")):
+        raise InputError(f"{mechanism} takes no market with links or times", "mechanism")
+    return Route((kernel,), plain, shared, getattr(module, "LIMIT", "it is past a limit"))
 
 
-def _module(name: str) -> ModuleType:
-    return importlib.import_module(f"..kernels.{name}", __package__)
+def module_names(mechanism: str | None = None) -> set[str]:
+    """Return the modules on all the routes of a mechanism, or of all mechanisms."""
+    rows = _ROWS if mechanism is None else _rows_of(mechanism)
+    nested = {row.nested for row in rows} - {None, _SAME, mechanism}
+    return {f"{_KERNELS}.{row.kernel}" for row in rows}.union(*map(module_names, nested))
+
+
+def _rows_of(mechanism: str) -> tuple[_Row, ...]:
+    return tuple(row for row in _ROWS if {mechanism, _ANY} & {*row.mechanisms.split()})

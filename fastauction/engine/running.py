@@ -1,158 +1,90 @@
-"""Running a compiled mechanism over flat buffers: workspaces, chunks and threads."""
+"""Running a built-in mechanism or a user's rule over flat buffers: workspaces, chunks, threads."""
 
 import functools
-import itertools
 import threading
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..kernels.base import limits
-from ..kernels.base.status import OK, TOO_LARGE
-from ..kernels.driver.payments import CRITICAL, NONE, RULES, VICKREY
-from ..model import optional
+from ..kernels.base.limits import MAX_BUYERS
+from ..kernels.base.optional import EVERY_FIELD, TIMES
+from ..kernels.base.status import INFEASIBLE, OK, TOO_LARGE, WORKSPACE_TOO_SMALL
+from ..kernels.driver.addresses import address_of
+from ..kernels.driver.batch import clear_markets
+from ..kernels.driver.calls import MARKET, PRICED, PROGRESS_WORDS, ROUTE_WORDS
+from ..kernels.driver.payments import NONE, OWN, RULES
 from ..model.batch import Batch
-from ..model.checks import Bools, Floats, Ints, frozen
-from ..model.conflicts import Rows
+from ..model.buffers import kernel_buffers, optional_buffers
+from ..model.checks import Floats, Ints
 from ..model.errors import LimitError
-from ..model.market import Market, flat_mask
-from .mechanisms import REUSE_KERNELS
-from .routes import Route, route
+from ..model.market import Market
+from .routes import USERS_RULE, Route, route
 from .threads import progress_bar, run_tasks, thread_count
+
+if TYPE_CHECKING:
+    from .adapters import Rule
 
 # A market this small, whose scratch space is this small too, is over so soon that it runs on the
 # caller's thread, where Ctrl-C has to wait for it.
-_BRIEF_WORK = 40_000  # buyers x (buyers + sellers)
-_BRIEF_WORDS = 12_288
+_SMALL_WORK = 40_000  # buyers x (buyers + sellers)
+_SMALL_WORDS = 12_288
 _MOST_PER_CHUNK = 2_048
 
-_NO_RESERVE = frozen(np.zeros(1))
-_NOTHING = frozen(np.empty(0))
-_NO_CONFLICTS = frozen(np.empty((0, 2), np.int32))
 _NEVER_STOP = np.zeros(1, np.int64)
 
-# demand, bid, channels, width, eligible, reserve, offsets: as a Batch holds them.
-Markets = tuple[Floats, Floats, Ints, Floats, Bools, Floats, Ints]
-# ask, start, conflicts, conflict_offsets, given: likewise.
-OptionalFields = tuple[Floats, Floats, Rows, Ints, Bools]
-# Rows of seller, channels and first_channel; payment; a row per metric.
-Outputs = tuple[Ints, Floats, Floats]
-# The payment rule; the first buyer to price, and the step to the next; whether to write the rest.
-Pricing = tuple[int, int, int, bool]
+# Rows of seller, channels and first_channel; payment; a row per metric; round; receipts. The last
+# two are None if the route is plain. Receipts mean something only for a two-sided mechanism.
+Outputs = tuple[Ints, Floats, Floats, Ints | None, Floats | None]
 
 
-class Scratch(threading.local):
-    def __init__(self) -> None:
-        self.done = counter()
-        self.memory = np.empty(_BRIEF_WORDS, np.int64)
+class _Workspace(threading.local):
+    def __init__(self, register: list[Floats] | None = None) -> None:
+        self.progress = _unshared(PROGRESS_WORDS, np.float64)
+        self.memory = np.empty(_SMALL_WORDS, np.int64)
+        if register is not None:
+            register.append(self.progress)
 
 
-def counter() -> Ints:
-    """Return one zero, on a cache line that no other thread writes to."""
-    return np.zeros(16, np.int64)[8:9]
+def _unshared(count: int, kind: type) -> Any:
+    """Return zeros, on a cache line that no other thread writes to."""
+    return np.zeros(count + 16, kind)[8:-8]
 
 
-_scratch = Scratch()
+_workspace = _Workspace()
 
 
-@functools.lru_cache(maxsize=1024)
-def _offsets(buyers: int, sellers: int, cells: int) -> Ints:
-    return frozen(np.array([[0, buyers], [0, sellers], [0, cells]], np.int64))
-
-
-def buffers_of(subject: Market | Batch) -> Markets:
-    if isinstance(subject, Market):
-        mask = flat_mask(subject)
-        reserve = frozen(np.array([subject.reserve])) if subject.reserve else _NO_RESERVE
-        offsets = _offsets(len(subject.demand), len(subject.channels), len(mask))
-    else:
-        mask, reserve, offsets = subject._eligible, subject.reserve, subject._offsets
-    return subject.demand, subject.bid, subject.channels, subject.width, mask, reserve, offsets
-
-
-def extras_of(subject: Market | Batch) -> OptionalFields:
-    ask, start = (_NOTHING if column is None else column for column in (subject.ask, subject.start))
-    if isinstance(subject, Batch):
-        return ask, start, *optional.conflict_buffers(subject), frozen(optional.given_of(subject))
-    rows = _NO_CONFLICTS if subject.conflicts is None else subject.conflicts
-    given = np.array([[getattr(subject, field) is not None] for field in optional.OPTIONAL])
-    return ask, start, rows, frozen(np.array([0, len(rows)])), frozen(given)
-
-
-def new_outputs(buyers: int, markets: int) -> Outputs:
-    return np.empty((3, buyers), np.int64), np.empty(buyers), np.empty((4, markets))
-
-
-def is_brief(market: Market | Batch) -> bool:
-    buyers = len(market.demand)
-    return buyers * (buyers + len(market.channels)) <= _BRIEF_WORK
-
-
-def buyers_to_price(buyer: int | None) -> tuple[int, int]:
-    """Return the first buyer to price and the step to the next: for all, or for just this one."""
-    return (0, 1) if buyer is None else (buyer, limits.MAX_BUYERS)
-
-
-def run_market(
-    market: Market, mechanism: str, rule: str, threads: int | None, progress: bool
-) -> Outputs:
-    """Clear one market. A long one spreads its payments over threads."""
-    markets, buyers, code = buffers_of(market), len(market.demand), RULES[rule]
-    if is_brief(market):
-        outputs, task = new_outputs(buyers, 1), (0, 1, code, 0, 1, True)
-        clearing, _, kernel = route(mechanism, market.ask is not None, market.conflicts is not None)
-        inputs = (markets,) if clearing is None else (markets, extras_of(market))
-        if kernel(*inputs, task, outputs, _NEVER_STOP, _scratch.done, _scratch.memory)[0] == OK:
-            return outputs
-
-    job = _Job(mechanism, markets, extras_of(market), counter())
-    # Each thread repeats the allocation, which with conflicts costs more than all critical bids.
-    local = code == CRITICAL and market.conflicts is not None and mechanism in REUSE_KERNELS
-    shares = min(thread_count(threads), max(buyers, 1)) if code >= VICKREY and not local else 1
-    priced = [counter() for _ in range(shares)]
-    tasks = (
-        functools.partial(job.run, 0, 1, (code, share, shares, share == 0), priced[share])
-        for share in range(shares)
-    )
-    with progress_bar(progress, f"Clearing with {mechanism}", buyers) as update:
-        run_tasks(tasks, shares, job.stop, lambda: update(int(np.sum(priced))))
-    _, payment, metrics = job.outputs
-    if shares > 1:
-        metrics[1] = payment.cumsum()[-1]  # Revenue, added in the kernel's order.
-    return job.outputs
-
-
-def run_batch(
-    batch: Batch,
-    mechanism: str,
+def run(
+    subject: Market | Batch,
+    mechanism: "str | Rule",
     rule: str,
-    threads: int | None,
-    progress: bool,
+    threads: int | None = None,
+    progress: bool = False,
     buyer: int | None = None,
 ) -> Outputs:
-    """Clear a batch in chunks, which threads take as they come free.
+    """Clear a market or a batch. Threads share out the one's prices, or the other's markets.
 
     Given a `buyer`, price only that one in each market; other payments and revenue are undefined.
     """
-    count, workers = len(batch), thread_count(threads)
-    job = _Job(mechanism, buffers_of(batch), extras_of(batch), counter(), in_batch=buyer is None)
-    start, step = buyers_to_price(buyer)
-    tasks = (
-        functools.partial(job.run, first, last, (RULES[rule], start, step, True))
-        for first, last in chunks(count, workers, progress)
-    )
-    with progress_bar(progress, f"Clearing with {mechanism}", count) as update:
-        run_tasks(tasks, workers, job.stop, lambda: update(sum(job.finished)))
-    return job.outputs
+    single, buyers = isinstance(subject, Market), len(subject.bid)
+    small = single and buyers * (buyers + len(subject.channels)) <= _SMALL_WORK
+    start, step = (0, 1) if buyer is None else (buyer, MAX_BUYERS)
+    if small and isinstance(mechanism, str):
+        plain, routes = _one_route(mechanism, subject._given)
+        outputs, own = _new_outputs(subject, 1, plain), _workspace
+        inputs = kernel_buffers(subject), None if plain else optional_buffers(subject)
+        task = 0, 1, RULES[rule], start, step
+        if not clear_markets(*inputs, task, routes, outputs, _NEVER_STOP, own.progress, own.memory):
+            return (*outputs, None, None) if plain else outputs
 
-
-def chunks(count: int, workers: int, progress: bool) -> Iterator[tuple[int, int]]:
-    """Cut off a fixed share of what is left: few calls, yet threads that end together."""
-    first, parts = 0, 32 * workers if progress else 1 + 8 * (workers - 1)
-    while first < count:
-        last = first + min(max((count - first) // parts, 1), _MOST_PER_CHUNK)
-        yield first, last
-        first = last
+    job = _Job(subject, mechanism, RULES[rule], numbered=not single and buyer is None)
+    workers = thread_count(threads) if job.on_many_threads else 1
+    here = job.rule is not None and (small or not job.rule.on_any_thread)
+    if single:
+        shared = job.payment in job.routes[job.given.item()].shared_rules
+        shares = min(workers, max(buyers, 1)) if shared and buyer is None and not here else 1
+        return job.share_market(shares, start, step, here, progress)
+    return job.share_batch(workers, start, step, here, progress)
 
 
 def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:
@@ -162,9 +94,32 @@ def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:
 
 def allocate_blocks(market: Market, mechanism: str, stop: Ints) -> Ints:
     """Like `allocate`, but return three rows: seller, channels and first channel."""
-    job = _Job(mechanism, buffers_of(market), extras_of(market), stop)
-    job.run(0, 1, (NONE, 0, 1, True))
-    return job.outputs[0]
+    job = _Job(market, mechanism, NONE, prices=False, stop=stop)
+    return job.clear(0, 1, 0, 1, job.outputs)[0]
+
+
+def _new_outputs(subject: Market | Batch, markets: int, plain: bool) -> Any:
+    buyers = len(subject.bid)
+    outputs = np.empty((3, buyers), np.int64), np.empty(buyers), np.empty((4, markets))
+    if plain:
+        return outputs
+    return *outputs, np.empty(buyers, np.int64), np.zeros(len(subject.channels))
+
+
+@functools.cache
+def _one_route(mechanism: str, given: int) -> tuple[bool, Ints]:
+    given &= EVERY_FIELD
+    found = route(mechanism, given)
+    return found.plain, _address_table({given: found}, found.plain, ())
+
+
+def _address_table(routes: dict[int, Route], plain: bool, words: tuple[Any, ...]) -> Ints:
+    """Compile the routes, and return a row for each value of `given`. A plain loop reads row 0."""
+    table = np.zeros((1 if plain else max(routes) + 1, ROUTE_WORDS), np.int64)
+    for given, found in routes.items():
+        addresses = list(map(address_of, (*found.kernels, *words)))
+        table[0 if plain else given, : len(addresses)] = addresses
+    return table
 
 
 class _Job:
@@ -172,51 +127,105 @@ class _Job:
 
     def __init__(
         self,
-        mechanism: str,
-        markets: Markets,
-        extras: OptionalFields,
-        stop: Ints,
-        in_batch: bool = False,
+        subject: Market | Batch,
+        mechanism: "str | Rule",
+        payment: int,
+        numbered: bool = False,
+        prices: bool = True,
+        stop: Ints | None = None,
     ) -> None:
-        self.mechanism, self.stop, self.in_batch = mechanism, stop, in_batch
-        self.markets, self.extras = markets, extras
-        self.outputs = new_outputs(len(markets[0]), len(markets[5]))
-        self.scratch = Scratch()
+        self.subject, self.payment, self.numbered = subject, payment, numbered
+        self.stop = _unshared(1, np.int64) if stop is None else stop
+        self.markets, optional = kernel_buffers(subject), optional_buffers(subject)
+        self.given, self.count = optional[-1], len(optional[-1])
+        kinds = np.flatnonzero(np.bincount(self.given)).tolist() or [0]
+        if isinstance(mechanism, str):
+            self.name, self.rule, routed = mechanism, None, mechanism
+        else:
+            from .own import BoundRule
+
+            as_it_is = None if any(kind & TIMES for kind in kinds) else subject
+            self.name, routed = mechanism.name, USERS_RULE
+            self.rule = BoundRule(mechanism, as_it_is, explains=True)
+        self.on_many_threads = self.rule is None or self.rule.on_many_threads
+        self.routes = {kind: route(routed, kind, prices) for kind in kinds}
+        plain = all(found.plain for found in self.routes.values())
+        self.optional = None if plain else optional
+        self.outputs = _new_outputs(subject, self.count, plain)
+        self.table = _address_table(self.routes, plain, self.rule.words if self.rule else ())
+        self.progress: list[Floats] = []
+        self.workspace = _Workspace(self.progress)
         self.finished: list[int] = []
-        asks, _, conflicts = extras[4]
-        self.kinds = asks + np.uint8(2) * conflicts
-        # Empty chunks, so that any compiling comes before the workers, which Ctrl-C waits for.
-        kinds = np.flatnonzero(np.bincount(self.kinds)).tolist()
-        self.routes = {kind: route(mechanism, bool(kind & 1), bool(kind & 2)) for kind in kinds}
-        for way in self.routes.values():
-            self._run_alike(way, 0, 0, (NONE, 0, 1, True), self.scratch.done)
+        # An empty chunk, so that any compiling comes before the workers, which Ctrl-C waits for.
+        self.clear(0, 0, 0, 1, self.outputs)
 
-    def run(self, first: int, last: int, pricing: Pricing, done: Ints | None = None) -> None:
-        starts = [first]
-        if len(self.routes) > 1:
-            starts += (first + 1 + np.flatnonzero(np.diff(self.kinds[first:last]))).tolist()
-        for start, end in itertools.pairwise([*starts, last]):
-            way = self.routes[self.kinds.item(start)]
-            self._run_alike(way, start, end, pricing, self.scratch.done if done is None else done)
-        self.finished.append(last - first)
+    def share_batch(self, workers: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
+        parts = chunks(self.count, workers, shown)
+        tasks = [functools.partial(self.clear, *part, start, step, self.outputs) for part in parts]
+        with progress_bar(shown, f"Clearing with {self.name}", self.count) as update:
+            run_tasks(tasks, 0 if here else workers, self.stop, lambda: update(sum(self.finished)))
+        return (*self.outputs, None, None)[:5]
 
-    def _run_alike(self, way: Route, first: int, last: int, pricing: Pricing, done: Ints) -> None:
-        """Clear a run of markets that all take one route."""
-        inputs = (self.markets,) if way.clearing is None else (self.markets, self.extras)
-        scratch, index = self.scratch, first
+    def share_market(self, shares: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
+        """Each thread finds the allocation for itself, and prices every so many buyers."""
+        plain = self.optional is None
+        parts = [self.outputs, *(_new_outputs(self.subject, 1, plain) for _ in range(1, shares))]
+        tasks = [
+            functools.partial(self.clear, 0, 1, start + share, step * shares, outputs)
+            for share, outputs in enumerate(parts)
+        ]
+        with progress_bar(shown, f"Clearing with {self.name}", len(self.subject.bid)) as update:
+            run_tasks(tasks, 0 if here else shares, self.stop, lambda: update(self._priced()))
+        blocks, payment, metrics, *_ = self.outputs
+        for share in range(1, shares):
+            if not np.array_equal(parts[share][0], blocks):  # A rule that draws random numbers.
+                return self.share_market(1, start, step, here, False)
+            payment[share::shares] = parts[share][1][share::shares]
+        if shares > 1:
+            metrics[1] = payment.cumsum()[-1]  # Revenue, added in the kernel's order.
+        return (*self.outputs, None, None)[:5]
+
+    def _priced(self) -> int:
+        return min(int(sum(each[PRICED] for each in self.progress)), len(self.subject.bid))
+
+    def clear(self, first: int, last: int, start: int, step: int, outputs: Any) -> Any:
+        own, index = self.workspace, first
         while True:
-            task = (index, last, *pricing)
-            status, index = way.kernel(*inputs, task, self.outputs, self.stop, done, scratch.memory)
+            inputs = self.markets, self.optional, (index, last, self.payment, start, step)
+            try:
+                status = clear_markets(
+                    *inputs, self.table, outputs, self.stop, own.progress, own.memory
+                )
+            except Exception as error:
+                if self.rule is None:
+                    raise
+                raise self.rule.raised(error, own.progress, self.numbered) from error
             if status == OK or self.stop[0]:
-                return
-            if status == TOO_LARGE:
-                raise self._refusal(way, index)
-            scratch.memory = np.empty(scratch.memory[0], np.int64)
+                self.finished.append(last - first)
+                return outputs
+            index = int(own.progress[MARKET])
+            if status != WORKSPACE_TOO_SMALL:
+                raise self._error(status, index, own.progress)
+            own.memory = np.empty(own.memory[0], np.int64)
 
-    def _refusal(self, way: Route, index: int) -> LimitError:
-        subject = f"market {index}" if self.in_batch else "this market"
-        return LimitError(
-            f"{subject} is too large for {self.mechanism}: {way.mechanism.LIMIT}. "
-            "Use greedy, which is truthful and has no such limit",
-            market=index if self.in_batch else None,
-        )
+    def _error(self, status: int, index: int, progress: Floats) -> Exception:
+        if status == TOO_LARGE or self.rule is None:
+            subject = f"market {index}" if self.numbered else "this market"
+            limit = self.routes[self.given.item(index)].limit
+            return LimitError(
+                f"{subject} is too large for {self.name}: {limit}. "
+                "Use greedy, which is truthful and has no such limit",
+                market=index if self.numbered else None,
+            )
+        if status == INFEASIBLE:
+            return self.rule.infeasible(progress, self.numbered)
+        return self.rule.bad_payment(self.payment == OWN, progress, self.numbered)
+
+
+def chunks(count: int, workers: int, progress: bool) -> Iterator[tuple[int, int]]:
+    """Cut off a fixed share of what is left: few calls, yet threads that end together."""
+    first, parts = 0, 32 * workers if progress else 1 + 8 * (workers - 1)
+    while first < count:
+        last = first + min(max((count - first) // parts, 1), _MOST_PER_CHUNK)
+        yield first, last
+        first = last

@@ -42,9 +42,12 @@ def run_tasks(
     """Run tasks on threads and return their results in order, calling `tick` ten times a second.
 
     On Ctrl-C or a task's error, set `stop[0]`, wait for the running tasks to give up, and raise.
-    Ctrl-C does not wait for a task that is in the compiler, which ends by itself.
+    Ctrl-C does not wait for a task that is in the compiler, which ends by itself. With 0 threads,
+    the tasks run on the caller's, and `tick` is called after each.
     """
     todo = list(tasks)
+    if not threads:
+        return [(task(), tick and tick())[0] for task in todo]
     waiting, lock = enumerate(todo), threading.Lock()
     results: dict[int, T] = {}
     errors: dict[int, BaseException] = {}

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.base import limits
+from ..kernels.base.limits import MAX_LINKS
 from . import foreign
 from .errors import InputError, VerificationError
-from .fields import FIELDS, MAX_LINKS, TIMES
+from .fields import FIELDS, TIMES
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.base.limits import MAX_BANDWIDTH, MAX_CHANNELS, MAX_MONEY, MIN_BANDWIDTH
-
-MAX_LINKS = 100_000_000  # Buyers x sellers, in a market with a matrix of demands or bids.
-MAX_ROUND = 10**15  # Whole numbers up to here, and sums of two, are exact in float64.
+from ..kernels.base.limits import MAX_BANDWIDTH, MAX_CHANNELS, MAX_MONEY, MAX_ROUND, MIN_BANDWIDTH
 
 # What a field has one value for. A link is a buyer and a seller. Rows may be any number.
 BUYER, SELLER, MARKET, LINK, ROW = "buyer", "seller", "market", "link", "row"

@@ -6,11 +6,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from ..engine.running import buffers_of
 from ..engine.threads import run_tasks, thread_count
 from ..kernels.base.reserve import meets_reserve
 from ..model import optional
 from ..model.batch import Batch
+from ..model.buffers import kernel_buffers
 from ..model.checks import Floats, Ints
 from ..model.market import Market, asks_as_mask, asks_differ
 from .kernels.admission import admit, bound_by_pool
@@ -84,7 +84,7 @@ def _bound_market(market: Market) -> float:
     market = plain(market)
     if market.ask is not None:
         return min(_pooled_by_asks(market, market.ask), _bound_market(market.replace(ask=None)))
-    buffers = buffers_of(market)
+    buffers = kernel_buffers(market)
     bounds = np.empty(1)
     _bound_chunk(buffers, np.zeros(1, np.int64), np.argsort(market.width, kind="stable"), bounds)
     return bounds.item()
@@ -92,7 +92,7 @@ def _bound_market(market: Market) -> float:
 
 def _bound_batch(batch: Batch, workers: int) -> Floats:
     """Bound the plain markets in chunks, and those with asks or conflicts one at a time."""
-    buffers = buffers_of(batch)
+    buffers = kernel_buffers(batch)
     buyers, sellers, _ = np.diff(batch._offsets)
     owner = np.repeat(np.arange(len(batch)), sellers)
     by_width = np.lexsort((batch.width, owner)) - batch._offsets[1, owner]

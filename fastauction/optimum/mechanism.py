@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..engine import running
-from ..engine.routes import KNAPSACK_START
+from ..engine.payments import payments
 from ..engine.threads import progress_bar, run_tasks
 from ..model.batch import Batch
 from ..model.checks import Ints, frozen
 from ..model.errors import LimitError, UnprovenWarning
-from ..model.market import Market, asks_differ, price_floor
-from ..model.outcome import UNASSIGNED, BatchOutcome, Outcome
+from ..model.market import Market, asks_differ
+from ..model.outcome import BatchOutcome, Outcome
 from ..model.results import GUARANTEES, METRICS, PER_BUYER
 from . import clock, solver
 from .bound import allows_reuse, plain
@@ -79,7 +79,7 @@ def _clear_all(
 def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
     """Yield the allocations that `exact` promises to match. No deadline cuts them short."""
     refused = True
-    for mechanism in (KNAPSACK_START if market.ask is None else "knapsack", "hybrid"):
+    for mechanism in ("knapsack", "hybrid"):
         with contextlib.suppress(LimitError):
             seller, refused = running.allocate(market, mechanism, stop), False
             if stop[0]:
@@ -100,11 +100,7 @@ def _solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
     else:
         starts = _starts(market, stop)
         solution = solver.solve(plain(market), starts, prices=prices, deadline=deadline, stop=stop)
-    payment = None
-    if rule != "none":
-        price = market.bid if solution.price is None else solution.price
-        price = np.minimum(np.maximum(price, price_floor(market, solution.seller)), market.bid)
-        payment = np.where(solution.seller == UNASSIGNED, 0.0, price)
+    payment = None if rule == "none" else payments(market, rule, solution.seller, solution.price)
     outcome = Outcome.from_assignment(
         market, solution.seller, payment, first_channel=solution.first_channel, mechanism="exact"
     )

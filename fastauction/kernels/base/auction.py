@@ -1,6 +1,6 @@
 """What every mechanism works on: a view of one market, an allocation, and scratch space.
 
-A mechanism is a module with three kernels, which `driver` calls in this order:
+A mechanism is a module with three kernels, which `driver.runs` calls in this order:
 
 take_scratch(market, arena) -> state
     Take scratch space from the arena. It may not be there yet: see `has_room`. A mechanism that
@@ -19,6 +19,11 @@ price(market, state, winner, step, critical) -> float
     After the first run, return a winner's critical bid, or else its Vickrey price; or return NaN,
     to leave that to `run`. The winners among `winner + step`, `winner + 2 * step`, ... are asked
     for next, so it may price them too and keep the results in `state`.
+
+If its scratch space grows faster than the market does, it also has a plain function:
+
+large_scratch(buyers, sellers, channels) -> int
+    Bound those words, for any market whose sellers have up to so many channels each.
 """
 
 from typing import NamedTuple
@@ -40,20 +45,20 @@ _HEADER = 2  # arena[0] counts the words taken, and arena[1] is the arena's size
 class MarketView(NamedTuple):
     buyers: int
     sellers: int
-    demand: Span
-    bid: Span
-    channels: Span
-    width: Span
+    demand: Span[float]
+    bid: Span[float]
+    channels: Span[int]
+    width: Span[float]
     masked: bool
-    eligible: Span  # Row by row, if masked.
+    eligible: Span[bool]  # Row by row, if masked.
     reserve: float
     stop: Span[int]  # Long loops give up once this is set; their result is then discarded.
 
 
 class Allocation(NamedTuple):
-    seller: Span  # Per buyer, or NOBODY.
-    held: Span  # Per winner: its channels.
-    free: Span  # Per seller: its unsold channels.
+    seller: Span[int]  # Per buyer, or NOBODY.
+    held: Span[int]  # Per winner: its channels.
+    free: Span[int]  # Per seller: its unsold channels.
 
 
 @inline

@@ -18,14 +18,14 @@ _HUGE = 1e38  # Finite in float32.
 
 
 class Sorter(NamedTuple):
-    key: Span  # Filled by the caller.
-    spare: Span
-    rounded: Span
-    greater: Span
+    key: Span[float]  # Filled by the caller.
+    spare: Span[int]
+    rounded: Span[float]
+    greater: Span[int]
 
 
 class Ranking(NamedTuple):
-    order: Span  # The buyers who take part, best first, and then the others.
+    order: Span[int]  # The buyers who take part, best first, and then the others.
     size: int  # How many take part.
 
 
@@ -58,7 +58,7 @@ def rank_buyers(market: MarketView, sorter: Sorter, ranking: Ranking, per_mhz: b
 
 
 @kernel
-def sort(sorter: Sorter, count: int, order: Span, stop: Span[int]) -> None:
+def sort(sorter: Sorter, count: int, order: Span[int], stop: Span[int]) -> None:
     """Write the indices below `count` to `order`: greatest key first, then lowest index."""
     for start in range(0, count, _RUN):
         _sort_run(sorter, start, min(_RUN, count - start), order)
@@ -70,7 +70,7 @@ def sort(sorter: Sorter, count: int, order: Span, stop: Span[int]) -> None:
 
 
 @kernel
-def _sort_run(sorter: Sorter, start: int, count: int, order: Span) -> None:
+def _sort_run(sorter: Sorter, start: int, count: int, order: Span[int]) -> None:
     key, rounded, placed = sorter.key, sorter.rounded, sorter.spare
     for index in range(count):
         rounded[index] = min(max(key[start + index], -_HUGE), _HUGE)
@@ -91,7 +91,7 @@ def _sort_run(sorter: Sorter, start: int, count: int, order: Span) -> None:
 
 
 @kernel
-def _merge(sorter: Sorter, order: Span, start: int, length: int, end: int) -> None:
+def _merge(sorter: Sorter, order: Span[int], start: int, length: int, end: int) -> None:
     key, first = sorter.key, sorter.spare
     for index in range(length):
         first[index] = order[start + index]

@@ -14,6 +14,8 @@ BAD_RESERVE = 9
 # For the optional fields.
 BAD_ASK = 20
 BAD_CONFLICT = 21
+BAD_OCCUPIED = 22
+BAD_TIME = 23
 
 # For a user's rule.
 INFEASIBLE = 30

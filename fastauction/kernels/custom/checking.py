@@ -3,111 +3,112 @@
 This only says whether an allocation is feasible. `model.verify` then says what is wrong with it.
 """
 
-from ..base.auction import NOBODY, MarketView, need_of
-from ..base.optional import Conflicts, OptionalFields
-from ..base.reserve import meets_reserve
+from ..base.auction import NOBODY, MarketView
+from ..base.optional import Conflicts, OptionalFields, meets_floor, need_on
 from ..base.sorting import sort
 from ..lang.compiler import inline, kernel
 from ..reuse.graph import entries_on
-from .desk import Desk
+from .scratch import Scratch
 
 _PLACES = 2.0**30  # More than any seller's channels.
 
 
 @kernel
-def is_feasible(market: MarketView, extras: OptionalFields, desk: Desk) -> bool:
-    """Check a run. If it passes, `desk.held` and `desk.first_channel` hold the winners' blocks."""
+def is_feasible(market: MarketView, fields: OptionalFields, scratch: Scratch) -> bool:
+    """Check a run, given its bids. If it passes, `held` and `first_channel` hold the blocks."""
     for seller in range(market.sellers):
-        desk.sold[seller] = 0
+        scratch.sold[seller] = 0
     placed, oversold = False, False
     for buyer in range(market.buyers):
-        seller = desk.seller[buyer]
+        seller = scratch.seller[buyer]
         if seller == NOBODY:
             continue
         if not 0 <= seller < market.sellers:
             return False
-        need, least = need_of(market, buyer, seller), max(market.reserve, desk.ask[seller])
-        if need > market.channels[seller]:
+        need = need_on(market, fields, buyer, seller)
+        if need > market.channels[seller] or not meets_floor(market, fields, buyer, seller):
             return False
-        if not meets_reserve(desk.bid[buyer], market.demand[buyer], least):
-            return False
-        desk.held[buyer], desk.order[buyer] = need, desk.sold[seller]
-        desk.sold[seller] += need
-        placed |= desk.first_channel[buyer] != NOBODY
-        oversold |= desk.sold[seller] > market.channels[seller]
+        scratch.held[buyer], scratch.order[buyer] = need, scratch.sold[seller]
+        scratch.sold[seller] += need
+        placed |= scratch.first_channel[buyer] != NOBODY
+        oversold |= scratch.sold[seller] > market.channels[seller]
 
-    conflicts = extras.conflicts
+    conflicts = fields.conflicts
     if placed and conflicts.given:
-        return _lie_inside(market, desk) and _keep_apart(conflicts, desk)
+        return _lie_inside(market, scratch) and _keep_apart(conflicts, scratch)
     if placed:
-        return _lie_inside(market, desk) and _are_disjoint(market, desk)
+        return _lie_inside(market, scratch) and _are_disjoint(market, scratch)
     if oversold:
-        return conflicts.given and _place_by_first_fit(market, desk)
+        return conflicts.given and _place_by_first_fit(market, scratch)
     for buyer in range(market.buyers):  # Side by side, in buyer order.
-        desk.first_channel[buyer] = desk.order[buyer]
+        scratch.first_channel[buyer] = scratch.order[buyer]
     return True
 
 
 @inline
-def _lie_inside(market: MarketView, desk: Desk) -> bool:
+def _lie_inside(market: MarketView, scratch: Scratch) -> bool:
     for buyer in range(market.buyers):
-        seller, first = desk.seller[buyer], desk.first_channel[buyer]
-        if seller != NOBODY and not 0 <= first <= market.channels[seller] - desk.held[buyer]:
+        seller, first = scratch.seller[buyer], scratch.first_channel[buyer]
+        if seller != NOBODY and not 0 <= first <= market.channels[seller] - scratch.held[buyer]:
             return False
     return True
 
 
 @inline
-def _overlap(desk: Desk, one: int, other: int) -> bool:
-    first = desk.first_channel
+def _overlap(scratch: Scratch, one: int, other: int) -> bool:
+    first = scratch.first_channel
     return (
-        desk.seller[one] == desk.seller[other] != NOBODY
-        and first[one] < first[other] + desk.held[other]
-        and first[other] < first[one] + desk.held[one]
+        scratch.seller[one] == scratch.seller[other] != NOBODY
+        and first[one] < first[other] + scratch.held[other]
+        and first[other] < first[one] + scratch.held[one]
     )
 
 
 @inline
-def _keep_apart(conflicts: Conflicts, desk: Desk) -> bool:
+def _keep_apart(conflicts: Conflicts, scratch: Scratch) -> bool:
     rows = conflicts.rows
     for row in range(0, conflicts.count * conflicts.stride, conflicts.stride):
         one, other = rows[row], rows[row + 1]
-        holds = not conflicts.per_seller or rows[row + 2] == desk.seller[one]
-        if holds and one != other and _overlap(desk, one, other):
+        holds = not conflicts.per_seller or rows[row + 2] == scratch.seller[one]
+        if holds and one != other and _overlap(scratch, one, other):
             return False
     return True
 
 
 @inline
-def _are_disjoint(market: MarketView, desk: Desk) -> bool:
+def _are_disjoint(market: MarketView, scratch: Scratch) -> bool:
     for buyer in range(market.buyers):
-        seller = desk.seller[buyer]
-        place = seller * _PLACES + desk.first_channel[buyer]
-        desk.sorter.key[buyer] = -1.0 if seller == NOBODY else place
-    sort(desk.sorter, market.buyers, desk.order, market.stop)
+        seller = scratch.seller[buyer]
+        place = seller * _PLACES + scratch.first_channel[buyer]
+        scratch.sorter.key[buyer] = -1.0 if seller == NOBODY else place
+    sort(scratch.sorter, market.buyers, scratch.order, market.stop)
     for rank in range(1, market.buyers):
-        if _overlap(desk, desk.order[rank - 1], desk.order[rank]):
+        if _overlap(scratch, scratch.order[rank - 1], scratch.order[rank]):
             return False
     return True
 
 
 @inline
-def _place_by_first_fit(market: MarketView, desk: Desk) -> bool:
+def _place_by_first_fit(market: MarketView, scratch: Scratch) -> bool:
     """Give each winner, in buyer order, the lowest block that its neighbours leave free."""
+    key, first_channel = scratch.sorter.key, scratch.first_channel
     for buyer in range(market.buyers):
-        seller = desk.seller[buyer]
+        seller, count = scratch.seller[buyer], 0
         if seller == NOBODY:
             continue
-        first, last = entries_on(desk.graph, buyer, seller)
-        desk.first_channel[buyer], entry = 0, first
-        while entry < last and desk.graph.neighbour[entry] < buyer:
-            other = desk.graph.neighbour[entry]
-            entry += 1
-            if _overlap(desk, buyer, other):
-                desk.first_channel[buyer] = desk.first_channel[other] + desk.held[other]
-                entry = first
-        if desk.first_channel[buyer] + desk.held[buyer] > market.channels[seller]:
+        for entry in range(*entries_on(scratch.graph, buyer, seller)):
+            other = scratch.graph.neighbour[entry]
+            if other < buyer and scratch.seller[other] == seller:
+                key[count], scratch.rivals[count] = -first_channel[other], other
+                count += 1
+        sort(scratch.sorter, count, scratch.order, market.stop)
+        first_channel[buyer] = 0
+        for rank in range(count):
+            other = scratch.rivals[scratch.order[rank]]
+            if _overlap(scratch, buyer, other):
+                first_channel[buyer] = first_channel[other] + scratch.held[other]
+        if first_channel[buyer] + scratch.held[buyer] > market.channels[seller]:
             for winner in range(buyer + 1):  # Leave them as the rule wrote them.
-                desk.first_channel[winner] = NOBODY
+                first_channel[winner] = NOBODY
             return False
     return True

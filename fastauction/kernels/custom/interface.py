@@ -1,8 +1,13 @@
-"""The two arguments of a rule, and the functions that it may call. All work in Python too."""
+"""The two arguments of a rule, and the functions that it may call. All work in Python too.
 
-from typing import Any, NamedTuple
+The annotations state the types once: the kernel, compiled rules and Python rules all follow them.
+"""
+
+import math
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numba import types
 from numba.extending import register_jitable
 
 from ..base.auction import NEVER
@@ -11,18 +16,26 @@ from ..base.reserve import meets_reserve
 from ..base.searching import first_at_least
 from ..lang.compiler import shared
 
-Array = Any  # For annotations.
+Floats: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C", readonly=True)]
+Ints: TypeAlias = Annotated[Any, types.Array(types.int64, 1, "C", readonly=True)]
+Buyers: TypeAlias = Annotated[Any, types.Array(types.int32, 1, "C", readonly=True)]
+Mask: TypeAlias = Annotated[Any, types.Array(types.boolean, 2, "A", readonly=True)]
+WriteableFloats: TypeAlias = Annotated[Any, types.float64[::1]]
+WriteableInts: TypeAlias = Annotated[Any, types.int64[::1]]
 
 
 class Internal(NamedTuple):
-    """What `need` and `neighbours` read."""
+    """What the functions below read."""
 
-    wanted: Array
-    restricted: bool  # Whether there is a mask or there are asks.
-    per_seller: bool
-    entries: Array  # These three are the arrays of a `reuse.graph.Graph`.
-    neighbour: Array
-    seller: Array
+    wanted: Floats  # Per buyer: its demand, or infinity if it takes no part in this run.
+    restricted: bool  # Whether there is a mask, or there are asks or links.
+    level: Floats  # Per seller: the least price per MHz.
+    link_demand: Floats  # Row by row, or empty.
+    link_bid: Floats
+    per_seller: bool  # These four are a `reuse.graph.Graph`.
+    offset: Buyers
+    neighbour: Buyers
+    seller: Buyers
 
 
 class RuleMarket(NamedTuple):
@@ -30,24 +43,40 @@ class RuleMarket(NamedTuple):
 
     buyers: int
     sellers: int
-    demand: Array
-    bid: Array
-    channels: Array
-    width: Array
-    eligible: Array  # Shape (buyers, sellers); all true if the market has no mask.
+    demand: Floats  # On links, each buyer's least.
+    bid: Floats  # On links, each buyer's highest.
+    channels: Ints
+    width: Floats
+    eligible: Mask  # Shape (buyers, sellers); all true if the market has no mask.
     reserve: float
-    ask: Array  # Zeros if the market has no asks.
-    start: Array  # NaN if the market has no starts.
+    ask: Floats  # Zeros if the market has no asks.
+    start: Floats  # NaN if the market has no starts.
     has_conflicts: bool
+    owner: Ints  # Per seller: itself, or the real seller of which it is a free run.
     internal: Internal
 
 
 class RuleOutput(NamedTuple):
-    """What a rule writes, per buyer. These arrive full of -1, -1 and 0."""
+    """What a rule writes. These arrive full of -1, -1, 0 and 0, and only the last is per seller."""
 
-    seller: Array
-    first_channel: Array
-    payment: Array
+    seller: WriteableInts
+    first_channel: WriteableInts
+    payment: WriteableFloats
+    seller_revenue: WriteableFloats
+
+
+@shared
+def demand(market: RuleMarket, buyer: int, seller: int) -> float:
+    """Return the MHz that a buyer needs on a seller. For use inside a rule."""
+    links = market.internal.link_demand
+    return links[buyer * market.sellers + seller] if len(links) else market.demand[buyer]
+
+
+@shared
+def bid(market: RuleMarket, buyer: int, seller: int) -> float:
+    """Return what a buyer bids for a seller, in this run. For use inside a rule."""
+    links, highest = market.internal.link_bid, market.bid[buyer]
+    return min(links[buyer * market.sellers + seller], highest) if len(links) else highest
 
 
 @shared
@@ -57,17 +86,21 @@ def need(market: RuleMarket, buyer: int, seller: int) -> int:
     The result is more than any seller has if the buyer may not use this seller: because of the
     mask, the reserve or the ask, or because it bids 0, as it does when a payment run leaves it out.
     """
-    if market.internal.restricted and not (
-        market.eligible[buyer, seller]
-        and meets_reserve(market.bid[buyer], market.demand[buyer], market.ask[seller])
-    ):
-        return NEVER
-    channels = channels_needed(market.internal.wanted[buyer], market.width[seller])
+    wanted = market.internal.wanted[buyer]
+    if market.internal.restricted:
+        wanted = demand(market, buyer, seller)
+        if not (
+            market.eligible[buyer, seller]
+            and wanted < math.inf
+            and meets_reserve(bid(market, buyer, seller), wanted, market.internal.level[seller])
+        ):
+            return NEVER
+    channels = channels_needed(wanted, market.width[seller])
     return int(channels) if channels < NEVER else NEVER
 
 
 @register_jitable
-def neighbours(market: RuleMarket, buyer: int, seller: int) -> Array:
+def neighbours(market: RuleMarket, buyer: int, seller: int) -> Buyers:
     """Return the buyers who conflict with a buyer on a seller, in order. For use inside a rule.
 
     In a market without `conflicts`, that is every other buyer.
@@ -78,7 +111,7 @@ def neighbours(market: RuleMarket, buyer: int, seller: int) -> Array:
         for place in range(len(others)):
             others[place] = place + (place >= buyer)
         return others
-    first, last = internal.entries[buyer], internal.entries[buyer + 1]
+    first, last = internal.offset[buyer], internal.offset[buyer + 1]
     if internal.per_seller:
         first = first_at_least(internal.seller, first, last, seller)
         last = first_at_least(internal.seller, first, last, seller + 1)

@@ -26,17 +26,17 @@ _SLACK = 1e-5  # Of a step: more than the rounding of a bid at which two buyers 
 _LIKE_DEMAND = 0.05  # A winner whose demand differs by this share counts half.
 _MEMORY = 256  # How many earlier winners are consulted.
 
-# The places in `Search.state`.
+# The places in `BidSearch.state`.
 _LOSES, _WINS, _TRIED, _FAVOURITE, _PRICED = range(5)
 
 
-class Search(NamedTuple):
-    state: Span
-    scores: Span  # Per order: every buyer's score, from the lowest up.
-    weight: Span  # Per rank: how likely it is to set the price. Rank `buyers` is the floor.
-    demand: Span  # Per winner priced so far.
-    ranks: Span  # Per order, and per winner priced so far: the rank that set its price, or -1.
-    hits: Span  # Per order: how many prices it has explained.
+class BidSearch(NamedTuple):
+    state: Span[int]
+    scores: Span[float]  # Per order: every buyer's score, from the lowest up.
+    weight: Span[float]  # Per rank: how likely it is to set the price. Rank `buyers` is the floor.
+    demand: Span[float]  # Per winner priced so far.
+    ranks: Span[int]  # Per order, and per winner priced so far: the rank that set its price, or -1.
+    hits: Span[int]  # Per order: how many prices it has explained.
 
 
 class Winner(NamedTuple):
@@ -46,8 +46,8 @@ class Winner(NamedTuple):
 
 
 @kernel
-def take_search(market: MarketView, arena: Span[int]) -> Search:
-    return Search(
+def take_search(market: MarketView, arena: Span[int]) -> BidSearch:
+    return BidSearch(
         take(arena, 5, np.int64),
         take(arena, _ORDERS * market.buyers, np.float64),
         take(arena, market.buyers + 1, np.float64),
@@ -58,7 +58,9 @@ def take_search(market: MarketView, arena: Span[int]) -> Search:
 
 
 @kernel
-def prepare_search(market: MarketView, sorter: Sorter, by_score: Span, search: Search) -> None:
+def prepare_search(
+    market: MarketView, sorter: Sorter, by_score: Span[int], search: BidSearch
+) -> None:
     """Do the work that all winners share. Overwrites `by_score`."""
     for order in range(_ORDERS):
         for buyer in range(market.buyers):
@@ -71,24 +73,24 @@ def prepare_search(market: MarketView, sorter: Sorter, by_score: Span, search: S
 
 
 @inline
-def open_search(search: Search, winner: Winner) -> None:
+def open_search(search: BidSearch, winner: Winner) -> None:
     search.state[_LOSES] = max(_below(winner, winner.floor), 0)
     search.state[_WINS] = STEPS
 
 
 @inline
-def record(search: Search, won: bool) -> None:
+def record(search: BidSearch, won: bool) -> None:
     """Note what came of the bid that `next_bid` returned."""
     search.state[_WINS if won else _LOSES] = search.state[_TRIED]
 
 
 @inline
-def is_closed(search: Search) -> bool:
+def is_closed(search: BidSearch) -> bool:
     return search.state[_WINS] - search.state[_LOSES] <= 1
 
 
 @kernel
-def next_bid(market: MarketView, search: Search, winner: Winner) -> float:
+def next_bid(market: MarketView, search: BidSearch, winner: Winner) -> float:
     point = -1
     for turn in range(_ORDERS):
         point = _likely_point(market, search, winner, (search.state[_FAVOURITE] + turn) % _ORDERS)
@@ -101,7 +103,7 @@ def next_bid(market: MarketView, search: Search, winner: Winner) -> float:
 
 
 @kernel
-def close_search(market: MarketView, search: Search, winner: Winner) -> float:
+def close_search(market: MarketView, search: BidSearch, winner: Winner) -> float:
     """Return the critical bid: a tie with a rival if the last step holds one, or else its top."""
     state, slot = search.state, search.state[_PRICED] % _MEMORY
     price = winner.bid * (state[_WINS] / STEPS)
@@ -123,7 +125,7 @@ def close_search(market: MarketView, search: Search, winner: Winner) -> float:
 
 
 @kernel
-def _likely_point(market: MarketView, search: Search, winner: Winner, order: int) -> int:
+def _likely_point(market: MarketView, search: BidSearch, winner: Winner, order: int) -> int:
     """Return an untried point beside the tie that halves the weight in play, or -1."""
     loses, wins, weight = search.state[_LOSES], search.state[_WINS], search.weight
     first, end = _ranks_in_play(market, search, winner, order)
@@ -149,7 +151,7 @@ def _likely_point(market: MarketView, search: Search, winner: Winner, order: int
 
 @inline
 def _weigh(
-    market: MarketView, search: Search, winner: Winner, order: int, first: int, end: int
+    market: MarketView, search: BidSearch, winner: Winner, order: int, first: int, end: int
 ) -> None:
     for rank in range(first, end):
         search.weight[rank] = 1 / market.buyers
@@ -163,7 +165,7 @@ def _weigh(
 
 @kernel
 def _ranks_in_play(
-    market: MarketView, search: Search, winner: Winner, order: int
+    market: MarketView, search: BidSearch, winner: Winner, order: int
 ) -> tuple[int, int]:
     """Return the range of ranks whose ties lie between the losing point and the winning one."""
     scores = part(search.scores, order * market.buyers, market.buyers)
@@ -174,7 +176,7 @@ def _ranks_in_play(
 
 
 @inline
-def _tie(market: MarketView, search: Search, winner: Winner, order: int, rank: int) -> float:
+def _tie(market: MarketView, search: BidSearch, winner: Winner, order: int, rank: int) -> float:
     """Return the bid that gives the winner the score at a rank."""
     return search.scores[order * market.buyers + rank] * _size(order, winner.demand)
 

@@ -1,24 +1,21 @@
 """One market's view of a batch's flat buffers. Every loop over a chunk of markets uses these.
 
-markets: (demand, bid, channels, width, eligible, reserve, offsets), as a Batch holds them.
-extras:  (ask, start, conflicts, conflict_offsets, given), likewise.
-outputs: (rows of seller, channels and first_channel; payment; a row per metric).
+markets:  (demand, bid, channels, width, eligible, reserve, offsets), as a Batch holds them.
+optional: the arrays of `OptionalFields`, then the offsets of the last three, then `given`.
 """
 
 from typing import Any
 
 from ..base.auction import MarketView
-from ..base.optional import Conflicts, OptionalFields
+from ..base.optional import CONFLICTS, Conflicts, OptionalFields
 from ..lang.compiler import inline
 from ..lang.span import Span, part, span_of
-from .payments import Result, measure
 
 
 @inline
 def extent(markets: Any, row: int, index: int) -> tuple[int, int]:
     """Return where a market's buyers (row 0), sellers (1) or mask (2) start, and how many."""
-    starts, place = span_of(markets[6]), row * (len(markets[5]) + 1) + index
-    return starts[place], starts[place + 1] - starts[place]
+    return _between(markets[6], row, index)
 
 
 @inline
@@ -42,39 +39,35 @@ def market_at(markets: Any, index: int, stop: Span[int]) -> MarketView:
 
 
 @inline
-def extras_at(markets: Any, extras: Any, index: int) -> OptionalFields:
-    ask, start, conflicts, offsets, given = extras
-    seller, sellers = extent(markets, 1, index)
-    flags, total, stride = span_of(given), len(markets[5]), conflicts.shape[1]
-    has_ask, has_start = flags[index], flags[total + index]
-    first = span_of(offsets)[index]
-    count = span_of(offsets)[index + 1] - first
-    rows = part(span_of(conflicts), first * stride, count * stride)
+def fields_at(markets: Any, optional: Any, index: int) -> OptionalFields:
+    ask, start, owner, arrival, duration, deadline, link_demand, link_bid = optional[:-3]
+    conflicts, offsets, given = optional[-3:]
+    buyers, sellers = extent(markets, 0, index), extent(markets, 1, index)
+    (first, count), stride = _between(offsets, 2, index), conflicts.shape[1]
+    rows, bits = part(span_of(conflicts), first * stride, count * stride), span_of(given)[index]
     per_seller = stride == 3 and count > 0 and rows[2] >= 0
     return OptionalFields(
-        has_ask,
-        has_start,
-        part(span_of(ask), seller * has_ask, sellers * has_ask),
-        part(span_of(start), seller * has_start, sellers * has_start),
-        Conflicts(flags[2 * total + index], per_seller, count, stride, rows),
+        bits,
+        _share(ask, sellers),
+        _share(start, sellers),
+        _share(owner, sellers),
+        _share(arrival, buyers),
+        _share(duration, buyers),
+        _share(deadline, buyers),
+        _share(link_demand, _between(offsets, 0, index)),
+        _share(link_bid, _between(offsets, 1, index)),
+        Conflicts(bits & CONFLICTS != 0, per_seller, count, stride, rows),
     )
 
 
 @inline
-def result_at(markets: Any, outputs: Any, index: int) -> Result:
-    buyer, buyers = extent(markets, 0, index)
-    blocks, total = span_of(outputs[0]), len(markets[0])
-    return Result(
-        part(blocks, buyer, buyers),
-        part(blocks, total + buyer, buyers),
-        part(blocks, 2 * total + buyer, buyers),
-        part(span_of(outputs[1]), buyer, buyers),
-    )
+def _between(offsets: Any, row: int, index: int) -> tuple[int, int]:
+    starts, place = span_of(offsets), row * offsets.shape[1] + index
+    return starts[place], starts[place + 1] - starts[place]
 
 
 @inline
-def record_metrics(market: MarketView, result: Result, rule: int, metrics: Any, index: int) -> None:
-    out, count = span_of(metrics), metrics.shape[1]
-    out[index], out[count + index], out[2 * count + index], out[3 * count + index] = measure(
-        market, result, rule
-    )
+def _share(array: Any, extent: tuple[int, int]) -> Span[Any]:
+    """Return one market's part of an array, which is empty if no market has the field."""
+    present = len(array) > 0
+    return part(span_of(array), extent[0] * present, extent[1] * present)

@@ -6,149 +6,104 @@ critical bid there. It lost the cheaper levels with the bid that it made, so the
 its own level, and ends at the first one whose ask is no lower than the price so far.
 """
 
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, MarketView, can_use
+from ..base.auction import NOBODY, MarketView, can_use, has_room
 from ..base.limits import MAX_BUYERS
-from ..base.optional import OptionalFields, level_of
+from ..base.optional import OptionalFields, level_of, no_fields
 from ..base.sorting import Sorter, sort, take_sorter
 from ..base.status import OK
 from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set, part, take
-from .batch import Pricing
-from .nested import Frame, ask_for_spare, clear_nested, has_spare, take_frame
-from .payments import (
-    CRITICAL,
-    NONE,
-    VICKREY,
-    Result,
-    blocked_bids,
-    lay_out_blocks,
-    within_bounds,
-)
+from .calls import Request, Result, clear_nested, count_priced, inner, lack_of_room, take_result
+from .payments import CRITICAL, NONE, VICKREY, blocked_bids, lay_out_blocks, settle
 
 
 class Levels(NamedTuple):
     """The sellers by ask. A level is a run of places, and goes by the first of them."""
 
-    seller: Span  # Per place.
-    ask: Span
-    end: Span  # Per place: where its level ends.
-    channels: Span
-    width: Span
-    eligible: Span  # Each level's own mask, one after another.
-    bid: Span  # Per buyer: its bid while it waits, and then 0.
+    seller: Span[int]  # Per place.
+    ask: Span[float]
+    end: Span[int]  # Per place: where its level ends.
+    channels: Span[int]
+    width: Span[float]
+    eligible: Span[bool]  # Each level's own mask, one after another.
+    bid: Span[float]  # Per buyer: its bid while it waits, and then 0.
+    level_won: Span[int]  # Per buyer, in the run with everyone.
+    allocation: Span[int]  # Per buyer: its seller in the present run.
+    cleared: Result  # Of the level that was cleared last.
 
 
 @numba_inline
 def clear_market(
-    mechanism: ModuleType,
-    market: MarketView,
-    extras: OptionalFields,
-    pricing: Pricing,
-    result: Result,
-    arena: Span[int],
+    market: MarketView, fields: OptionalFields, request: Request, result: Result, arena: Span[int]
 ) -> int:
-    buyers, rule = market.buyers, pricing.rule
-    levels, sorter, frame = (
-        take_scratch(market, arena),
-        take_sorter(market, arena),
-        take_frame(arena, buyers),
-    )
-    seller, level_won = take(arena, buyers, np.int64), take(arena, buyers, np.int64)
-    price, without = take(arena, buyers, np.float64), take(arena, buyers, np.int64)
-    if not has_spare(arena):
-        return ask_for_spare(arena)
-    _arrange(market, extras, levels, sorter)
-
-    for buyer in range(buyers):
-        levels.bid[buyer], seller[buyer], level_won[buyer] = (
-            market.bid[buyer],
-            NOBODY,
-            market.sellers,
-        )
-    first = Pricing(
-        rule if rule == CRITICAL else NONE, pricing.start, pricing.step, True, frame.done
-    )
-    level = 0
+    levels, sorter = _take_levels(market, arena), take_sorter(market, arena)
+    if not has_room(arena):
+        return lack_of_room(arena)
+    _arrange(market, fields, levels, sorter)
+    rule, start, step, level = request.rule, request.start, request.step, 0
+    for buyer in range(market.buyers):
+        levels.bid[buyer], levels.allocation[buyer] = market.bid[buyer], NOBODY
+        levels.level_won[buyer] = market.sellers
+    first_run = inner(request, rule if rule == CRITICAL else NONE, start, step)
     while level < market.sellers:
-        status = clear_nested(mechanism, _level(market, levels, level), first, frame, arena)
+        status = _clear_level(market, levels, level, first_run, arena)
         if status != OK or is_set(market.stop):
             return status
-        for buyer in range(buyers):
-            if frame.blocks[buyer] != NOBODY:
-                level_won[buyer], price[buyer] = level, frame.payment[buyer]
-        _serve(market, levels, level, frame, seller)
-        level = levels.end[level]
+        for buyer in range(market.buyers):
+            if levels.cleared.seller[buyer] != NOBODY:
+                levels.level_won[buyer] = level
+                result.payment[buyer] = levels.cleared.payment[buyer]
+        level = _serve(market, levels, level)
+    lay_out_blocks(market, None, levels.allocation, sorter.spare, result)
 
-    for buyer in range(pricing.start, buyers, pricing.step):
-        paid, level = np.nan if rule == NONE else 0.0, level_won[buyer]
-        if seller[buyer] != NOBODY and rule != NONE:
-            paid = price[buyer] if rule == CRITICAL else market.bid[buyer]
-            if rule == VICKREY or (
-                rule == CRITICAL and _may_undercut(market, levels, level, buyer, paid)
-            ):
-                _rewind(market, levels, seller, level_won, buyer, without)
-                status, paid = _run_without(
-                    mechanism,
-                    market,
-                    levels,
-                    level,
-                    buyer,
-                    rule == CRITICAL,
-                    paid,
-                    without,
-                    frame,
-                    arena,
-                )
-                if status != OK or is_set(market.stop):
-                    return status
-            if rule == VICKREY:
-                paid = blocked_bids(market, buyer, seller, without)
-            paid = within_bounds(market, buyer, paid, levels.ask[level])
-        result.payment[buyer] = paid
-        pricing.done[0] += 1
-    if pricing.leads:
-        lay_out_blocks(market, seller, sorter.spare, result)
+    for buyer in range(start, market.buyers, step):
+        if rule >= VICKREY and result.seller[buyer] != NOBODY:
+            status = _price(market, levels, request, buyer, result, arena)
+            if status != OK or is_set(market.stop):
+                return status
+        count_priced(request)
+    settle(market, fields, request, result)
     return OK
 
 
 @kernel
-def _run_without(
-    mechanism: ModuleType,
+def _price(
     market: MarketView,
     levels: Levels,
-    own_level: int,
-    absent: int,
-    probing: bool,
-    price: float,
-    seller: Span,
-    frame: Frame,
+    request: Request,
+    winner: int,
+    result: Result,
     arena: Span[int],
-) -> tuple[int, float]:
-    """Clear the levels from `own_level` on without a buyer. `probing` also lowers its price."""
-    level, status = own_level, OK
-    while level < market.sellers and status == OK and not is_set(market.stop):
+) -> int:
+    """Clear the levels again without a winner, from its own on, and write its price."""
+    own_level, probing, price = levels.level_won[winner], request.rule == CRITICAL, result.payment
+    if probing and not _may_undercut(market, levels, own_level, winner, price[winner]):
+        return OK
+    for buyer in range(market.buyers):
+        served = levels.level_won[buyer] < own_level
+        levels.bid[buyer] = 0.0 if served else market.bid[buyer]
+        levels.allocation[buyer] = result.seller[buyer] if served else NOBODY
+    level, present = own_level, False
+    while level < market.sellers:
         # A buyer who loses a level changes nothing in it, so a failed probe is the run without it.
-        present = probing and level != own_level and levels.bid[absent] > 0
-        if not present:
-            levels.bid[absent] = 0.0
-        task = Pricing(CRITICAL if present else NONE, absent, MAX_BUYERS, True, frame.done)
-        status = clear_nested(mechanism, _level(market, levels, level), task, frame, arena)
+        levels.bid[winner] = market.bid[winner] * present
+        probe = inner(request, CRITICAL if present else NONE, winner, MAX_BUYERS)
+        status = _clear_level(market, levels, level, probe, arena)
         if status != OK or is_set(market.stop):
+            return status
+        won = levels.cleared.seller[winner] != NOBODY
+        if won:
+            price[winner] = min(price[winner], levels.cleared.payment[winner])
+        if probing and not _may_undercut(market, levels, level, winner, price[winner]):
             break
-        won = frame.blocks[absent] != NOBODY
-        price = min(price, frame.payment[absent]) if won else price
-        if probing and not _may_undercut(market, levels, level, absent, price):
-            break
-        if not won:
-            _serve(market, levels, level, frame, seller)
-            level = levels.end[level]
-        levels.bid[absent] = 0.0 if won else market.bid[absent]
-    return status, price
+        level, present = level if won else _serve(market, levels, level), probing and not won
+    if not probing:
+        price[winner] = blocked_bids(market, None, winner, result.seller, levels.allocation)
+    return OK
 
 
 @inline
@@ -159,27 +114,21 @@ def _may_undercut(market: MarketView, levels: Levels, level: int, buyer: int, pr
 
 
 @inline
-def _rewind(
-    market: MarketView, levels: Levels, seller: Span, level_won: Span, winner: int, earlier: Span
-) -> None:
-    """Go back to the start of the level that a buyer won. `earlier` gets the allocation then."""
+def _serve(market: MarketView, levels: Levels, level: int) -> int:
+    """Serve the winners of the level that was cleared last, and return the next level."""
     for buyer in range(market.buyers):
-        served = level_won[buyer] < level_won[winner]
-        levels.bid[buyer] = 0.0 if served else market.bid[buyer]
-        earlier[buyer] = seller[buyer] if served else NOBODY
+        place = levels.cleared.seller[buyer]
+        if place != NOBODY:
+            levels.allocation[buyer], levels.bid[buyer] = levels.seller[level + place], 0.0
+    return levels.end[level]
 
 
 @inline
-def _serve(market: MarketView, levels: Levels, level: int, frame: Frame, seller: Span) -> None:
-    for buyer in range(market.buyers):
-        if frame.blocks[buyer] != NOBODY:
-            seller[buyer], levels.bid[buyer] = levels.seller[level + frame.blocks[buyer]], 0.0
-
-
-@inline
-def _level(market: MarketView, levels: Levels, level: int) -> MarketView:
+def _clear_level(
+    market: MarketView, levels: Levels, level: int, request: Request, arena: Span[int]
+) -> int:
     sellers, rows = levels.end[level] - level, market.buyers * market.masked
-    return MarketView(
+    nested = MarketView(
         market.buyers,
         sellers,
         market.demand,
@@ -191,30 +140,34 @@ def _level(market: MarketView, levels: Levels, level: int) -> MarketView:
         levels.ask[level],
         market.stop,
     )
+    return clear_nested(request, nested, no_fields(arena), levels.cleared, arena)
 
 
 @inline
-def take_scratch(market: MarketView, arena: Span[int]) -> Levels:
-    sellers = market.sellers
+def _take_levels(market: MarketView, arena: Span[int]) -> Levels:
+    buyers, sellers = market.buyers, market.sellers
     return Levels(
         take(arena, sellers, np.int64),
         take(arena, sellers, np.float64),
         take(arena, sellers, np.int64),
         take(arena, sellers, np.int64),
         take(arena, sellers, np.float64),
-        take(arena, market.buyers * sellers * market.masked, np.bool_),
-        take(arena, market.buyers, np.float64),
+        take(arena, buyers * sellers * market.masked, np.bool_),
+        take(arena, buyers, np.float64),
+        take(arena, buyers, np.int64),
+        take(arena, buyers, np.int64),
+        take_result(market, arena),
     )
 
 
 @kernel
-def _arrange(market: MarketView, extras: OptionalFields, levels: Levels, sorter: Sorter) -> None:
+def _arrange(market: MarketView, fields: OptionalFields, levels: Levels, sorter: Sorter) -> None:
     for seller in range(market.sellers):
-        sorter.key[seller] = -level_of(market, extras, seller)
+        sorter.key[seller] = -level_of(market, fields, seller)
     sort(sorter, market.sellers, levels.seller, market.stop)
     for place in range(market.sellers - 1, -1, -1):
         seller = levels.seller[place]
-        levels.ask[place] = level_of(market, extras, seller)
+        levels.ask[place] = level_of(market, fields, seller)
         levels.channels[place], levels.width[place] = market.channels[seller], market.width[seller]
         last = place + 1 == market.sellers or levels.ask[place + 1] != levels.ask[place]
         levels.end[place] = place + 1 if last else levels.end[place + 1]

@@ -1,88 +1,81 @@
-"""Payment rules, and the rest of an outcome: channel blocks and metrics."""
+"""The payment step that every mechanism ends with, and the layout of blocks."""
 
-from typing import NamedTuple
+import math
 
-import numpy as np
-
-from ..base.auction import NOBODY, Allocation, MarketView, need_of
-from ..lang.compiler import inline, kernel
+from ..base.auction import NOBODY, MarketView
+from ..base.optional import OptionalFields, bid_on, floor_on, need_on
+from ..lang.compiler import inline, kernel, shared
 from ..lang.span import Span
+from .calls import Request, Result
 
 NONE, BID, VICKREY, CRITICAL, OWN = range(5)  # Only a user's rule has payments of its own.
 RULES = {"none": NONE, "bid": BID, "vickrey": VICKREY, "critical": CRITICAL, "own": OWN}
 
 
-class Result(NamedTuple):
-    """Per buyer."""
-
-    seller: Span
-    channels: Span
-    first_channel: Span
-    payment: Span
-
-
-@inline
-def payment_of(
-    market: MarketView, rule: int, buyer: int, price: float, allocation: Allocation
-) -> float:
-    """Apply a rule, given a winner's critical bid or its Vickrey price."""
+@shared
+def payment_of(rule: int, won: bool, price: float, floor: float, bid: float) -> float:
+    """Return what a buyer pays. `price` is a winner's critical bid or its Vickrey price."""
     if rule == NONE:
-        return np.nan
-    if allocation.seller[buyer] == NOBODY:
+        return math.nan
+    if not won:
         return 0.0
-    price = market.bid[buyer] if rule == BID else price
-    return within_bounds(market, buyer, price, market.reserve)
+    return bid if rule == BID else min(max(price, floor), bid)
 
 
 @inline
-def within_bounds(market: MarketView, buyer: int, price: float, least_per_mhz: float) -> float:
-    """Raise a winner's price to the reserve or the ask, and cap it at its bid."""
-    return min(max(price, least_per_mhz * market.demand[buyer]), market.bid[buyer])
+def settle(
+    market: MarketView, fields: OptionalFields | None, request: Request, result: Result
+) -> None:
+    """Turn the prices in `result.payment` into payments, once `result.seller` is written."""
+    for buyer in range(request.start, market.buyers, request.step):
+        seller, floor, bid = result.seller[buyer], 0.0, 0.0
+        if seller != NOBODY:
+            floor = floor_on(market, fields, buyer, seller)
+            bid = bid_on(market, fields, buyer, seller)
+        price = result.payment[buyer]
+        result.payment[buyer] = payment_of(request.rule, seller != NOBODY, price, floor, bid)
 
 
 @inline
-def blocked_bids(market: MarketView, winner: int, seller: Span, seller_without: Span) -> float:
-    """Return the bids that a winner blocks, less those of others who lose once it is gone.
+def blocked_bids(
+    market: MarketView,
+    fields: OptionalFields | None,
+    winner: int,
+    seller: Span[int],
+    seller_without: Span[int],
+) -> float:
+    """Return a winner's Vickrey price: what others gain once it is gone, less what they lose.
 
     This is `welfare without it - (welfare - its bid)`, but the bids of those who win both times
     stay out of the sums, where they would swamp a small price.
     """
     gained, lost = 0.0, 0.0
     for buyer in range(market.buyers):
-        won, wins = seller[buyer] != NOBODY, seller_without[buyer] != NOBODY
-        if won != wins and buyer != winner:
-            gained += market.bid[buyer] * wins
-            lost += market.bid[buyer] * won
+        before, after = seller[buyer], seller_without[buyer]
+        if before != after and buyer != winner:
+            change = 0.0 if after == NOBODY else bid_on(market, fields, buyer, after)
+            change -= 0.0 if before == NOBODY else bid_on(market, fields, buyer, before)
+            gained += max(change, 0.0)
+            lost -= min(change, 0.0)
     return gained - lost
 
 
 @kernel
-def lay_out_blocks(market: MarketView, seller: Span, sold: Span, result: Result) -> None:
+def lay_out_blocks(
+    market: MarketView,
+    fields: OptionalFields | None,
+    seller: Span[int],
+    sold: Span[int],
+    result: Result,
+) -> None:
     """Record the allocation, with each seller's blocks in buyer order. Overwrites `sold`."""
     for host in range(market.sellers):
         sold[host] = 0
     for buyer in range(market.buyers):
         host, channels, first = seller[buyer], 0, NOBODY
         if host != NOBODY:
-            channels, first = need_of(market, buyer, host), sold[host]
+            channels, first = need_on(market, fields, buyer, host), sold[host]
             sold[host] += channels
         result.seller[buyer] = host
         result.channels[buyer] = channels
         result.first_channel[buyer] = first
-
-
-@kernel
-def measure(market: MarketView, result: Result, rule: int) -> tuple[float, float, float, float]:
-    """Return welfare, revenue, satisfaction ratio and winning ratio."""
-    welfare, served, wanted, winners = 0.0, 0.0, 0.0, 0
-    revenue = np.nan if rule == NONE else 0.0
-    for buyer in range(market.buyers):
-        won = result.seller[buyer] != NOBODY
-        welfare += market.bid[buyer] * won
-        revenue += result.payment[buyer]
-        served += market.demand[buyer] * won
-        wanted += market.demand[buyer]
-        winners += won
-    if market.buyers == 0:
-        return welfare, revenue, 0.0, 0.0
-    return welfare, revenue, served / wanted, winners / market.buyers

@@ -4,15 +4,17 @@
 within one run.
 """
 
+import functools
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from ..base.auction import NOBODY, MarketView, has_room
 from ..base.optional import OptionalFields
 from ..base.sorting import take_sorter
-from ..base.status import OK, WORKSPACE_TOO_SMALL
-from ..lang.compiler import inline, numba_inline
+from ..base.status import OK
+from ..lang.compiler import entry, inline, numba_inline
 from ..lang.span import Span, is_set, take
 from ..reuse import exclusive, prices
 from ..reuse.allocation import allocate, take_pending
@@ -22,21 +24,32 @@ from ..reuse.nodes import list_neighbours, number_nodes, take_nodes, take_stagin
 from ..reuse.orders import Priority, order_buyers, order_sellers, take_priority, take_supply
 from ..reuse.replay import Auction, take_auction
 from ..reuse.walk import take_walk, walk_graph
-from .batch import Pricing
-from .payments import BID, CRITICAL, NONE, VICKREY, Result, within_bounds
+from .addresses import load
+from .calls import Call, Request, Result, count_priced, lack_of_room, variant_of
+from .payments import CRITICAL, VICKREY, settle
+
+
+@functools.cache
+def spatial_kernel(mechanism: ModuleType) -> Any:
+    def clear(address: int) -> int:
+        if not address:
+            return OK
+        market, fields, request, result, arena = load(address, Call)
+        return _clear_market(mechanism, market, fields, request, result, arena)
+
+    return entry(clear, variant_of(mechanism))
 
 
 @numba_inline
-def clear_market(
+def _clear_market(
     mechanism: ModuleType,
     market: MarketView,
-    extras: OptionalFields,
-    pricing: Pricing,
+    fields: OptionalFields,
+    request: Request,
     result: Result,
     arena: Span[int],
 ) -> int:
-    """Fill `result`, unless the status says why not. `arena[0]` is then the size to try."""
-    conflicts = extras.conflicts
+    conflicts = fields.conflicts
     graph, walk = take_graph(market.buyers, conflicts, arena), take_walk(market, arena)
     sorter, priority = take_sorter(market, arena), take_priority(market, arena)
     supply = take_supply(market, mechanism.TRIES_THE_TOP, arena)
@@ -45,13 +58,13 @@ def clear_market(
     staging, pending = take_staging(market, conflicts, arena), take_pending(market, arena)
     unsold, price = exclusive.take_unsold(market, arena), take(arena, market.buyers, np.float64)
     if not has_room(arena):
-        return WORKSPACE_TOO_SMALL
+        return lack_of_room(arena)
 
     # Without rows, the graph has no edges: every divisor is 1, and nodes are numbered as buyers.
     build_graph(market.buyers, conflicts, graph)
     walk_graph(market, graph, walk)
     mechanism.set_divisors(market, graph, walk, priority.scale)
-    order_sellers(mechanism, market, extras, sorter, supply)
+    order_sellers(mechanism, market, fields, sorter, supply)
     order_buyers(mechanism, market, sorter, priority)
     if is_set(market.stop):
         return OK
@@ -63,7 +76,7 @@ def clear_market(
         exclusive.allocate(market, supply, priority, unsold, auction.won)
 
     # Prices are found in the order of the nodes, and written out in that of the buyers.
-    rule, start, step = pricing.rule, pricing.start, pricing.step
+    rule, start, step = request.rule, request.start, request.step
     for node in range(market.buyers):
         buyer = nodes.buyer[node]
         if is_set(market.stop):
@@ -71,11 +84,11 @@ def clear_market(
         if buyer >= start and (buyer - start) % step == 0:
             if rule >= VICKREY and auction.won.place[node] != NOWHERE:
                 price[node] = _price(market, priority, auction, unsold, conflicts.given, rule, node)
-            pricing.done[0] += 1
+            count_priced(request)
     for buyer in range(start, market.buyers, step):
-        result.payment[buyer] = _payment(market, auction, rule, price, buyer)
-    if pricing.leads:
-        _record_blocks(market, auction, result)
+        result.payment[buyer] = price[nodes.node[buyer]]
+    _record_blocks(market, auction, result)
+    settle(market, fields, request, result)
     return OK
 
 
@@ -97,18 +110,6 @@ def _price(
     supply, won = auction.supply, auction.won
     critical = exclusive.run_without(market, supply, priority, unsold, won, node, rule == CRITICAL)
     return critical if rule == CRITICAL else exclusive.displaced_bids(market, unsold, won, node)
-
-
-@inline
-def _payment(market: MarketView, auction: Auction, rule: int, price: Span, buyer: int) -> float:
-    node = auction.nodes.node[buyer]
-    place = auction.won.place[node]
-    if rule == NONE:
-        return np.nan
-    if place == NOWHERE:
-        return 0.0
-    paid = market.bid[buyer] if rule == BID else price[node]
-    return within_bounds(market, buyer, paid, auction.supply.ask[place])
 
 
 @inline

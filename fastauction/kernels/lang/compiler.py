@@ -7,7 +7,7 @@ comfort. Where its part is missing, Numba behaves as it does for any other funct
 import contextlib
 import gc
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -73,18 +73,19 @@ def compiled_as(definition: Callable[..., Any]) -> Callable[[Function], Function
     return lambda function: function if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
-def entry(function: Function, variant: str = "") -> Function:
+def entry(function: Function, variant: str = "", sources: Iterable[str] = ()) -> Function:
     """Compile, at first use, a function that Python calls, and cache it on disk with its callees.
 
     The cached code is known by a digest of the function's module and of all that this imports.
     `variant` tells apart closures made from one source; a module that a closure holds counts among
-    its sources. A function whose module has no file, as in a notebook, is not cached.
+    its sources, as do those that `sources` names. A function whose module has no file, as in a
+    notebook, is not cached.
     """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # Compiled code overflows and divides silently.
     held = [cell.cell_contents for cell in function.__closure__ or ()]
     modules = [value.__name__ for value in held if isinstance(value, ModuleType)]
-    digest = source_digest(__name__, function.__module__, *modules)
+    digest = source_digest(__name__, function.__module__, *modules, *sources)
     name = re.sub(r"\W", "_", "_".join(filter(None, [function.__name__, variant])))
     # Numba names the machine code after this, and its own cache files too. That cache notices
     # neither a changed callee in another file nor a changed bounds-check flag.

@@ -151,3 +151,8 @@ def pick_best(
                 rest = where(picks, rest & (rest - 1), rest)
                 claimed = where(picks, claimed + need, claimed)
             picked[word] |= total(members - rest)
+
+
+def large_scratch(buyers: int, sellers: int, channels: int) -> int:
+    words = buyers // 64 + 1
+    return min(sellers * words, max(MOST_WORDS, FEW_INDEXES * words)) * (MOST_INDEXED_CHANNELS + 16)

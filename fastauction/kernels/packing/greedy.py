@@ -14,6 +14,7 @@ from ..base.auction import NEVER, NOBODY, Allocation, MarketView, need_of
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set
 from .branches import prepare_branches, price_of
+from .buyers_by_need import large_scratch as large_scratch
 from .greedy_prices import GreedyState, price_winners, take_greedy
 from .unserved import Unserved, next_who_fits, order_parties, resume, serve
 

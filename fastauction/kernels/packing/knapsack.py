@@ -19,6 +19,7 @@ from .knapsack_prices import KnapsackState, price_winners
 from .narrowing import LARGE, narrow
 from .shortlist import LIMIT as LIMIT
 from .shortlist import ROOMY, Shortlist, chosen_place, list_items, prepare_shortlist, take_shortlist
+from .shortlist import large_scratch as large_scratch
 from .tables import choose, loss_within, tabulate
 from .unserved import order_parties, resume, serve
 

@@ -37,6 +37,7 @@ from .scores import (
 )
 from .shortlist import LIMIT as LIMIT
 from .shortlist import ROOMY, Shortlist, chosen_place, list_items, prepare_shortlist, take_shortlist
+from .shortlist import large_scratch as large_scratch
 from .unserved import count_channels, order_parties, resume
 
 ROUNDS = 2

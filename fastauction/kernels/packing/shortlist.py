@@ -16,6 +16,7 @@ from ..lang.bitset import lowest_bit, without_lowest, words_for
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, padded, store
 from ..lang.span import Span, is_set, take
+from . import buyers_by_need
 from .buyers_by_need import is_indexed, needs_on, pick_best
 from .tables import KnapsackTable, take_table
 from .unserved import Unserved, holds, may_fit, need_at, take_unserved
@@ -186,3 +187,9 @@ def write_item(state: Shortlist, item: int, place: int, need: int) -> None:
 def chosen_place(state: Shortlist, winner: int) -> int:
     """Return the place of the first, second, ... item of the set that the table has chosen."""
     return state.place[state.table.chosen[winner]]
+
+
+def large_scratch(buyers: int, sellers: int, channels: int) -> int:
+    span = min(channels, MAX_KNAPSACK_SPAN) + 16
+    table = 2 * span + min(buyers * span, MAX_KNAPSACK_CELLS) // 64
+    return buyers_by_need.large_scratch(buyers, sellers, channels) + table

@@ -280,3 +280,8 @@ def _place_winners(
     for row in range(rows):
         buyer, seller = state.winner[row], state.columns.seller[state.matching.column_of[row]]
         grant(allocation, buyer, seller, need_of(market, buyer, seller))
+
+
+def large_scratch(buyers: int, sellers: int, channels: int) -> int:
+    pairs = min((min(buyers, sellers) + 2) * (sellers + 64), 2 * MAX_MATCHING_CELLS)
+    return pairs // 2 + pairs // 64

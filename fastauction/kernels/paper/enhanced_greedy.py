@@ -13,6 +13,8 @@ from ..packing.unserved import Unserved, count_channels, take_unserved
 from .interchange import Interchange, interchange, prepare_interchange, take_interchange
 from .swap import Swap, swap, take_swap
 
+large_scratch = greedy.large_scratch
+
 
 class EnhancedGreedyState(NamedTuple):
     unserved: Unserved

@@ -13,7 +13,7 @@ from .construction import Construction, construct, take_construction
 from .interchange import Interchange, interchange, prepare_interchange, take_interchange
 from .swap import Swap, swap, take_swap
 
-LIMIT = construction.LIMIT
+LIMIT, large_scratch = construction.LIMIT, construction.large_scratch
 
 
 class HybridState(NamedTuple):

@@ -10,7 +10,7 @@ from . import construction
 from .construction import Construction, construct, take_construction
 from .swap import Swap, swap, take_swap
 
-LIMIT = construction.LIMIT
+LIMIT, large_scratch = construction.LIMIT, construction.large_scratch
 
 
 class KmSwapState(NamedTuple):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import fastauction as fa
-from fastauction.engine.running import run_batch
+from fastauction.engine.running import run
 from fastauction.kernels.packing import greedy, knapsack
 from fastauction.kernels.packing.grouped import MOST_CHANNELS
 from fastauction.testing import markets
@@ -33,7 +33,7 @@ def check_against_single_runs(market, mechanism, threads=1):
     for rule in ("critical", "vickrey"):
         outcome = fa.clear(market, mechanism, rule, threads=threads)
         winners = np.flatnonzero(outcome.won).tolist()
-        alone = [run_batch(batch, mechanism, rule, 1, False, buyer)[1][buyer] for buyer in winners]
+        alone = [run(batch, mechanism, rule, 1, False, buyer)[1][buyer] for buyer in winners]
         assert outcome.payment[winners].tolist() == alone
 
 

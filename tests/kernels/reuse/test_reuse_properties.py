@@ -7,8 +7,6 @@ from hypothesis import given, settings
 import fastauction as fa
 from fastauction import testing
 from fastauction.engine import running
-from fastauction.engine.routes import route
-from fastauction.kernels.base.status import OK, WORKSPACE_TOO_SMALL
 from fastauction.kernels.driver.payments import CRITICAL
 from tests.kernels.reuse.towns import KINDS, MECHANISMS, town
 
@@ -90,9 +88,11 @@ def test_a_long_chain_keeps_its_scores_finite():
 @pytest.mark.parametrize(("buyers", "sellers"), [(0, 0), (1, 1025), (3000, 1), (999, 4)])
 def test_memory_is_linear_in_buyers_plus_conflicts(buyers, sellers):
     market = town(0, buyers, sellers, distance=[200] * sellers)
-    inputs = running.buffers_of(market), running.extras_of(market), (0, 1, CRITICAL, 0, 1, True)
-    kernel, outputs = route("reuse", True, True).kernel, running.new_outputs(buyers, 1)
-    memory, flags = np.full(2, -1), (np.zeros(1, int), np.zeros(1, int))
-    assert kernel(*inputs, outputs, *flags, memory)[0] == WORKSPACE_TOO_SMALL
-    assert memory[0] <= 26 * buyers + 15 * sellers + 8 * len(market.conflicts) + 1024
-    assert kernel(*inputs, outputs, *flags, np.full(memory[0], -1))[0] == OK
+    job = running._Job(market, "reuse", CRITICAL)
+    job.workspace.memory = np.full(2, -1)
+    job.clear(0, 1, 0, 1, job.outputs)  # It grows the workspace to the size that it is told.
+    assert (
+        2
+        < len(job.workspace.memory)
+        <= 26 * buyers + 15 * sellers + 8 * len(market.conflicts) + 1024
+    )

@@ -16,6 +16,7 @@ BAD_ASK = 20
 BAD_CONFLICT = 21
 BAD_OCCUPIED = 22
 BAD_TIME = 23
+OUTSIDE_MODEL = 24  # A market that the mechanism is not defined for.
 
 # For a user's rule.
 INFEASIBLE = 30

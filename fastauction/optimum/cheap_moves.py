@@ -16,6 +16,7 @@ from .problem import Goal, Problem, Steps
 from .scratch import new_channel_prices
 
 _MAX_PAIRS = 2**19
+_TEMPERATURES = (1e-2, 1e-3, 1e-4)
 _SELLERS, _MOVES, _WIDTH = 8, 100, 300  # In one beam search.
 _MOVES_PER_ROUTE = 10  # About how many of them may lead from one place to the same other one.
 
@@ -29,7 +30,7 @@ def suits(problem: Problem) -> bool:
 class CheapMoves:
     """A goal's channel prices. Tables have a column per seller, and a last one, -1, for losing."""
 
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Goal[Problem]) -> None:
         self._goal, problem = goal, goal.problem
         buyers, sellers = len(problem.buyers), len(problem.sellers)
         market = problem.view(masked=True)
@@ -49,7 +50,9 @@ class CheapMoves:
         problem, need = self._goal.problem, self._need
         surplus: Any = self._surplus
         value = surplus + need * np.append(self._price, 0)
-        shares = yield from balanced_shares(value, need, problem.channels, self._price)
+        shares, _ = yield from balanced_shares(
+            value, need, problem.channels, self._price, _TEMPERATURES
+        )
         seller = yield from rounded(shares, surplus, need, problem.channels, problem.width)
         self._goal.offer(seller)
 

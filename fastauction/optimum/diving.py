@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from .problem import Goal, Steps
+from .problem import Goal, Problem, Steps
 from .relaxation import Branch, Relaxation
 
 WHOLE = 1e-4  # A share this near to 0 or 1 counts as whole.
 _PATIENCE = 0.3  # See `Relaxation.solve`.
 
 
-def dive(relaxation: Relaxation, branch: Branch, goal: Goal, random: np.random.Generator) -> Steps:
+def dive(
+    relaxation: Relaxation, branch: Branch, goal: Goal[Problem], random: np.random.Generator
+) -> Steps:
     """Dive from a branch that has just been solved, for as long as it can beat the goal."""
     while True:
         bundles, share = relaxation.bundles()

@@ -3,22 +3,20 @@
 import numpy as np
 
 from ..model.checks import Ints
-from .problem import Goal, Steps
+from .problem import Goal, Problem, Steps, renumbered
 from .tree import Tree, WarmStart
 
 _SETUP = 600_000
 
 
-def improve(goal: Goal) -> Steps:
+def improve(goal: Goal[Problem]) -> Steps:
     """Improve the goal's allocation without end."""
     problem, random = goal.problem, np.random.default_rng(0)
     size = 16.0
     while True:
         seller = goal.seller.copy()
         buyers, sellers = _choose(goal, random, int(size))
-        hosts = np.full(len(problem.sellers) + 1, -1)
-        hosts[sellers] = np.arange(len(sellers))
-        start, seller[buyers] = hosts[seller[buyers]], -1
+        start, seller[buyers] = renumbered(seller[buyers], sellers, len(problem.sellers)), -1
         yield _SETUP + 60 * len(seller)
         if not len(buyers):
             continue
@@ -34,7 +32,7 @@ def improve(goal: Goal) -> Steps:
         goal.offer(seller)
 
 
-def _choose(goal: Goal, random: np.random.Generator, size: int) -> tuple[Ints, Ints]:
+def _choose(goal: Goal[Problem], random: np.random.Generator, size: int) -> tuple[Ints, Ints]:
     """Pick some sellers, up to about `size` of their buyers, and as many promising losers."""
     problem, seller = goal.problem, goal.seller
     held = np.bincount(seller + 1, minlength=len(problem.sellers) + 1)[1:]

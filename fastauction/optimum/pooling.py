@@ -56,7 +56,7 @@ class Pool:
         self._order = np.lexsort((-self._weight, -problem.value / self._weight))
 
     def _solve(
-        self, won: Bools, undecided: Bools, goal: Goal, floor: float
+        self, won: Bools, undecided: Bools, goal: Goal[Problem], floor: float
     ) -> tuple[Ints, float, int]:
         value = self._problem.value
         buyers, fixed = self._order[undecided[self._order]], float(value[won].sum())
@@ -70,7 +70,7 @@ class Pool:
         )
         return buyers[chosen], fixed + bound + slack, work
 
-    def bound(self, fate: NDArray[np.int16], goal: Goal) -> tuple[float, Bools, int]:
+    def bound(self, fate: NDArray[np.int16], goal: Goal[Problem]) -> tuple[float, Bools, int]:
         """Bound the allocations that agree with `fate`. Also return the winners, and the work."""
         won = (fate >= 0) | (fate == WINS)
         floor = goal.cutoff - goal.tolerance / 2
@@ -78,7 +78,7 @@ class Pool:
         won[chosen] = True
         return bound, won, work
 
-    def steps(self, goal: Goal) -> Steps:
+    def steps(self, goal: Goal[Problem]) -> Steps:
         """Bound the goal, and offer it as many of the pool's winners as subset sums can place."""
         problem = self._problem
         winners, bound, work = self._solve(np.zeros_like(goal.present), goal.present, goal, 0.0)
@@ -102,7 +102,7 @@ class Pool:
             yield from self._refill(goal, seller, hosts[::-1])
         goal.offer(seller)
 
-    def _refill(self, goal: Goal, seller: Ints, hosts: list[int]) -> Steps:
+    def _refill(self, goal: Goal[Problem], seller: Ints, hosts: list[int]) -> Steps:
         """Let each of `hosts` choose afresh among its own buyers and the losers, in `seller`."""
         problem = self._problem
         for host in hosts:

@@ -8,21 +8,23 @@ The shares are then rounded so that each seller's load stays close to the sum of
 Tables have a row per buyer and a column per seller, and a last column for losing.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
 from ..model.checks import Floats, Ints
 
-_TEMPERATURES = (1e-2, 1e-3, 1e-4)  # As shares of the mean value.
 _NEWTON_STEPS = 30
 _LEAST_SHARE = 0.02
 
 
 def balanced_shares(
-    value: Floats, need: Ints, channels: Ints, price: Floats
-) -> Generator[int, None, Floats]:
-    """Yield the work done, and return the shares. `value` is -inf where a buyer does not fit."""
+    value: Floats, need: Ints, channels: Ints, price: Floats, temperatures: Sequence[float]
+) -> Generator[int, None, tuple[Floats, Floats]]:
+    """Yield the work done, and return the shares and the prices.
+
+    `value` is -inf where a buyer does not fit. `temperatures` are shares of the mean value.
+    """
     scale, needs = float(value.max(axis=1).mean()) or 1.0, need[:, :-1].astype(float)
     value, price = value / scale, price / scale
 
@@ -35,7 +37,7 @@ def balanced_shares(
 
     # A seller that nobody is torn about has no curvature, so the steps are damped (Levenberg).
     full = channels * np.minimum(needs, channels).mean(axis=0) + 1
-    for temperature in _TEMPERATURES:
+    for temperature in temperatures:
         (bound, shares), damping = smoothed(price, temperature), 0.01
         for _ in range(_NEWTON_STEPS):
             load = shares[:, :-1] * needs
@@ -54,7 +56,7 @@ def balanced_shares(
             if found[0] < bound:
                 price, (bound, shares) = tried.clip(min=0), found
             yield 100_000 + (40 + len(price)) * value.size
-    return shares
+    return shares, price * scale
 
 
 def rounded(

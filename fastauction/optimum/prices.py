@@ -1,28 +1,30 @@
 """VCG prices: the optimum without each winner, less what the others have with it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..model.checks import Floats
-from .problem import Goal, Steps
-from .search import search
-from .tree import WarmStart
+from ..model.checks import Floats, Ints
+from .links.problem import LinkProblem
+from .problem import Goal, Problem, Steps, within
 
 _FIRST_LOOK = 3_000_000
+Kind = TypeVar("Kind", Problem, LinkProblem)
 
 
-class Prices:
+class Prices(Generic[Kind]):
     """`price` holds, at any moment, each winner's price by the best allocation found without it."""
 
-    def __init__(self, goal: Goal, warm: WarmStart) -> None:
-        self._goal, self._warm = goal, warm
-        self._seller = goal.seller
+    def __init__(self, goal: Goal[Kind], search: Callable[[Goal[Kind]], Steps]) -> None:
+        self._goal: Goal[Kind] = goal
+        self._search: Callable[[Goal[Kind]], Steps] = search
+        self._seller, self._worth = goal.seller, goal.problem.worth(goal.seller)
         self.price: Floats = np.zeros(len(goal.seller))
-        # Where everybody wins, nobody is in anybody's way.
-        self._settled = (goal.seller < 0) | (goal.seller >= 0).all()
-        self._rival: dict[int, np.ndarray] = {}
+        # Where everybody has the most that it could, nobody is in anybody's way.
+        self._settled = (goal.seller < 0) | (self._worth == goal.problem.value).all()
+        self._rival: dict[int, Ints] = {}
 
     @property
     def proven(self) -> bool:
@@ -49,12 +51,9 @@ class Prices:
         ends = np.searchsorted(seller[order], np.arange(len(free) + 1))
         for host in np.flatnonzero(np.diff(ends)).tolist():
             winners = order[ends[host] : ends[host + 1]]
-            rivals = losers[problem.allowed(losers, host)]
-            room = free[host] + problem.need(winners, host)
-            fitting = np.searchsorted(problem.need(rivals, host), room, side="right")
-            self.price[winners] = np.maximum.accumulate(np.append(0, problem.value[rivals]))[
-                fitting
-            ]
+            need, value = problem.offers(losers, host)
+            fitting = np.searchsorted(need, free[host] + problem.need(winners, host), side="right")
+            self.price[winners] = np.maximum.accumulate(np.append(0, value))[fitting]
             yield 20 * len(losers)
 
     def _search_without(self, winner: int, budget: float) -> Steps:
@@ -62,34 +61,25 @@ class Prices:
         goal = Goal(problem, self._rival.get(winner, self._seller), winner, self._goal.welfare)
         goal.tighten(self._goal.bound if self._goal.bound > self._goal.cutoff else math.inf)
         try:
-            for work in search(goal, self._warm):
-                yield work
-                budget -= work
-                if budget < 0:
-                    break
+            yield from within(budget, self._search(goal))
         finally:
             self._learn(goal)
-        twins = (problem.demand == problem.demand[winner]) & (
-            problem.value == problem.value[winner]
-        )
-        twins = np.flatnonzero(twins & ~self._settled)
-        if problem.market.eligible is not None:
-            rows = problem.market.eligible[problem.buyers[twins]]
-            twins = twins[(rows == problem.market.eligible[problem.buyers[winner]]).all(axis=1)]
+        twins = problem.twins(winner) & ~self._settled & (self._worth == self._worth[winner])
         self.price[twins] = self.price[twins].max()
         self._settled[twins] = goal.proven
         yield 50 * len(self.price)
 
-    def _learn(self, goal: Goal) -> None:
+    def _learn(self, goal: Goal[Kind]) -> None:
         """Count an allocation towards the price of every winner whom it leaves out."""
-        value, won, wins = goal.problem.value, self._seller >= 0, goal.seller >= 0
-        gained, left_out = value[wins & ~won].tolist(), np.flatnonzero(won & ~wins)
-        surplus = math.fsum([*gained, *(-value[left_out]).tolist()])
-        for winner in left_out[~self._settled[left_out]].tolist():
-            price = surplus + value[winner]
+        worth: Floats = goal.problem.worth(goal.seller)
+        changed: Ints = np.flatnonzero(worth != self._worth)
+        surplus = math.fsum([*worth[changed].tolist(), *(-self._worth[changed]).tolist()])
+        for winner in np.flatnonzero((goal.seller < 0) & ~self._settled).tolist():
+            price = surplus + self._worth[winner]
             if winner == goal.absent:  # Summed without its own bid, which might swamp the rest.
-                price = math.fsum([*gained, *(-value[left_out[left_out != winner]]).tolist()])
+                others: Ints = changed[changed != winner]
+                price = math.fsum([*worth[others].tolist(), *(-self._worth[others]).tolist()])
             if price >= self.price[winner]:
                 self.price[winner] = price
-                if len(self._rival) * len(value) < 2**22:
+                if len(self._rival) * len(worth) < 2**22:
                     self._rival[winner] = goal.seller

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Generator
 from fractions import Fraction
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ ROUNDING = 1e-11  # Covers the rounding of a sum of bids.
 # Every search is a generator that yields the work done since it last yielded, in units of about a
 # nanosecond. Work decides whose turn is next; the clock decides only when to stop asking.
 Steps = Generator[int, None, None]
+_TURN = 2e7  # The work that a proof has as a head start, and that an improvement earns.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,7 +57,9 @@ class Problem:
             )
             buyers = buyers[~hopeless | (start[buyers] >= 0)]
         value, demand = value[buyers], market.demand[buyers]
-        return cls(market, buyers, sellers, value, demand, channels, width, unit, _step(value))
+        return cls(
+            market, buyers, sellers, value, demand, channels, width, unit, common_step(value)
+        )
 
     def part(self, buyers: Ints, sellers: Ints, channels: Ints) -> "Problem":
         """Return the problem of giving `channels` of `sellers` to `buyers`, who must be sorted."""
@@ -97,12 +100,28 @@ class Problem:
             need[~self.allowed(buyers, sellers)] = BARRED
         return need.astype(np.int64)
 
+    def worth(self, seller: Ints) -> Floats:
+        """Return what each buyer is worth in an allocation."""
+        return self.value * (seller >= 0)
+
     def free(self, seller: Ints) -> Ints:
         """Return the channels that an allocation leaves unsold."""
         winners = np.flatnonzero(seller >= 0)
         hosts = seller[winners]
         need = channels_needed(self.demand[winners], self.width[hosts])
         return self.channels - np.bincount(hosts, need, len(self.sellers)).astype(np.int64)
+
+    def offers(self, buyers: Ints, seller: int) -> tuple[Ints, Floats]:
+        """Return the needs of those who may use a seller, in rising order, and their values."""
+        buyers = buyers[self.allowed(buyers, seller)]
+        return self.need(buyers, seller), self.value[buyers]
+
+    def twins(self, buyer: int) -> Bools:
+        """Find the buyers who differ from this one in nothing."""
+        twins = (self.demand == self.demand[buyer]) & (self.value == self.value[buyer])
+        if (mask := self.market.eligible) is not None:
+            twins[twins] = (mask[self.buyers[twins]] == mask[self.buyers[buyer]]).all(axis=1)
+        return np.asarray(twins)
 
     def view(self, *, masked: bool) -> View:
         """Return the problem in the form that the bound's kernels take."""
@@ -130,14 +149,27 @@ class Problem:
         return np.lexsort((-self.demand, -self.value / self.demand))
 
 
-class Goal:
+class Valued(Protocol):
+    """What a goal must know of its problem."""
+
+    @property
+    def value(self) -> Floats: ...
+    @property
+    def step(self) -> float: ...
+    def worth(self, seller: Ints) -> Floats: ...
+
+
+Kind = TypeVar("Kind", bound=Valued)
+
+
+class Goal(Generic[Kind]):
     """The best allocation so far, and the least bound, optionally with one buyer absent.
 
     The tolerance is a share of its welfare, or of `scale` if that is greater.
     """
 
     def __init__(
-        self, problem: Problem, seller: Ints, absent: int | None = None, scale: float = 0.0
+        self, problem: Kind, seller: Ints, absent: int | None = None, scale: float = 0.0
     ) -> None:
         self.problem, self.absent, self._scale = problem, absent, scale
         self.present = np.ones(len(seller), np.bool_)
@@ -151,7 +183,7 @@ class Goal:
     def offer(self, seller: Ints) -> bool:
         """Keep a copy of a feasible allocation if it is the best so far, and say whether it is."""
         won = (seller >= 0) & self.present
-        welfare = float(self.problem.value[won].sum())
+        welfare = float(self.problem.worth(seller)[won].sum())
         if welfare <= self.welfare * (1 + 1e-14):
             return False
         self.seller, self.welfare = np.where(won, seller, -1), welfare
@@ -180,6 +212,38 @@ class Goal:
         return self.bound <= self.cutoff
 
 
+def share_work(goal: Goal[Any], proof: Steps, improvement: Steps, share: float) -> Steps:
+    """Interleave two searches. The second gets `share` of the first's work, and more for as long
+    as it finds something."""
+    credit = -_TURN
+    for work in proof:
+        yield work
+        credit += share * work
+        while credit > 0:
+            before = goal.welfare
+            work = next(improvement)
+            credit += _TURN * (goal.welfare > before) - work
+            yield work
+    yield 0
+    yield from improvement
+
+
+def within(budget: float, steps: Steps) -> Steps:
+    """Follow a search until it has done more work than `budget`."""
+    for work in steps:
+        yield work
+        budget -= work
+        if budget < 0:
+            return
+
+
+def renumbered(seller: Ints, kept: Ints, sellers: int) -> Ints:
+    """Return an allocation with each seller's place among the `kept`, or -1."""
+    place = np.full(sellers + 1, -1)
+    place[kept] = np.arange(len(kept))
+    return place[seller]
+
+
 def _dominated_out(demand: Floats, value: Floats, supply: float) -> Bools:
     """Find the buyers who cannot win beside all who dominate them, even if one of those leaves."""
     rank = np.empty(len(value), np.int64)
@@ -189,7 +253,7 @@ def _dominated_out(demand: Floats, value: Floats, supply: float) -> Bools:
     return total > supply * (1 + 1e-7)
 
 
-def _step(value: Floats) -> float:
+def common_step(value: Floats) -> float:
     """Return the values' greatest common divisor, or 0 if it is too small to be of use.
 
     It is found from their ratios, so it serves for whole numbers, for cents and for any scale.

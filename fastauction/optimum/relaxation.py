@@ -58,7 +58,7 @@ class Branch:
         return (self.fate == OPEN) | (self.fate == WINS)
 
 
-def root_branch(goal: Goal, centre: Floats) -> Branch:
+def root_branch(goal: Goal[Problem], centre: Floats) -> Branch:
     fate = np.where(goal.present, OPEN, ABSENT).astype(np.int16)
     return Branch(fate, (0, len(fate)), (), centre, goal.bound)
 
@@ -196,7 +196,9 @@ class Relaxation:
         self._basis.counters[COLUMNS] = count
         yield from self._invert()
 
-    def solve(self, branch: Branch, goal: Goal, patience: float) -> Generator[int, None, bool]:
+    def solve(
+        self, branch: Branch, goal: Goal[Problem], patience: float
+    ) -> Generator[int, None, bool]:
         """Lower the branch's bound, and decide what that implies. Return whether it survives.
 
         It dies at the goal's cutoff. The solve may end early by `patience` times its height above.
@@ -271,7 +273,7 @@ class Relaxation:
         fate = self.node.fate[rows[1:]]
         return rows.item(0) - self._shape[0], rows[1:][(fate < LOSES) & (fate > ABSENT)]
 
-    def round_off(self, goal: Goal, bundles: Ints) -> Ints:
+    def round_off(self, goal: Goal[Problem], bundles: Ints) -> Ints:
         """Offer the goal an allocation near the last solution, and return it."""
         order = self.problem.by_rate
         if goal.absent is not None:

@@ -8,14 +8,14 @@ import numpy as np
 from ..model.checks import Bools, Ints
 from .kernels.node import LOSES, WINS
 from .kernels.repack import MOVED, Repacking, repack
-from .problem import Goal, Steps
+from .problem import Goal, Problem, Steps
 
 _CALL = 50_000
 _SLICE = 15_000_000
 
 
 class Repacker:
-    def __init__(self, goal: Goal, *, patient: bool = False) -> None:
+    def __init__(self, goal: Goal[Problem], *, patient: bool = False) -> None:
         self._goal, problem = goal, goal.problem
         buyers, sellers = len(problem.buyers), len(problem.sellers)
         self._budget = min(_SLICE, 300 * (buyers + sellers) ** 2)

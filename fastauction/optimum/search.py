@@ -10,7 +10,7 @@ from .kernels.channel_prices import many_per_seller
 from .kernels.descent import BEST, FIRST_MARGIN, MARGIN, PRICED_MARGIN, STALLED, STEPS, descend
 from .neighbourhoods import improve
 from .pooling import Pool
-from .problem import Goal, Steps
+from .problem import Goal, Problem, Steps, share_work
 from .relaxation import MAX_ROWS
 from .scratch import new_descent
 from .tree import Tree, WarmStart
@@ -18,10 +18,9 @@ from .tree import Tree, WarmStart
 SLOW_ROOT = 400  # With more buyers and sellers, the tree is long in giving its first bound.
 _QUICK_TREE = 100  # With no more, it needs no help from channel prices.
 _SHARE = 0.15  # The work of improving that each unit of proving pays for.
-_TURN = 2e7  # The work that the proof has as a head start, and that an improvement earns.
 
 
-def search(goal: Goal, warm: WarmStart) -> Steps:
+def search(goal: Goal[Problem], warm: WarmStart) -> Steps:
     """Work on a goal until it is proven."""
     if goal.proven:
         return
@@ -31,7 +30,7 @@ def search(goal: Goal, warm: WarmStart) -> Steps:
         yield work
 
 
-def _methods(goal: Goal, warm: WarmStart) -> Steps:
+def _methods(goal: Goal[Problem], warm: WarmStart) -> Steps:
     problem = goal.problem
     buyers, sellers = len(problem.buyers), len(problem.sellers)
     rows, pool = buyers + sellers, Pool(problem)
@@ -49,10 +48,10 @@ def _methods(goal: Goal, warm: WarmStart) -> Steps:
         if rows > SLOW_ROOT and not pool.uniform and goal.absent is None:
             yield from descent_steps(goal, STEPS, moves)
         proof = Tree(goal, warm, pool if pool.uniform else None).steps()
-    yield from _share(goal, proof, improvement)
+    yield from share_work(goal, proof, improvement, _SHARE)
 
 
-def _settle(goal: Goal, moves: cheap_moves.CheapMoves, warm: WarmStart) -> Steps:
+def _settle(goal: Goal[Problem], moves: cheap_moves.CheapMoves, warm: WarmStart) -> Steps:
     """Get what channel prices give quickly: a bound, an allocation, and a start for the tree."""
     goal.tighten(moves.bound)
     yield moves.work
@@ -71,22 +70,9 @@ def _alternate(first: Steps, second: Steps) -> Steps:
         yield work
 
 
-def _share(goal: Goal, proof: Steps, improvement: Steps) -> Steps:
-    """Interleave two searches. The second gets more turns for as long as it finds something."""
-    credit = -_TURN
-    for work in proof:
-        yield work
-        credit += _SHARE * work
-        while credit > 0:
-            before = goal.welfare
-            work = next(improvement)
-            credit += _TURN * (goal.welfare > before) - work
-            yield work
-    yield 0
-    yield from improvement
-
-
-def descent_steps(goal: Goal, steps: int, moves: cheap_moves.CheapMoves | None = None) -> Steps:
+def descent_steps(
+    goal: Goal[Problem], steps: int, moves: cheap_moves.CheapMoves | None = None
+) -> Steps:
     """Lower the bound by subgradient steps, from the charges at channel prices or the pool's."""
     problem, value = goal.problem, goal.value
     bound, charge = (moves.bound, moves.charge.copy()) if moves else problem.pooled(value)

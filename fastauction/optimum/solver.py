@@ -15,9 +15,11 @@ from . import clock
 from .bound import pooled_bound
 from .cheap_moves import CheapMoves
 from .kernels.subsets import Sets, solve_by_subsets
+from .links.problem import LinkProblem, has_links, link_tables
+from .links.search import LinkSolver
 from .pooling import Pool
 from .prices import Prices
-from .problem import ROUNDING, Goal, Problem, Steps
+from .problem import ROUNDING, Goal, Problem, Steps, renumbered
 from .repacking import Repacker
 from .scratch import NEVER_STOP, view_of
 from .search import SLOW_ROOT, descent_steps, search
@@ -28,6 +30,8 @@ _QUICK_CELLS = 2**26  # Buyers x channels, in the tables of a start.
 _ALLOCATION_SHARE = 0.7  # Of the time, if prices are still to come.
 # Seconds per buyer for the steps that cannot pause: before the search, and after it.
 _SET_UP, _WRAP_UP = 1e-6, 3e-7
+_LINK_SET_UP = 1e-7  # Likewise, per link.
+_QUICK_LINKS = 2**16  # With more, the starts are drawn on before the search.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,11 +52,58 @@ def solve(
     Gives up at `deadline`, by `clock.now`, or as soon as `stop[0]` is set. `starts` may be lazy: a
     small market whose optimum is proven does not draw on it.
     """
+    if has_links(market):
+        tables = *link_tables(market), market.channels
+        return solve_links(*tables, starts, prices=prices, deadline=deadline, stop=stop)
     bidders = np.flatnonzero(meets_reserve(market.bid, market.demand, market.reserve))
     few = len(bidders) < 20 and (market.sellers + 4) * len(bidders) << len(bidders) <= _SUBSET_STEPS
     if few and market.ask is None:
         return _solve_by_subsets(market, bidders, prices)
     return _solve_by_search(market, starts, prices, deadline, stop)
+
+
+def solve_links(
+    value: Floats,
+    need: Ints | Floats,
+    channels: Ints,
+    starts: Iterable[Ints],
+    *,
+    prices: bool,
+    deadline: float,
+    stop: Ints,
+) -> Solution:
+    """Like `solve`, for tables with a row per buyer and a column per seller.
+
+    A value of 0 or less closes a link. A start's buyers on closed links count as losers.
+    """
+    problem, solver = LinkProblem.of(value, need, channels), LinkSolver()
+    goal = Goal(problem, np.full(len(value), -1))
+    usable = (np.where(problem.worth(start) > 0, start, -1) for start in starts)
+    if value.size > _QUICK_LINKS:
+        _offer_all(goal, usable)
+    if clock.now() + _LINK_SET_UP * value.size > deadline:
+        deadline = -math.inf
+    _run(solver.steps(goal), _allocation_deadline(deadline, prices), stop)
+    if not goal.proven and not stop[0]:
+        _offer_all(goal, usable)
+    welfare = math.fsum(problem.worth(goal.seller).tolist())
+    bound = (welfare if goal.proven else goal.bound * (1 + ROUNDING)) * problem.unit
+    if not prices:
+        return Solution(goal.seller, None, bound, goal.proven, False)
+    pricing = Prices(goal, solver.steps)
+    _run(pricing.steps(), deadline, stop)
+    price = pricing.price * problem.unit
+    return Solution(goal.seller, price, bound, goal.proven, goal.proven and pricing.proven)
+
+
+def _offer_all(goal: Goal[LinkProblem], allocations: Iterable[Ints]) -> None:
+    for allocation in allocations:
+        goal.offer(allocation)
+
+
+def _allocation_deadline(deadline: float, prices: bool) -> float:
+    now = clock.now()
+    return now + _ALLOCATION_SHARE * (deadline - now) if prices else deadline
 
 
 def _solve_by_subsets(market: Market, bidders: Ints, prices: bool) -> Solution:
@@ -79,8 +130,7 @@ def _solve_by_search(
         )
     goal = _goal_from(market, start)
     warm = WarmStart(goal.problem)
-    reserved = (1 - _ALLOCATION_SHARE) * max(0, deadline - clock.now()) if prices else 0
-    _run(search(goal, warm), deadline - reserved, stop)
+    _run(search(goal, warm), _allocation_deadline(deadline, prices), stop)
 
     seller, optimal, unit = goal.problem.in_market(goal.seller), goal.proven, goal.problem.unit
     bound = _welfare(market, seller) if optimal else goal.bound * (1 + ROUNDING) * unit
@@ -89,7 +139,7 @@ def _solve_by_search(
         warm = WarmStart(goal.problem)
     if not prices:
         return Solution(seller, None, bound, optimal, False)
-    pricing, price = Prices(goal, warm), np.zeros(market.buyers)
+    pricing, price = Prices(goal, functools.partial(search, warm=warm)), np.zeros(market.buyers)
     _run(pricing.steps(), deadline, stop)
     price[goal.problem.buyers] = pricing.price * unit
     return Solution(seller, price, bound, optimal, optimal and pricing.proven)
@@ -106,11 +156,9 @@ def _best_of(market: Market, others: Iterable[Ints], seller: Ints) -> Ints:
     return max([seller, *others], key=lambda allocation: market.bid[allocation >= 0].sum())
 
 
-def _goal_from(market: Market, start: Ints) -> Goal:
+def _goal_from(market: Market, start: Ints) -> Goal[Problem]:
     problem = Problem.of(market, start)
-    hosts = np.full(market.sellers + 1, -1)
-    hosts[problem.sellers] = np.arange(len(problem.sellers))
-    goal = Goal(problem, hosts[start[problem.buyers]])
+    goal = Goal(problem, renumbered(start[problem.buyers], problem.sellers, market.sellers))
     goal.tighten(problem.pooled(problem.value)[0])
     return goal
 
@@ -125,7 +173,7 @@ def _welfare(market: Market, seller: Ints) -> float:
     return math.fsum(market.bid[seller >= 0].tolist())
 
 
-def _sample_goal() -> Goal:
+def _sample_goal() -> Goal[Problem]:
     market = Market([2, 2, 3, 3, 4], [3, 3.1, 5, 4.9, 6], [5, 4])
     return _goal_from(market, np.full(market.buyers, -1))
 
@@ -143,7 +191,12 @@ def _warm_the_rest() -> None:
         _run(steps, math.inf, NEVER_STOP)
 
 
-WARMUPS = (_warm_tree, _warm_the_rest)  # Each may be given to a process of its own.
+def _warm_links() -> None:
+    tables = np.array([[2.0], [3.0]]), np.ones((2, 1)), np.ones(1, np.int64)
+    solve_links(*tables, [], prices=False, deadline=math.inf, stop=NEVER_STOP)
+
+
+WARMUPS = (_warm_tree, _warm_the_rest, _warm_links)  # Each may be given to a process of its own.
 
 
 @functools.cache

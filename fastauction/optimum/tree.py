@@ -50,7 +50,7 @@ class _Child(NamedTuple):
 
 
 class Tree:
-    def __init__(self, goal: Goal, warm: WarmStart, pool: Pool | None = None) -> None:
+    def __init__(self, goal: Goal[Problem], warm: WarmStart, pool: Pool | None = None) -> None:
         self._goal, self._warm, self._pool = goal, warm, pool
         self._relaxation = Relaxation(goal.problem)
         self._random = np.random.default_rng(0)

@@ -1,0 +1,1 @@
+"""`exact` and `upper_bound` where demands or bids differ by seller."""

@@ -132,6 +132,27 @@ def augment(matching: Matching, new_row: int, column: int, visits: int) -> None:
 
 
 @inline
+def remove_row(matching: Matching, row: int, stride: int) -> None:
+    """Take a row out of an optimal matching and keep the rest optimal.
+
+    Its column may have a price, and so must not be left empty. The row is matched again at no cost
+    anywhere, with the empty columns shut, and the column that it then takes is the one to empty.
+    """
+    for column in range(stride):
+        matching.penalty[column] = _VISITED if matching.row_of[column] == NOBODY else _TAKEN
+        matching.cost[row * stride + column] = 0
+    assign(matching, NOBODY, matching.column_of[row])
+    column, visits = search(matching, row, stride)
+    length = matching.distance[column]
+    augment(matching, row, column, visits)
+    assign(matching, NOBODY, matching.column_of[row])
+    for column in range(stride):
+        taken = matching.row_of[column] != NOBODY
+        matching.penalty[column] = _TAKEN if taken else _EMPTY
+        matching.price[column] = matching.price[column] + length if taken else 0
+
+
+@inline
 def assign(matching: Matching, row: int, column: int) -> None:
     """Give a column to a row, or to NOBODY."""
     matching.row_of[column] = row

@@ -155,4 +155,4 @@ def pick_best(
 
 def large_scratch(buyers: int, sellers: int, channels: int) -> int:
     words = buyers // 64 + 1
-    return min(sellers * words, max(MOST_WORDS, FEW_INDEXES * words)) * (MOST_INDEXED_CHANNELS + 16)
+    return min(sellers * words, max(MOST_WORDS, FEW_INDEXES * words)) * (MOST_INDEXED_CHANNELS + 20)

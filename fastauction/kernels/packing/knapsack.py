@@ -18,7 +18,15 @@ from .grouped import take_grouped
 from .knapsack_prices import KnapsackState, price_winners
 from .narrowing import LARGE, narrow
 from .shortlist import LIMIT as LIMIT
-from .shortlist import ROOMY, Shortlist, chosen_place, list_items, prepare_shortlist, take_shortlist
+from .shortlist import (
+    ROOMY,
+    Shortlist,
+    chosen_place,
+    list_items,
+    prepare_shortlist,
+    rewind,
+    take_shortlist,
+)
 from .shortlist import large_scratch as large_scratch
 from .tables import choose, loss_within, tabulate
 from .unserved import order_parties, resume, serve
@@ -58,6 +66,7 @@ def run(
 ) -> float:
     shortlist, critical = state.shortlist, np.inf
     unserved = shortlist.unserved
+    rewind(market, shortlist)
     for turn in range(resume(market, unserved, allocation, absent, probing), market.sellers):
         if is_set(market.stop):
             break

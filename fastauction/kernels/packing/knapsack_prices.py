@@ -12,7 +12,15 @@ from .branches import Branches, lower_price, serve_in, waits_in
 from .grouped import Grouped, can_group, loss_in_group, next_taken, tabulate_group
 from .narrowing import LARGE, narrow
 from .passes import branch_off, end_pass, follow_first_run, start_pass
-from .shortlist import ROOMY, Shortlist, chosen_place, forget_claims, list_contenders, write_item
+from .shortlist import (
+    ROOMY,
+    Shortlist,
+    chosen_place,
+    forget_claims,
+    list_contenders,
+    rewind,
+    write_item,
+)
 from .tables import choose, loss_within, tabulate
 from .unserved import need_at
 
@@ -36,6 +44,7 @@ def price_winners(
 ) -> None:
     branches = state.grouped.branches
     while start_pass(market, branches, winner):
+        rewind(market, state.shortlist)
         for turn in range(market.sellers):
             if branch_off(market, branches, turn, winner, step):
                 _take_turns(market, state, branches.unserved.seller[turn], critical)

@@ -36,7 +36,15 @@ from .scores import (
     terms_of,
 )
 from .shortlist import LIMIT as LIMIT
-from .shortlist import ROOMY, Shortlist, chosen_place, list_items, prepare_shortlist, take_shortlist
+from .shortlist import (
+    ROOMY,
+    Shortlist,
+    chosen_place,
+    list_items,
+    prepare_shortlist,
+    rewind,
+    take_shortlist,
+)
 from .shortlist import large_scratch as large_scratch
 from .unserved import count_channels, order_parties, resume
 
@@ -114,6 +122,7 @@ def _resume(
     """Restore the first turns, which `absent` lost. Return the next turn, and who was served."""
     first_turn = resume(market, state.shortlist.unserved, allocation, absent, False)
     count_channels(market, allocation)
+    rewind(market, state.shortlist)
     served = nobody_served()
     for buyer in range(market.buyers):
         if allocation.seller[buyer] != NOBODY:

@@ -17,7 +17,7 @@ from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, padded, store
 from ..lang.span import Span, is_set, take
 from . import buyers_by_need
-from .buyers_by_need import is_indexed, needs_on, pick_best
+from .buyers_by_need import fitting, is_indexed, needs_on, pick_best
 from .tables import KnapsackTable, take_table
 from .unserved import Unserved, holds, may_fit, need_at, take_unserved
 
@@ -28,6 +28,7 @@ LIMIT = (
 _SMALL = 255  # A table for so few channels is not worth shrinking.
 ROOMY = 0  # The unit of a seller with room for everyone who fits, which needs no table.
 _FEW_WORDS = 4  # Up to here it is faster to pick from every word than to search for each item.
+_MANY_WORDS = 8
 
 
 class Shortlist(NamedTuple):
@@ -39,6 +40,7 @@ class Shortlist(NamedTuple):
     picked: Span[int]  # A set of places, empty between calls.
     claimed: Span[int]  # Per need: the channels that its best buyers would fill.
     place: Span[int]  # Per item of the table.
+    first_word: Span[int]  # Per index, per need: no earlier word has a waiting buyer who fits.
 
 
 class _Claims(NamedTuple):
@@ -58,8 +60,9 @@ def take_shortlist(market: MarketView, arena: Span[int], holds_anyone: bool) -> 
         cells = market.buyers * padded(span + 1)
     if span > MAX_KNAPSACK_SPAN or cells > MAX_KNAPSACK_CELLS:
         refuse(arena)
+    unserved = take_unserved(market, arena)
     return Shortlist(
-        take_unserved(market, arena),
+        unserved,
         take_table(arena, market.buyers, span, cells),
         unit,
         span,
@@ -67,6 +70,7 @@ def take_shortlist(market: MarketView, arena: Span[int], holds_anyone: bool) -> 
         take(arena, words_for(market.buyers), np.int64),
         take(arena, padded(span + 1), np.int64),
         take(arena, market.buyers, np.int64),
+        take(arena, _first_words(market, unserved), np.int32),
     )
 
 
@@ -112,6 +116,20 @@ def prepare_shortlist(market: MarketView, state: Shortlist) -> None:
 
 
 @inline
+def _first_words(market: MarketView, unserved: Unserved) -> int:
+    """They are kept only where many words are searched by many sellers that share an index."""
+    worth_it = words_for(market.buyers) > _MANY_WORDS and not market.masked
+    return unserved.by_need.room * (unserved.by_need.widest + 1) * int(worth_it)
+
+
+@inline
+def rewind(market: MarketView, state: Shortlist) -> None:
+    """Call this whenever buyers start to wait again."""
+    for entry in range(_first_words(market, state.unserved)):
+        state.first_word[entry] = 0
+
+
+@inline
 def list_items(market: MarketView, state: Shortlist, seller: int, free: int) -> int:
     """Fill in the items for a seller's free channels, with needs in units. Return their number."""
     by_need, words = state.unserved.by_need, words_for(state.unserved.ranking.size)
@@ -145,8 +163,14 @@ def list_contenders(
     unserved, roomy, unit = state.unserved, state.unit[seller] == ROOMY, max(state.unit[seller], 1)
     capacity = free // unit
     forget_claims(state, 0 if roomy else capacity)
-    items, claims = 0, _Claims(capacity, 0, 0)
-    for word in range(words_for(unserved.ranking.size)):
+    skips = _first_words(market, unserved) > 0 and is_indexed(unserved.by_need, seller)
+    items, claims, word, first = 0, _Claims(capacity, 0, 0), -1, 0
+    while True:
+        if skips:
+            first = _first_word(market, state, seller, claims.limit, somewhere, first)
+        word = max(word + 1, first)
+        if word >= words_for(unserved.ranking.size):
+            return items
         found = somewhere[word] & may_fit(market, unserved, seller, claims.limit * unit, word)
         while found:
             place, found = 64 * word + lowest_bit(found), without_lowest(found)
@@ -159,7 +183,20 @@ def list_contenders(
                     claims = _claim(state, claims, need, capacity)
             elif need < NEVER:
                 found &= may_fit(market, unserved, seller, claims.limit * unit, word)
-    return items
+
+
+@inline
+def _first_word(
+    market: MarketView, state: Shortlist, seller: int, channels: int, waiting: Span[int], word: int
+) -> int:
+    """Return the first word with a waiting buyer who fits. None lies before `word`."""
+    by_need, words = state.unserved.by_need, words_for(state.unserved.ranking.size)
+    entry = by_need.number[seller] * (by_need.widest + 1) + channels
+    word = max(word, state.first_word[entry])
+    while word < words and not waiting[word] & fitting(market, by_need, seller, word)[channels]:
+        word += 1
+    state.first_word[entry] = word
+    return word
 
 
 @inline

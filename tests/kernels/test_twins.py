@@ -16,6 +16,7 @@ SCENARIOS = {
     "masked": fa.Scenario(70, 30, eligibility=0.3, reserve=7.0),
     "many sellers": fa.Scenario(75, 70, channels=(2, 9), demand=(20, 90), snr=3),
     "long sort": fa.Scenario(300, 4, channels=(20, 70), demand=(10, 60), snr=3),
+    "many words": fa.Scenario(530, 12, channels=(5, 12)),
     "roomy": fa.Scenario(40, 9, channels=(20, 400), width=(1, 3), demand=(1, 60)),
     "close bids": fa.Scenario(140, 12, demand=(50, 52), snr=(100, 100.00001)),
     "wide": fa.Scenario(30, 3, channels=(1024, 1500), width=1, demand=(50, 900), snr=(1, 99)),

@@ -24,9 +24,9 @@ _HOMES = {
     "BatchOutcome": "model.outcome",
     "InputError": "model.errors",
     "LimitError": "model.errors",
-    "MECHANISMS": "engine.mechanisms",
+    "MECHANISMS": "mechanisms.table",
     "Market": "model.market",
-    "Mechanism": "engine.mechanisms",
+    "Mechanism": "mechanisms.table",
     "Misreport": "auditing.reports",
     "NoReuseWarning": "model.errors",
     "Outcome": "model.outcome",
@@ -40,7 +40,7 @@ _HOMES = {
     "compare": "comparison.comparing",
     "conflicts_within": "model.geometry",
     "critical_bids": "auditing.critical_bids",
-    "mechanism": "engine.rules",
+    "mechanism": "mechanisms.rules",
     "plot_map": "plots.maps",
     "plot_outcome": "plots.channels",
     "plot_sweep": "plots.curves",
@@ -69,12 +69,12 @@ if TYPE_CHECKING:
     from .auditing.reports import BatchAuditReport as BatchAuditReport
     from .auditing.reports import Misreport as Misreport
     from .comparison.comparing import compare as compare
-    from .engine.mechanisms import MECHANISMS as MECHANISMS
-    from .engine.mechanisms import Mechanism as Mechanism
-    from .engine.rules import mechanism as mechanism
     from .files import read_batch as read_batch
     from .files import read_market as read_market
     from .files import write_market as write_market
+    from .mechanisms.rules import mechanism as mechanism
+    from .mechanisms.table import MECHANISMS as MECHANISMS
+    from .mechanisms.table import Mechanism as Mechanism
     from .model.batch import Batch as Batch
     from .model.errors import InputError as InputError
     from .model.errors import LimitError as LimitError

@@ -1,5 +1,6 @@
-"""Pickles name the module of each class. These stand-ins answer for the modules that have moved."""
+"""Pickles name the module of each class. These modules answer for those that have moved."""
 
+import importlib
 import sys
 from types import ModuleType
 from typing import Any
@@ -12,15 +13,17 @@ _OLD_HOMES = {
     "_mechanisms": ("Mechanism",),
     "_outcome": ("BatchOutcome", "Outcome"),
     "_scenario": ("Scenario",),
+    "engine.mechanisms": ("Mechanism",),
+    "engine.rules": ("OwnMechanism",),
 }
 
 
 class _OldHome(ModuleType):
     def __getattr__(self, name: str) -> Any:
-        package, _, module = self.__name__.rpartition(".")
-        if name not in _OLD_HOMES[module]:
+        if name not in _OLD_HOMES[self.__name__.partition(".")[2]]:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(sys.modules[package], name)
+        home = ".mechanisms.rules" if name == "OwnMechanism" else "."
+        return getattr(importlib.import_module(home, __package__), name)
 
 
 def keep_old_pickles_readable() -> None:

@@ -20,11 +20,12 @@ import numpy as np
 from ._clearing import clear, clear_batch
 from .engine.compiling import on_compile
 from .engine.interpreter import start_python
-from .engine.mechanisms import MECHANISMS, Choice, resolve
 from .engine.running import allocate
 from .engine.threads import thread_count
 from .kernels.lang.cache import writable_folder
 from .kernels.lang.compiler import CHECKED
+from .mechanisms.choice import Choice, resolve
+from .mechanisms.table import MECHANISMS
 from .model.batch import Batch
 from .model.market import Market
 

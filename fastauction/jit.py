@@ -25,7 +25,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .engine import embedding as _embedding
-from .engine import mechanisms as _mechanisms
 from .kernels.base import limits as _limits
 from .kernels.base.status import (
     BAD_ASK,
@@ -44,6 +43,7 @@ from .kernels.base.status import (
     WORKSPACE_TOO_SMALL,
 )
 from .kernels.custom.interface import need, neighbours
+from .mechanisms import choice as _choice
 from .model import checks as _checks
 from .model.errors import InputError
 
@@ -89,9 +89,9 @@ _MEANINGS = {
 }
 
 
-def kernel(mechanism: _mechanisms.Choice = "hybrid", payment: str = "auto") -> Callable[..., int]:
+def kernel(mechanism: _choice.Choice = "hybrid", payment: str = "auto") -> Callable[..., int]:
     """Return the compiled function that clears one market. Call this outside compiled code."""
-    row, rule = _mechanisms.resolve(mechanism, payment)
+    row, rule = _choice.resolve(mechanism, payment)
     if not (row.compiled or row.function):
         raise InputError(
             f"{row.name} needs a clock, so compiled code cannot run it; use fastauction.clear",

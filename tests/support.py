@@ -9,7 +9,8 @@ from pathlib import Path
 import fastauction as fa
 
 ROOT = Path(__file__).parent.parent
-COMPILED = [name for name, row in fa.MECHANISMS.items() if row.compiled]
+ONE_SIDED = [name for name, row in fa.MECHANISMS.items() if not row.two_sided]
+COMPILED = [name for name in ONE_SIDED if fa.MECHANISMS[name].compiled]
 MONOTONE = [name for name in COMPILED if fa.MECHANISMS[name].monotone]
 PAIRS = [
     (name, rule)

@@ -34,6 +34,7 @@ LAYERS = [
     ["model"],
     ["engine", "files"],
     ["optimum"],
+    ["mechanisms"],
     ["_clearing", "jit"],
     ["auditing", "comparison", "_warmup"],
     ["testing", "sweeps"],

@@ -1,22 +1,27 @@
 """`critical_bids`: the bid that each buyer needs in order to win."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from ..engine.mechanisms import Choice, resolve
 from ..kernels.base.limits import MAX_MONEY
+from ..mechanisms.choice import Choice
+from ..mechanisms.kinds import UNEVEN_FLOORS, first_match, kind_of
 from ..model import checks
+from ..model.batch import Batch
 from ..model.checks import Floats
-from ..model.market import Market, asks_differ, require_market
-from .trials import Subject
+from ..model.errors import InputError
+from ..model.market import Market, require_market
+from .trials import Audited, chosen_buyers
 
 _RAISE = 2.0**32
-_HALVINGS = 40
+_LEAST_BID = 1e-300
+_STEP = 2**12  # Between two floats, as integers: a share of 2^-40.
 
 
 def critical_bids(
-    market: Market,
+    market: Market | Batch,
     mechanism: Choice = "refill",
     *,
     buyers: Iterable[int] | None = None,
@@ -26,48 +31,75 @@ def critical_bids(
     """Return, per buyer, the bid above which it wins and below which it loses, the others fixed.
 
     For a winner this is its critical payment. For a loser it is the bid that it needed, or infinity
-    if no bid would win. The mechanism must be monotone.
+    if no bid would win. The mechanism must be monotone. For a batch the result is flat, like its
+    `demand`.
 
     Each loser costs a clearing of the market. On a large one, name the `buyers` that you want to
     know about; the others get NaN. `time_limit` and `threads` are those of `clear`.
     """
-    require_market(market)
-    row, _ = resolve(mechanism, "critical")
-    # Where a mechanism treats asks as a mask, a winner may pay an ask above its critical bid.
-    bisects = asks_differ(market) and (row.function is not None or not row.compiled)
-    subject = Subject(row, "none" if bisects else "critical", time_limit, threads)
+    unpriced = Audited.without_payments(mechanism, time_limit, threads)
+    priced = Audited(unpriced.row, "critical", time_limit, threads)
+    chosen = None if buyers is None else list(buyers)
+    if not isinstance(market, Batch):
+        require_market(market)
+        return _of_market(priced, unpriced, market, chosen)
+    each = [np.empty(0)]
+    for index, one in enumerate(market):
+        with checks.in_market(index):
+            each.append(_of_market(priced, unpriced, one, chosen))
+    return np.concatenate(each)
+
+
+def _of_market(priced: Audited, unpriced: Audited, market: Market, chosen: Any) -> Floats:
+    row, buyers = priced.row, chosen_buyers(market, chosen)
+    proven = row.is_truthful(market, "critical")
+    if market.arrival is not None and not row._terms.over_rounds:
+        raise InputError(
+            f"{row.name} is not monotone over rounds, so there are no critical bids. Use "
+            f"{row._alternative([kind_of(market)])}",
+            "mechanism",
+        )
+    # Where floors differ, a winner may be charged one that is above its critical bid.
+    charges_it = proven or (row.function and not first_match(kind_of(market), UNEVEN_FLOORS))
+    audited = priced if charges_it else unpriced
+    outcome = audited.clear(market) if chosen is None else None
     critical = np.full(market.buyers, np.nan)
-    if buyers is None and not bisects:
-        outcome = subject.clear(market)
-        critical[outcome.won] = outcome.payment[outcome.won]
-        buyers = np.flatnonzero(~outcome.won).tolist()
-    for buyer in range(market.buyers) if buyers is None else buyers:
-        checks.whole("buyers", buyer, high=market.buyers - 1)
-        critical[buyer] = _critical_bid(subject, market, buyer)
+    for buyer in buyers:
+        if outcome is not None and outcome.won[buyer]:
+            bid, paid = market.bid[buyer], outcome.payment[buyer]
+        else:
+            bid, paid = _winning_bid(audited, market, buyer)
+        # A price that is found by search is right only to a share of the bid.
+        if bid < np.inf and (not charges_it or (audited.search_error and paid < bid / 8)):
+            paid = _bisect(unpriced, market, buyer, bid)
+        critical[buyer] = paid
     return critical
 
 
-def _critical_bid(subject: Subject, market: Market, buyer: int) -> float:
-    """Raise the buyer's bid until it wins. What it then pays is its critical bid."""
-    demand = market.demand[[buyer]]
+def _attempt(audited: Audited, market: Market, buyer: int, bid: float) -> tuple[bool, float]:
+    trial = audited.try_reports(market, buyer, {"bid": np.array([bid])})
+    return trial.won.item(), trial.payment.item()
 
-    def attempt(bid: float) -> tuple[bool, float]:
-        won, paid = subject.try_reports(market, buyer, demand, np.array([bid]))
-        return won.item(), paid.item()
 
-    least = max(market.reserve, 0 if market.ask is None else market.ask.max(initial=0)) * demand[0]
-    # A price that is found by search is right to a share of the bid, so start near the other bids.
-    bid, factor = min(2 * max(market.bid.max(), least) or 1.0, MAX_MONEY), 4.0
-    won, paid = attempt(bid)
-    if not won and not attempt(MAX_MONEY)[0]:
-        return np.inf
+def _winning_bid(audited: Audited, market: Market, buyer: int) -> tuple[float, float]:
+    """Raise the buyer's bid until it wins. Return that bid and what it pays, or infinities."""
+    bid, factor = min(2 * market.bid.max() or 1.0, MAX_MONEY), 4.0
+    won, paid = _attempt(audited, market, buyer, bid)
+    if not won and not _attempt(audited, market, buyer, MAX_MONEY)[0]:
+        return np.inf, np.inf
     while not won:
         bid, factor = min(bid * factor, MAX_MONEY), min(2 * factor, _RAISE)
-        won, paid = attempt(bid)
-    if subject.rule == "critical":
-        return paid
-    losing = 0.0
-    for _ in range(_HALVINGS):
-        middle = (losing + bid) / 2
-        losing, bid = (losing, middle) if attempt(middle)[0] else (middle, bid)
-    return bid
+        won, paid = _attempt(audited, market, buyer, bid)
+    return bid, paid
+
+
+def _bisect(audited: Audited, market: Market, buyer: int, winning: float) -> float:
+    """Halve the range of floats, not of values, so that the error is a share of the result."""
+    if _attempt(audited, market, buyer, _LEAST_BID)[0]:
+        return 0.0
+    ends = np.array([_LEAST_BID, winning])
+    as_integers = ends.view(np.int64)
+    while (gap := as_integers[1] - as_integers[0]) > _STEP:
+        middle = (as_integers[0] + gap // 2).view(np.float64)
+        ends[int(_attempt(audited, market, buyer, middle)[0])] = middle
+    return ends[1]

@@ -10,40 +10,70 @@ from ..model.batch import Batch
 from ..model.checks import Bools, Floats
 from ..model.dependencies import require
 from ..model.display import MOST_ROWS, column_table
-from ..model.market import Market
+from ..model.fields import BUYER, FIELDS, TIMES
+from ..model.market import Market, party_columns
 from ..model.outcome import Outcome
 from .trials import with_report
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Misreport:
-    """One buyer's false report and what came of it. `clear(finding.market, ...)` replays it.
+    """One party's false report and what came of it. `clear(finding.market, ...)` replays it.
 
-    `gain` is the buyer's utility with the lie, less that with the truth. Utility is the true bid if
-    it wins, less what it pays.
+    A buyer reports a `demand` and a `bid`, which are tuples if they go by link, and perhaps other
+    times. A seller reports an `ask`; it has `won` if it sells, and `payment` is what it receives.
+    What does not apply is None. `gain` is the utility with the lie, less that with the truth: a
+    buyer's true bid if it is served less its payment, or a seller's revenue less its true cost.
     """
 
-    buyer: int
-    demand: float
-    bid: float
+    buyer: Any
+    demand: Any
+    bid: Any
     won: bool
     payment: float
     gain: float
     _truth: Market = dataclasses.field(repr=False)
+    arrival: int | None = dataclasses.field(default=None, repr=False)
+    duration: int | None = dataclasses.field(default=None, repr=False)
+    deadline: int | None = dataclasses.field(default=None, repr=False)
+    seller: int | None = dataclasses.field(default=None, repr=False)
+    ask: float | None = dataclasses.field(default=None, repr=False)
 
     @property
     def market(self) -> Market:
-        """The audited market, with this report in place of the buyer's true one."""
-        return with_report(self._truth, self.buyer, self.demand, self.bid)
+        """The audited market, with this report in place of the true one."""
+        report = {
+            name: value
+            for name, value in vars(self).items()
+            if name in FIELDS and value is not None
+        }
+        return with_report(self._truth, self.buyer if self.seller is None else self.seller, report)
 
     def __str__(self) -> str:
-        truth, buyer = self._truth, self.buyer
+        truth, buyer, seller = self._truth, self.buyer, self.seller
+        if seller is not None:
+            name = truth.seller_names[seller] if truth.seller_names else seller
+            cost = 0 if truth.ask is None else truth.ask[seller]
+            result = f"receives {self.payment:.10g}" if self.won else "sells nothing"
+            return (
+                f"seller {name!r}, whose cost is {cost:.10g} per MHz, "
+                f"asks {self.ask:.10g} and {result}"
+            )
         name = truth.buyer_names[buyer] if truth.buyer_names else buyer
         result = f"wins and pays {self.payment:.10g}" if self.won else "loses"
-        return (
-            f"buyer {name!r}, who wants {truth.demand[buyer]:.10g} MHz at {truth.bid[buyer]:.10g}, "
-            f"reports {self.demand:.10g} MHz at {self.bid:.10g} and {result}"
-        )
+        wanted, reported = _request(truth, buyer), _request(self.market, buyer)
+        return f"buyer {name!r}, who wants {wanted}, reports {reported} and {result}"
+
+
+def _request(market: Any, buyer: int) -> str:
+    demand, bid = (
+        f"{value:.10g}" if not value.ndim else f"[{', '.join(f'{each:.10g}' for each in value)}]"
+        for value in (market.demand[buyer], market.bid[buyer])
+    )
+    if market.arrival is None:
+        return f"{demand} MHz at {bid}"
+    arrival, duration, deadline = (getattr(market, name)[buyer] for name in TIMES)
+    return f"{demand} MHz at {bid} for {duration} rounds, to begin from {arrival} to {deadline}"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,9 +89,11 @@ class AuditReport:
     gain
         Per buyer: the best gain found, 0 for none, NaN if it was not audited.
     lies
-        The best lie of each buyer who gains, greatest gain first.
+        The best lie of each buyer or seller who gains, greatest gain first.
     reversals
         For each winner who loses by bidding more, the lowest such bid that was tried.
+    seller_gain
+        Per seller: the best gain found. None unless sellers were audited.
     """
 
     outcome: Outcome
@@ -69,6 +101,7 @@ class AuditReport:
     gain: Floats
     lies: tuple[Misreport, ...]
     reversals: tuple[Misreport, ...]
+    seller_gain: Floats | None = None
 
     @property
     def passed(self) -> bool:
@@ -79,29 +112,31 @@ class AuditReport:
         """Return a pandas data frame with a row per buyer.
 
         Beside the true `demand` and `bid` it has the best `gain`, the `lie_demand` and `lie_bid`
-        that earn it, and the `losing_bid` of a reversal. Each is NaN where there is none.
+        that earn it, and the `losing_bid` of a reversal. Each is NaN where there is none. Links
+        show as the least demand and the highest bid.
         """
         return require("pandas", "data").DataFrame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
         market = self.outcome.market
-        lie_demand, lie_bid, losing_bid = np.full((3, market.buyers), np.nan)
+        told = [name for name in ("demand", "bid", *TIMES) if getattr(market, name) is not None]
+        columns = {f"lie_{name}": np.full(market.buyers, np.nan) for name in told}
         for lie in self.lies:
-            lie_demand[lie.buyer], lie_bid[lie.buyer] = lie.demand, lie.bid
+            if lie.buyer is not None:
+                reported = party_columns(lie.market, BUYER)
+                for name in told:
+                    columns[f"lie_{name}"][lie.buyer] = reported[name][lie.buyer]
+        losing_bid = np.full(market.buyers, np.nan)
         for reversal in self.reversals:
-            losing_bid[reversal.buyer] = reversal.bid
-        return {
-            "buyer": market.buyer_names or np.arange(market.buyers),
-            "demand": market.demand,
-            "bid": market.bid,
+            losing_bid[reversal.buyer] = np.max(reversal.bid)
+        return party_columns(market, BUYER) | {
             "gain": self.gain,
-            "lie_demand": lie_demand,
-            "lie_bid": lie_bid,
+            **columns,
             "losing_bid": losing_bid,
         }
 
     def _repr_html_(self) -> str:
-        found = [finding.buyer for finding in self.lies + self.reversals]
+        found = [finding.buyer for finding in self.lies + self.reversals if finding.seller is None]
         order = dict.fromkeys([*found, *range(min(len(self.gain), MOST_ROWS + 1))])
         columns = {name: [column[j] for j in order] for name, column in self._columns().items()}
         return column_table(columns, repr(self)[1:-1])

@@ -1,38 +1,74 @@
-"""Clearing one market again and again, with one buyer's report changed each time."""
+"""Clearing one market again and again, with one party's report changed each time."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._clearing import clear, clear_batch, run_batch
-from ..engine.mechanisms import Choice, Mechanism, resolve
-from ..engine.rules import OwnMechanism
+from .._clearing import settings_of
+from ..mechanisms.choice import Choice, chosen
+from ..mechanisms.rules import OwnMechanism
+from ..mechanisms.table import Mechanism
+from ..model import checks
 from ..model.batch import Batch
-from ..model.checks import Bools, Floats
+from ..model.checks import Bools, Floats, Ints
 from ..model.errors import InputError
 from ..model.market import Market
-from ..model.outcome import UNASSIGNED, Outcome
+from ..model.outcome import UNASSIGNED, Outcome, outcome_of
+from .misreports import Reports
 
 _VALUES_PER_BATCH = 2**22
 
 
-def with_report(market: Market, buyer: int, demand: float, bid: float) -> Market:
-    demands, bids = market.demand.copy(), market.bid.copy()
-    demands[buyer], bids[buyer] = demand, bid
-    return market.replace(demand=demands, bid=bids)
+class Trials(NamedTuple):
+    """What one buyer got with each of its reports."""
+
+    seller: Ints
+    channels: Ints
+    payment: Floats
+
+    @property
+    def won(self) -> Bools:
+        return self.seller != UNASSIGNED
 
 
-def rounding(market: Market, buyer: int) -> float:
+def with_report(market: Market, party: int, report: dict[str, Any]) -> Market:
+    """Return the market with some fields of one buyer, or of one seller, changed."""
+    changes = _changed(market, party, {name: [value] for name, value in report.items()})
+    return market.replace(**{name: rows[0] for name, rows in changes.items()})
+
+
+def _changed(market: Market, party: int, reports: Reports) -> Reports:
+    changes = {}
+    for name, values in reports.items():
+        truth = np.zeros(market.sellers) if getattr(market, name) is None else getattr(market, name)
+        changes[name] = np.repeat(truth[None], len(values), axis=0)
+        changes[name][:, party] = values
+    return changes
+
+
+def rounding_error(market: Market, buyer: int) -> float:
     """Return the amount of money that rounding may account for in one buyer's price."""
-    return 1e-9 * market.bid[buyer] + 1e-14 * market.bid.sum()
+    return 1e-9 * market.highest_bid[buyer] + 1e-14 * market.highest_bid.sum()
 
 
-class Subject:
-    """A mechanism under test, and its payment rule.
+def chosen_buyers(market: Market, buyers: Iterable[Any] | None) -> list[int]:
+    """Check the argument `buyers`, which has indices, or a flag for every buyer."""
+    given = list(range(market.buyers) if buyers is None else buyers)
+    if any(isinstance(each, bool | np.bool_) for each in given):
+        if len(given) != market.buyers or np.asarray(given).dtype != np.bool_:
+            raise InputError(
+                f"buyers has true or false in it, so it needs one for each of the {market.buyers} "
+                "buyers. Or give their indices",
+                "buyers",
+            )
+        return np.flatnonzero(given).tolist()
+    return sorted({checks.whole("buyer", j, high=market.buyers - 1) for j in given})
 
-    A function of a `Market` that sets its own payments is called directly, so that an audit takes
-    whatever it returns, feasible or not.
-    """
+
+class Audited:
+    """A mechanism under test, and its payment rule."""
 
     def __init__(
         self,
@@ -41,62 +77,73 @@ class Subject:
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        row, _ = resolve(mechanism, "auto")
-        whole = row if isinstance(row, OwnMechanism) and row._takes_a_market else None
-        if whole and not isinstance(mechanism, Mechanism) and payment not in ("auto", "own"):
+        self.row = row = chosen(mechanism)
+        self.name, self.settings = row.name, settings_of(time_limit, threads)
+        self._function = row if isinstance(row, OwnMechanism) and row._takes_a_market else None
+        if (
+            self._function
+            and not isinstance(mechanism, Mechanism)
+            and payment not in ("auto", "own")
+        ):
             raise InputError("a function sets its own payments, so leave payment out", "payment")
-        self.row, self.rule = resolve(row, payment)
-        self.name, self.time_limit, self.threads = row.name, time_limit, threads
+        self.payment, self.rule = payment, row._rule(payment)
         self.search_error = 2.0**-30 if row.function and self.rule == "critical" else 0.0
-        self._direct = whole if self.rule == "own" else None
 
     @classmethod
-    def without_payments(cls, mechanism: Choice, *limits: Any) -> "Subject":
-        """Return a subject of which only the allocation is wanted."""
-        subject = cls(mechanism, "auto", *limits)
-        return subject if subject._direct else cls(mechanism, "none", *limits)
+    def without_payments(cls, mechanism: Choice, *limits: Any) -> "Audited":
+        """Return a mechanism of which only the allocation is wanted."""
+        audited = cls(mechanism, "auto", *limits)
+        return (
+            audited
+            if audited.rule == "own" and audited._function
+            else cls(mechanism, "none", *limits)
+        )
 
-    def clear(self, market: Market) -> Outcome:
-        if self._direct:
-            return self._direct.outcome_of(market)
-        return clear(market, self.row, self.rule, **self._options())
+    def has_public_demands(self, market: Market) -> bool:
+        return self.row.two_sided or market.link_demand is not None
 
-    def try_reports(
-        self, market: Market, buyer: int, demand: Floats, bid: Floats
-    ) -> tuple[Bools, Floats]:
-        """Return, for each report by one buyer, whether it wins and what it pays."""
-        won, paid = np.empty(len(bid), bool), np.empty(len(bid))
-        if self._direct:
-            for trial, report in enumerate(zip(demand, bid, strict=True)):
-                outcome = self.clear(with_report(market, buyer, *report))
-                won[trial], paid[trial] = outcome.won[buyer], outcome.payment[buyer]
-            return won, paid
+    def _direct(self, market: Market) -> OwnMechanism | None:
+        """A function of a `Market` with its own payments is taken at its word, feasible or not."""
+        as_it_is = self.rule == "own" and market.arrival is None and market.occupied is None
+        return self._function if as_it_is else None
 
-        cells = 0 if market.eligible is None else market.eligible.size
-        cells += 0 if market.conflicts is None else market.conflicts.size
-        size = max(_VALUES_PER_BATCH // (market.buyers + market.sellers + cells), 1)
-        row, rule = self.row, self.rule
-        for start in range(0, len(bid), size):
-            chunk = slice(start, start + size)
-            batch = _variations(market, buyer, demand[chunk], bid[chunk])
-            if row.compiled or row.function:
-                outputs = run_batch(batch, row, rule, self.threads, False, buyer)
-                seller, payment = outputs[0][0], outputs[1]
-            else:
-                outcomes = clear_batch(batch, row, rule, **self._options())
-                seller, payment = outcomes.seller, outcomes.payment
-            won[chunk] = seller[buyer :: market.buyers] != UNASSIGNED
-            paid[chunk] = payment[buyer :: market.buyers]
-        return won, paid
+    def clear(self, subject: Any, buyer: int | None = None) -> Any:
+        """Clear a market or a batch. Given a `buyer`, only its payments mean anything."""
+        if isinstance(subject, Market) and (function := self._direct(subject)):
+            return function.outcome_of(subject)
+        settings = self.settings._replace(buyer=buyer)
+        return outcome_of(subject, self.name, *self.row._clear(subject, self.payment, settings))
 
-    def _options(self) -> dict[str, Any]:
-        return {"time_limit": self.time_limit, "threads": self.threads}
+    def _outcomes(
+        self, market: Market, party: int, reports: Reports, buyer: int | None
+    ) -> Iterator[tuple[Any, Any]]:
+        """Yield outcomes, or batches of them, each with the true markets that they stand for."""
+        count = len(next(iter(reports.values())))
+        if self._direct(market):
+            for trial in range(count):
+                report = {name: values[trial] for name, values in reports.items()}
+                yield self.clear(with_report(market, party, report)), market
+            return
+        one = Batch([market])
+        size = max(_VALUES_PER_BATCH // sum(c.values.size for c in one._columns.values()), 1)
+        for first in range(0, count, size):
+            chunk = {name: values[first : first + size] for name, values in reports.items()}
+            truth = one._select(np.zeros(min(size, count - first), np.int64))
+            yield self.clear(truth.replace(**_changed(market, party, chunk)), buyer), truth
 
+    def try_reports(self, market: Market, buyer: int, reports: Reports) -> Trials:
+        each = [
+            [getattr(outcome, name)[buyer :: market.buyers].copy() for name in Trials._fields]
+            for outcome, _ in self._outcomes(market, buyer, reports, buyer)
+        ]
+        return Trials(*map(np.concatenate, zip(*each, strict=True)))
 
-def _variations(market: Market, buyer: int, demand: Floats, bid: Floats) -> Batch:
-    demands, bids = np.tile(market.demand, (len(bid), 1)), np.tile(market.bid, (len(bid), 1))
-    demands[:, buyer], bids[:, buyer] = demand, bid
-    optional = {"ask": market.ask, "start": market.start, "conflicts": market.conflicts}
-    return Batch.from_arrays(
-        demands, bids, market.channels, market.width, market.eligible, market.reserve, **optional
-    )
+    def try_asks(self, market: Market, seller: int, asks: Floats) -> tuple[Any, ...]:
+        """Return, for each ask of one seller, its channels sold, its revenue and its true cost."""
+        each = []
+        for outcome, truth in self._outcomes(market, seller, {"ask": asks}, None):
+            owner = "market" if isinstance(outcome, Outcome) else "batch"
+            cost = dataclasses.replace(outcome, **{owner: truth}).seller_cost
+            columns = outcome.seller_sold, outcome.seller_revenue, cost
+            each.append([column[seller :: market.sellers] for column in columns])
+        return tuple(map(np.concatenate, zip(*each, strict=True)))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
-from ..engine.mechanisms import resolve
+from ..mechanisms.choice import resolve
 from . import options
 from .inputs import Inputs, with_inputs
 from .options import Format
@@ -33,7 +33,7 @@ def audit(
     """
     import fastauction as fa
 
-    from ..engine.loading import load_mechanism
+    from ..mechanisms.loading import load_mechanism
 
     chosen = load_mechanism(mechanism)
     row, rule = resolve(chosen, payment)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..engine.mechanisms import resolve
+from ..mechanisms.choice import resolve
 from ..model.dependencies import require
 from ..model.errors import InputError
 from . import options
@@ -60,7 +60,7 @@ def clear(
 
     import fastauction as fa
 
-    from ..engine.loading import load_mechanism
+    from ..mechanisms.loading import load_mechanism
     from .listing import Report
     from .results import missing_guarantee, write_result, write_workbook
 

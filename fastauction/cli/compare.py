@@ -46,7 +46,7 @@ def compare(
     """
     from ..comparison.comparing import comparison_rows
     from ..comparison.entrants import enter
-    from ..engine.loading import load_mechanism
+    from ..mechanisms.loading import load_mechanism
     from ..model.batch import Batch
 
     chosen = None

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ..engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
+from ..mechanisms.table import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
 from ..model.errors import InputError
 
 

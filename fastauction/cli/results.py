@@ -7,11 +7,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..engine.mechanisms import MECHANISMS
 from ..files.atomic import replacing
+from ..mechanisms.table import MECHANISMS
 from ..model.market import asks_differ
 from ..model.outcome import BatchOutcome, Outcome
-from ..model.results import GUARANTEES, METRICS
+from ..model.results import METRICS
 from .listing import Listing, Report
 from .options import Format
 from .printing import Figure, figure, percent, records, write_csv, write_json, write_table
@@ -100,7 +100,7 @@ def _rules(result: Outcome | BatchOutcome) -> dict[str, Any]:
 
 
 def _metrics(outcome: Outcome, with_utilisation: bool) -> dict[str, Any]:
-    names = METRICS + GUARANTEES + ("utilisation",) * with_utilisation
+    names = METRICS + ("truthful", "bound", "optimal") + ("utilisation",) * with_utilisation
     return {"reserve": outcome.market.reserve, **{name: getattr(outcome, name) for name in names}}
 
 

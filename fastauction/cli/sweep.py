@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..engine.mechanisms import MECHANISMS, PAYMENTS
 from ..files.text import visible
+from ..mechanisms.table import MECHANISMS, PAYMENTS
 from ..model.errors import InputError
 from . import options
 from .grids import assignments, parse_grid
@@ -90,7 +90,7 @@ def sweep(
     A LIST is separated by commas, and a range is LOW:HIGH or one number, as in
     --sellers 20,50 --demand 50:200,100. After an interruption, the same command carries on.
     """
-    from ..engine.loading import load_mechanism, load_object
+    from ..mechanisms.loading import load_mechanism, load_object
     from ..sweeps.sweeping import sweep as run_sweep
 
     given = {

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._clearing import clear, clear_batch
-from ..engine.mechanisms import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS, resolve
+from ..mechanisms.choice import resolve
+from ..mechanisms.table import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
 from ..model.batch import Batch
 from ..model.checks import Floats
 from ..model.dependencies import require

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ..engine.mechanisms import MECHANISMS, Mechanism, resolve
+from ..mechanisms.choice import resolve
+from ..mechanisms.table import MECHANISMS, Mechanism
 from ..model.errors import InputError
 
 

@@ -23,7 +23,7 @@ def completed(subject: Subject, seller: ArrayLike, **optional: Any) -> dict[str,
     (buyers, sellers), in_batch = parties_of(subject), isinstance(subject, Batch)
     given = {
         name: _flat(name, values, sellers if name == "seller_revenue" else buyers, in_batch)
-        for name, values in (optional | {"seller": seller}).items()
+        for name, values in ({"seller": seller} | optional).items()
         if values is not None or name == "seller"
     }
 

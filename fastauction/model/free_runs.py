@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .batch import Batch
-from .checks import Ints
+from .checks import Ints, frozen
 from .columns import Column, offsets_of, ranges
 from .fields import FIELDS, LINK, SELLER
 from .links import Subject, hosts, parties_of
@@ -99,7 +99,8 @@ def with_real_sellers(
     won, run = seller >= 0, hosts(restated, seller)
     seller[won] = parties_of(subject)[1].place[runs.host[run]]
     first[won] += runs.first[run]
-    real = {"seller": seller, "first_channel": first}
+    real = {"seller": frozen(seller), "first_channel": frozen(first)}
     if results.get("receipts") is not None:
-        real["receipts"] = np.bincount(runs.host, results["receipts"], len(subject.channels))
+        receipts = np.bincount(runs.host, results["receipts"], len(subject.channels))
+        real["receipts"] = frozen(receipts.astype(np.float64))
     return results | real

@@ -277,12 +277,6 @@ def flat_mask(market: Market) -> Bools:
     return frozen(np.empty(0, bool)) if market.eligible is None else market.eligible.reshape(-1)
 
 
-def price_floor(market: Market, seller: Ints) -> Floats:
-    if market.ask is None or not market.sellers:
-        return market.reserve * market.demand
-    return np.maximum(market.reserve, market.ask[seller]) * market.demand
-
-
 def asks_differ(market: Market) -> bool:
     """Say whether the sellers have different least prices, once the reserve is applied."""
     if market.ask is None or not market.sellers:

@@ -205,7 +205,7 @@ class BatchOutcome(_Outcome):
             if name not in RESULTS or values is None:
                 continue
             if (layout := layouts.get(RESULTS[name].axis)) is None:
-                results[name] = values[index if k is None else slice(k, k + 1)]
+                results[name] = values[index] if k is None else values.item(k)
             elif k is None:
                 results[name] = Column(values, *layout[1:]).of_markets(index).values  # type: ignore[arg-type]
             else:
@@ -241,20 +241,21 @@ class BatchOutcome(_Outcome):
 
 
 def outcome_of(subject: Subject, mechanism: str, rule: str, results: dict[str, Any]) -> Any:
-    """Wrap the stored results of a market or a batch. Those per market are arrays either way."""
-    state = {"mechanism": mechanism, "payment_rule": rule, **results}
-    if isinstance(subject, Batch):
-        outcome: Any = object.__new__(BatchOutcome)
-        state["batch"] = subject
-    else:
-        outcome = object.__new__(Outcome)
-        state |= {n: v.item() for n, v in results.items() if RESULTS[n].axis == MARKET}
-        state["market"] = subject
-    outcome.__setstate__(state)
+    """Wrap read-only results, without the constructor, which would outlast a small auction."""
+    kind, name = (BatchOutcome, "batch") if isinstance(subject, Batch) else (Outcome, "market")
+    outcome: Any = object.__new__(kind)
+    results[name], results["mechanism"], results["payment_rule"] = subject, mechanism, rule
+    outcome.__dict__.update(results)
+    if kind is BatchOutcome:
+        outcome.__post_init__()
     return outcome
 
 
 def _from_assignment(cls: type, mechanism: str, **arguments: Any) -> Any:
-    subject = arguments.pop("batch" if "batch" in arguments else "market")
-    rule = "none" if arguments["payment"] is None else "custom"
-    return outcome_of(subject, mechanism, rule, completed(subject, **arguments))
+    owner = "batch" if "batch" in arguments else "market"
+    subject, rule = arguments.pop(owner), "none" if arguments["payment"] is None else "custom"
+    results = completed(subject, **arguments) | {owner: subject}
+    if owner == "market":
+        results |= {name: results[name].item() for name in METRICS}
+    unclaimed = {result.name: None for result in STORED if result.default is not None}
+    return cls(mechanism=mechanism, payment_rule=rule, **results, **unclaimed)

@@ -55,7 +55,6 @@ STORED = tuple(result for result in _TABLE if result.stored)
 # What every kernel writes, in the order of its outputs.
 PER_BUYER = tuple(r.name for r in STORED if r.axis == BUYER and not r.shown_with)
 METRICS = tuple(r.name for r in STORED if r.label)
-GUARANTEES = ("truthful", "bound", "optimal")
 
 
 def shown(axis: str, features: Collection[str]) -> list[str]:

@@ -95,10 +95,14 @@ class Statement:
 
     @property
     def budget_surplus(self) -> Any:
-        """What the buyers pay, less what the sellers receive. With one side, it is 0."""
+        """What the buyers pay, less what the sellers receive. With one side, it is 0.
+
+        A difference that is only rounding counts as 0.
+        """
         if self.receipts is None:
             return self._per_market(np.zeros(np.size(self.welfare)))
-        return self.revenue - self._per_market(self._over_sellers(self.seller_revenue))
+        surplus = self.revenue - self._over_sellers(self.seller_revenue)
+        return self._per_market(np.where(abs(surplus) <= 1e-12 * self.revenue, 0.0, surplus))
 
     @property
     def mean_wait(self) -> Any:

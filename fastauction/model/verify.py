@@ -235,6 +235,14 @@ def verify_receipts(market: Market, outcome: Outcome) -> None:
     )
 
 
+def verify_budget(market: Market, outcome: Outcome) -> None:
+    """`verify` leaves this out, since a deficit breaks no constraint of the market."""
+    outcome = _on(market, outcome)
+    paid, received = outcome.payment.sum(), outcome.seller_revenue.sum()
+    if not paid >= received * (1 - ROUNDING):
+        _fail("budget", f"the buyers pay {paid}, but the sellers receive {received}")
+
+
 def _verify_metrics(market: Market, outcome: Outcome) -> None:
     paid = None if outcome.payment_rule == "none" else outcome.payment
     expected = metrics_of(market, outcome.seller, paid, vars(outcome).get("served"))

@@ -12,6 +12,7 @@ from ..model import optional
 from ..model.batch import Batch
 from ..model.buffers import kernel_buffers
 from ..model.checks import Floats, Ints
+from ..model.free_runs import as_sellers
 from ..model.market import Market, asks_as_mask, asks_differ
 from .kernels.admission import admit, bound_by_pool
 from .kernels.bound import bound_markets
@@ -34,9 +35,9 @@ def upper_bound(market_or_batch: Market | Batch, *, threads: int | None = None) 
     """
     workers = thread_count(threads)
     if isinstance(market_or_batch, Market):
-        return _bound_market(market_or_batch)
+        return _bound_market(as_sellers(market_or_batch))
     if isinstance(market_or_batch, Batch):
-        return _bound_batch(market_or_batch, workers)
+        return _bound_batch(as_sellers(market_or_batch), workers)
     raise TypeError(f"expected a Market or a Batch, not {type(market_or_batch).__name__}")
 
 

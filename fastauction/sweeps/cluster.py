@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ..engine.mechanisms import resolve
+from ..mechanisms.choice import resolve
 from ..model.dependencies import require
 from ..model.errors import InputError, NoReuseWarning
 from ..model.warning import warn

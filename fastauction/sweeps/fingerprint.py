@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from ..engine.mechanisms import Mechanism
+from ..mechanisms.table import Mechanism
 from ..model.errors import InputError
 from .bytecode import Step, all_steps, outline
 

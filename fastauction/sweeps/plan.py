@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..comparison.entrants import Entrant, enter
 from ..comparison.metrics import Metric, columns_of, own_metrics
-from ..engine.mechanisms import DEFAULT_TIME_LIMIT
+from ..mechanisms.table import DEFAULT_TIME_LIMIT
 from ..model import checks
 from ..model.errors import InputError
 from ..model.scenario import Scenario

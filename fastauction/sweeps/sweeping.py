@@ -10,8 +10,8 @@ from typing import Any
 from .. import __version__
 from ..comparison.entrants import baseline_index
 from ..comparison.metrics import Metric
-from ..engine.mechanisms import Mechanism
 from ..engine.threads import progress_bar, thread_count
+from ..mechanisms.table import Mechanism
 from ..model import checks
 from ..model.dependencies import require
 from ..model.errors import InputError

@@ -7,7 +7,7 @@ import pytest
 from distributed import Client
 
 import fastauction as fa
-from fastauction.engine.loading import load_object
+from fastauction.mechanisms.loading import load_object
 from tests.sweeps.test_cluster import local_cluster
 from tests.sweeps.test_fingerprint import defined
 

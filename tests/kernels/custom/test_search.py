@@ -6,7 +6,7 @@ from hypothesis import given
 
 import fastauction as fa
 from fastauction import testing
-from fastauction.auditing.trials import Subject
+from fastauction.auditing.trials import Audited
 from tests.rules import by_power
 
 
@@ -46,9 +46,9 @@ def test_a_rule_that_sorts_in_a_common_order_takes_a_fifth_of_the_runs(power, mo
 @pytest.mark.parametrize("power", [1, 0.8])
 def test_a_price_does_not_depend_on_which_others_were_found(power):
     market, rule = fa.Scenario(20, 6).market(), fa.mechanism(by_power(power), monotone=True)
-    subject, outcome = Subject(rule), fa.clear(market, rule)
+    subject, outcome = Audited(rule), fa.clear(market, rule)
     for j in np.flatnonzero(outcome.won):
-        alone = subject.try_reports(market, j, market.demand[[j]], market.bid[[j]])[1]
+        alone = subject.try_reports(market, j, {"bid": market.bid[[j]]}).payment
         assert alone == outcome.payment[j]
 
 

@@ -10,7 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from ..model.errors import InputError
-from .mechanisms import MECHANISMS, Mechanism, resolve
+from .choice import chosen
+from .table import MECHANISMS, Mechanism
 
 # By path: the source that was run, and the module that it made.
 _loaded: dict[Path, tuple[bytes, ModuleType]] = {}
@@ -19,8 +20,8 @@ _loaded: dict[Path, tuple[bytes, ModuleType]] = {}
 def load_mechanism(text: str) -> str | Mechanism:
     """Return one of our names as it is, or the mechanism that `file.py:name` stands for."""
     if text in MECHANISMS or not (":" in text or text.endswith(".py")):
-        return resolve(text, "auto")[0].name
-    return resolve(load_object(text, "mechanism"), "auto")[0]
+        return chosen(text).name
+    return chosen(load_object(text, "mechanism"))
 
 
 def load_object(text: str, field: str | None = None) -> Any:

@@ -5,12 +5,15 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 from ..model.errors import InputError
-from ..model.market import Market
-from ..model.outcome import Outcome
-from .mechanisms import Mechanism
+from .kinds import CONFLICTS, ROUNDS
+from .table import PAYMENTS, Mechanism, Terms
+
+if TYPE_CHECKING:
+    from ..model.market import Market
+    from ..model.outcome import Outcome
 
 Function = Callable[..., Any]
 
@@ -28,22 +31,31 @@ class OwnMechanism(Mechanism):
 
     @property
     def compiled(self) -> bool:
-        options = getattr(self._function, "targetoptions", {"forceobj": True})
-        return not self._takes_a_market and not options.get("forceobj")
+        from numba.extending import is_jitted  # A Python decorator copies Numba's attributes.
 
-    @property
-    def reuses(self) -> bool:
-        return True
+        function: Any = self._function
+        jitted = is_jitted(function) and not function.targetoptions.get("forceobj")
+        return jitted and not self._takes_a_market
 
-    def outcome_of(self, market: Market) -> Outcome:
+    def outcome_of(self, market: "Market") -> "Outcome":
         """Call a function that takes a `Market`."""
+        from ..model.outcome import Outcome  # Not at the top, where `--help` would wait for Numba.
+
         result = self._function(market)
-        if isinstance(result, tuple) and len(result) == 2:
-            return Outcome.from_assignment(market, *result, mechanism=self.name)
+        if isinstance(result, tuple) and len(result) == 2 + self.two_sided:
+            revenue = result[2] if self.two_sided else None
+            return Outcome.from_assignment(
+                market, *result[:2], seller_revenue=revenue, mechanism=self.name
+            )
         if not isinstance(result, Outcome):
             raise TypeError(
                 f"{self.name} returned a {type(result).__name__}; "
-                "it must return an Outcome, or a pair (seller, payment) of arrays"
+                "it must return an Outcome, or "
+                + (
+                    "(seller, payment, seller_revenue)"
+                    if self.two_sided
+                    else "a pair (seller, payment) of arrays"
+                )
             )
         return result
 
@@ -55,18 +67,37 @@ class OwnMechanism(Mechanism):
         function = self._function
         if inspect.isfunction(function):
             home = sys.modules.get(function.__module__)
-            if getattr(home, function.__qualname__, None) is self:
+            if getattr(getattr(home, function.__qualname__, None), "function", None) is function:
                 function.__qualname__ += ".function"
-        return self.__dict__
+        state = {name: value for name, value in vars(self).items() if name != "_terms"}
+        return state | {"two_sided": self.two_sided}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _terms=_terms(state.get("two_sided", False)))
+        self.__dict__.pop("two_sided", None)
+
+
+def _terms(two_sided: bool) -> Terms:
+    """A user's rule comes with no proof."""
+    refuses, payments = (
+        ((ROUNDS,), ("auto", "none")) if two_sided else ((ROUNDS | CONFLICTS,), PAYMENTS)
+    )
+    return Terms(refuses, (), payments=payments, reuses=True, two_sided=two_sided)
 
 
 @overload
 def mechanism(
-    function: Function, /, *, name: str | None = ..., monotone: bool = ..., payment: str = ...
+    function: Function,
+    /,
+    *,
+    name: str | None = ...,
+    monotone: bool = ...,
+    payment: str = ...,
+    two_sided: bool = ...,
 ) -> Mechanism: ...
 @overload
 def mechanism(
-    *, name: str | None = ..., monotone: bool = ..., payment: str = ...
+    *, name: str | None = ..., monotone: bool = ..., payment: str = ..., two_sided: bool = ...
 ) -> Callable[[Function], Mechanism]: ...
 def mechanism(
     function: Function | None = None,
@@ -75,6 +106,7 @@ def mechanism(
     name: str | None = None,
     monotone: bool = False,
     payment: str = "auto",
+    two_sided: bool = False,
 ) -> Mechanism | Callable[[Function], Mechanism]:
     """Turn a rule of your own into a mechanism, for use wherever a mechanism's name is.
 
@@ -93,9 +125,14 @@ def mechanism(
         What `"auto"` means when this mechanism is run: `"vickrey"`, `"critical"`, `"bid"`,
         `"none"`, or `"own"` if the rule writes `out.payment`. By default it is `"critical"` for a
         monotone rule and `"vickrey"` for any other. A function of a `Market` has its own.
+    two_sided
+        Declares that asks are the sellers' costs, and that the rule also writes
+        `out.seller_revenue`. It then sets its own payments.
     """
     if function is None:
-        return functools.partial(mechanism, name=name, monotone=monotone, payment=payment)
+        return functools.partial(
+            mechanism, name=name, monotone=monotone, payment=payment, two_sided=two_sided
+        )
     if not callable(function):
         raise TypeError(
             f"mechanism takes a function, not a {type(function).__name__}; give its options by "
@@ -104,11 +141,12 @@ def mechanism(
     name = _name_of(function) if name is None else name
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"name is {name!r}, but must be some text", "name")
-    if getattr(monotone, "ndim", 0) or monotone not in (True, False):
-        raise InputError(f"monotone is {monotone!r}, but must be True or False", "monotone")
+    for option, flag in (("monotone", monotone), ("two_sided", two_sided)):
+        if getattr(flag, "ndim", 0) or flag not in (True, False):
+            raise InputError(f"{option} is {flag!r}, but must be True or False", option)
     takes_a_market = _takes_a_market(function, name)
     if payment == "auto":
-        payment = "own" if takes_a_market else "critical" if monotone else "vickrey"
+        payment = "own" if takes_a_market or two_sided else "critical" if monotone else "vickrey"
     if payment not in _DECLARED:
         raise InputError(
             f"unknown payment rule {payment!r}; choose from {', '.join(_DECLARED)}", "payment"
@@ -117,8 +155,19 @@ def mechanism(
         raise InputError(
             f"critical payments need a monotone rule: declare {name} with monotone=True", "payment"
         )
+    if two_sided and payment != "own":
+        raise InputError('a two-sided rule sets its prices, so payment must be "own"', "payment")
     summary = (inspect.getdoc(function) or "").partition("\n")[0]
-    return OwnMechanism(name, summary, payment, bool(monotone), None, function, takes_a_market)
+    return OwnMechanism(
+        name,
+        summary,
+        payment,
+        bool(monotone),
+        None,
+        function,
+        takes_a_market,
+        _terms=_terms(bool(two_sided)),
+    )
 
 
 def _name_of(function: Function) -> str:

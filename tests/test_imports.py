@@ -30,7 +30,7 @@ LAYERS = [
     ["kernels.packing", "kernels.reuse"],
     ["kernels.paper"],  # The paper's second baseline starts with greedy.
     ["kernels.driver"],
-    ["kernels.custom", "optimum.kernels"],
+    ["kernels.custom", "kernels.rounds", "optimum.kernels"],
     ["model"],
     ["engine", "files"],
     ["optimum"],

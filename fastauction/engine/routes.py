@@ -28,6 +28,9 @@ class _Row(NamedTuple):
 
 # The first row that applies is taken.
 _ROWS = (
+    _Row("paced", _ALWAYS, "rounds.paced"),
+    _Row("greedy", TIMES, "rounds.greedy"),
+    _Row(_ANY, TIMES, "rounds.repeated", _SAME, TIMES),
     _Row(USERS_RULE, _ALWAYS, "custom.clearing"),
     _Row("reuse", _ALWAYS, "reuse.reuse"),
     _Row("greedy", CONFLICTS, "reuse.greedy"),
@@ -57,7 +60,16 @@ def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     module = importlib.import_module(f"{_KERNELS}.{row.kernel}")
     plain = hasattr(module, "run") and not hasattr(module, "READS_FIELDS")
     shared: tuple[int, ...] = () if hasattr(module, "PRICES_ALL") else (VICKREY, CRITICAL)
-    if hasattr(module, "clear_market"):
+    before: tuple[Any, ...] = ()
+    if row.kernel.startswith("rounds."):
+        from ..kernels.rounds import history
+        from ..kernels.rounds.clearing import rounds_kernel
+
+        before, kernel = (
+            (clearing_kernel(history),),
+            getattr(module, "clear_rounds", None) or rounds_kernel(module),
+        )
+    elif hasattr(module, "clear_market"):
         kernel = clearing_kernel(module)
     elif hasattr(module, "run"):
         kernel = runs_kernel(module, prices and hasattr(module, "price"))
@@ -69,10 +81,10 @@ def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     if row.nested:
         nested = mechanism if row.nested == _SAME else row.nested
         rest = route(nested, given & ~row.without, prices)
-        return Route((kernel, *rest.kernels), False, shared, rest.limit)
+        return Route((*before, kernel, *rest.kernels), False, shared, rest.limit)
     if given & (LINKS | TIMES) and row.kernel.startswith(("packing", "paper", "reuse")):
         raise InputError(f"{mechanism} takes no market with links or times", "mechanism")
-    return Route((kernel,), plain, shared, getattr(module, "LIMIT", "it is past a limit"))
+    return Route((*before, kernel), plain, shared, getattr(module, "LIMIT", "it is past a limit"))
 
 
 def module_names(mechanism: str | None = None) -> set[str]:

@@ -77,7 +77,7 @@ def run(
         if not clear_markets(*inputs, task, routes, outputs, _NEVER_STOP, own.progress, own.memory):
             return (*outputs, None, None) if plain else outputs
 
-    job = _Job(subject, mechanism, RULES[rule], numbered=not single and buyer is None)
+    job = Job(subject, mechanism, RULES[rule], numbered=not single and buyer is None)
     workers = thread_count(threads) if job.on_many_threads else 1
     here = job.rule is not None and (small or not job.rule.on_any_thread)
     if single:
@@ -94,7 +94,7 @@ def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:
 
 def allocate_blocks(market: Market, mechanism: str, stop: Ints) -> Ints:
     """Like `allocate`, but return three rows: seller, channels and first channel."""
-    job = _Job(market, mechanism, NONE, prices=False, stop=stop)
+    job = Job(market, mechanism, NONE, prices=False, stop=stop)
     return job.clear(0, 1, 0, 1, job.outputs)[0]
 
 
@@ -122,7 +122,7 @@ def _address_table(routes: dict[int, Route], plain: bool, words: tuple[Any, ...]
     return table
 
 
-class _Job:
+class Job:
     """One call's buffers, shared by its threads. Each thread grows a workspace of its own."""
 
     def __init__(
@@ -133,7 +133,9 @@ class _Job:
         numbered: bool = False,
         prices: bool = True,
         stop: Ints | None = None,
+        loop: Any = clear_markets,
     ) -> None:
+        self.loop = loop
         self.subject, self.payment, self.numbered = subject, payment, numbered
         self.stop = _unshared(1, np.int64) if stop is None else stop
         self.markets, optional = kernel_buffers(subject), optional_buffers(subject)
@@ -193,7 +195,7 @@ class _Job:
         while True:
             inputs = self.markets, self.optional, (index, last, self.payment, start, step)
             try:
-                status = clear_markets(
+                status = self.loop(
                     *inputs, self.table, outputs, self.stop, own.progress, own.memory
                 )
             except Exception as error:

@@ -1,0 +1,130 @@
+"""Leases, and the free runs of channels that they leave.
+
+A holder is a buyer or a recall, which are numbered after the buyers. Neither time nor memory
+depends on the number of channels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.auction import NOBODY, MarketView, reach
+from ..lang.compiler import inline
+from ..lang.span import Span, take
+
+UNSERVED = -1  # The end of the lease of a buyer who has had none.
+NO_LEASE = -1  # What lies beside a free run at the edge of a band.
+
+
+class Leases(NamedTuple):
+    """Per holder. A lease bars its block from round `begin` until just before round `end`."""
+
+    position: Span[int]  # Its seller and first channel: see `position_of`.
+    channels: Span[int]
+    begin: Span[int]
+    end: Span[int]
+
+
+class FreeRuns(NamedTuple):
+    """A seller's runs are those from `offset[seller]` to `offset[seller + 1]`, lowest first."""
+
+    offset: Span[int]
+    longest: Span[int]  # Per seller, in channels.
+    mhz: Span[float]  # Per seller: all that is free.
+    first: Span[int]  # Per run.
+    channels: Span[int]
+    end_below: Span[int]  # When the leases just below it will all have ended, or NO_LEASE.
+    end_above: Span[int]
+
+
+@inline
+def position_of(seller: int, first: int) -> int:
+    return seller << 32 | first
+
+
+@inline
+def seller_at(position: int) -> int:
+    return position >> 32
+
+
+@inline
+def channel_at(position: int) -> int:
+    return position & 0xFFFFFFFF
+
+
+@inline
+def take_leases(holders: int, arena: Span[int]) -> Leases:
+    return Leases(
+        take(arena, holders, np.int64),
+        take(arena, holders, np.int64),
+        take(arena, holders, np.int64),
+        take(arena, holders, np.int64),
+    )
+
+
+@inline
+def clear_leases(leases: Leases, buyers: int) -> None:
+    for buyer in range(buyers):
+        leases.end[buyer] = UNSERVED
+
+
+@inline
+def seller_of(leases: Leases, buyer: int) -> int:
+    return NOBODY if leases.end[buyer] == UNSERVED else seller_at(leases.position[buyer])
+
+
+@inline
+def take_free_runs(market: MarketView, holders: int, arena: Span[int]) -> FreeRuns:
+    runs = holders + market.sellers + 1
+    return FreeRuns(
+        take(arena, market.sellers + 1, np.int64),
+        take(arena, market.sellers, np.int64),
+        take(arena, market.sellers, np.float64),
+        take(arena, runs, np.int64),
+        take(arena, runs, np.int64),
+        take(arena, runs, np.int64),
+        take(arena, runs, np.int64),
+    )
+
+
+@inline
+def overlap(leases: Leases, one: int, other: int) -> bool:
+    gap = leases.position[other] - leases.position[one]
+    return -leases.channels[other] < gap < leases.channels[one]
+
+
+@inline
+def find_free_runs(
+    market: MarketView, leases: Leases, holders: Span[int], count: int, free: FreeRuns
+) -> float:
+    """List what some holders leave free. They come by position, and their blocks may overlap.
+
+    Returns a bandwidth that no demand which fits exceeds.
+    """
+    index, runs, widest = 0, 0, 0.0
+    for seller in range(market.sellers):
+        free.offset[seller] = runs
+        edge, top = position_of(seller, 0), position_of(seller, market.channels[seller])
+        end_below, above, longest, total = NO_LEASE, -1, 0, 0
+        while True:
+            leased = index < count and leases.position[holders[index]] < top
+            holder = holders[index] if leased else 0
+            position = leases.position[holder] if leased else top
+            end = leases.end[holder] if leased else NO_LEASE
+            if position > edge:
+                free.first[runs], free.channels[runs] = channel_at(edge), position - edge
+                free.end_below[runs], free.end_above[runs] = end_below, end
+                longest, total = max(longest, position - edge), total + position - edge
+                runs, above = runs + 1, position
+            elif position == above:
+                free.end_above[runs - 1] = max(free.end_above[runs - 1], end)
+            if not leased:
+                break
+            beyond = position + leases.channels[holder]
+            if beyond >= edge:
+                edge, end_below = beyond, end if beyond > edge else max(end_below, end)
+            index += 1
+        free.longest[seller], free.mhz[seller] = longest, total * market.width[seller]
+        widest = max(widest, reach(longest, market.width[seller]))
+    free.offset[market.sellers] = runs
+    return widest

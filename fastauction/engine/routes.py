@@ -7,15 +7,20 @@ import functools
 import importlib
 from typing import Any, NamedTuple
 
-from ..kernels.base.optional import ASK, CONFLICTS, LINKS, TIMES
+import numpy as np
+
+from ..kernels.base.optional import ASK, CONFLICTS, EVERY_FIELD, LINKS, TIMES
 from ..kernels.driver.calls import clearing_kernel
 from ..kernels.driver.payments import CRITICAL, VICKREY
 from ..kernels.driver.runs import runs_kernel
+from ..model.checks import frozen
 from ..model.errors import InputError
 
 USERS_RULE = "<rule>"  # Stands for any rule of a user's.
 _ANY = _SAME = "*"
 _ALWAYS = 0
+DISTINCT_ASKS = EVERY_FIELD + 1  # One more bit of `given`: see `with_distinct_asks`.
+_MANY_SELLERS = 8
 
 
 class _Row(NamedTuple):
@@ -34,7 +39,8 @@ _ROWS = (
     _Row(USERS_RULE, _ALWAYS, "custom.clearing"),
     _Row("reuse", _ALWAYS, "reuse.reuse"),
     _Row("greedy", CONFLICTS, "reuse.greedy"),
-    _Row("greedy km-swap knapsack refill", ASK, "driver.levels", _SAME, ASK),
+    _Row("refill", DISTINCT_ASKS, "packing.knapsack"),  # One seller's `refill` is its knapsack.
+    _Row("km-swap refill", ASK, "driver.levels", _SAME, ASK),
     _Row("hybrid enhanced-greedy", ASK, "driver.floors", _SAME, ASK),
     _Row("hybrid", _ALWAYS, "paper.hybrid"),
     _Row("enhanced-greedy", _ALWAYS, "paper.enhanced_greedy"),
@@ -58,7 +64,8 @@ def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     """Without `prices`, leave out any code that only makes prices faster, and compile sooner."""
     row = next(row for row in _rows_of(mechanism) if not row.fields or row.fields & given)
     module = importlib.import_module(f"{_KERNELS}.{row.kernel}")
-    plain = hasattr(module, "run") and not hasattr(module, "READS_FIELDS")
+    reads = getattr(module, "READS_FIELDS", 0)
+    plain = hasattr(module, "run") and reads is not True and not reads & given
     shared: tuple[int, ...] = () if hasattr(module, "PRICES_ALL") else (VICKREY, CRITICAL)
     before: tuple[Any, ...] = ()
     if row.kernel.startswith("rounds."):
@@ -72,7 +79,7 @@ def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     elif hasattr(module, "clear_market"):
         kernel = clearing_kernel(module)
     elif hasattr(module, "run"):
-        kernel = runs_kernel(module, prices and hasattr(module, "price"))
+        kernel = runs_kernel(module, prices and hasattr(module, "price"), not plain)
     else:
         from ..kernels.driver.spatial import spatial_kernel
 
@@ -87,6 +94,20 @@ def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     return Route((*before, kernel), plain, shared, getattr(module, "LIMIT", "it is past a limit"))
 
 
+def with_distinct_asks(mechanism: str, markets: Any, optional: Any) -> Any:
+    """Mark each market with many sellers and no two at one level, if that has its own route."""
+    ask, given = optional[0], optional[-1]
+    if len(ask) < _MANY_SELLERS or all(row.fields != DISTINCT_ASKS for row in _rows_of(mechanism)):
+        return optional
+    reserve, sellers = markets[5], np.diff(markets[6][1])
+    market = np.arange(len(given)).repeat(sellers)
+    level = np.maximum(ask, reserve[market])
+    level = level[np.lexsort((level, market))]
+    distinct = (sellers >= _MANY_SELLERS) & (given & (ASK | LINKS | TIMES) == ASK)
+    distinct[market[1:][(level[1:] == level[:-1]) & (market[1:] == market[:-1])]] = False
+    return *optional[:-1], frozen(given | DISTINCT_ASKS * distinct)
+
+
 def module_names(mechanism: str | None = None) -> set[str]:
     """Return the modules on all the routes of a mechanism, or of all mechanisms."""
     rows = _ROWS if mechanism is None else _rows_of(mechanism)
@@ -94,5 +115,6 @@ def module_names(mechanism: str | None = None) -> set[str]:
     return {f"{_KERNELS}.{row.kernel}" for row in rows}.union(*map(module_names, nested))
 
 
+@functools.cache
 def _rows_of(mechanism: str) -> tuple[_Row, ...]:
     return tuple(row for row in _ROWS if {mechanism, _ANY} & {*row.mechanisms.split()})

@@ -19,7 +19,7 @@ from ..model.buffers import kernel_buffers, optional_buffers
 from ..model.checks import Floats, Ints
 from ..model.errors import LimitError
 from ..model.market import Market
-from .routes import USERS_RULE, Route, route
+from .routes import USERS_RULE, Route, route, with_distinct_asks
 from .threads import progress_bar, run_tasks, thread_count
 
 if TYPE_CHECKING:
@@ -70,9 +70,13 @@ def run(
     small = single and buyers * (buyers + len(subject.channels)) <= _SMALL_WORK
     start, step = (0, 1) if buyer is None else (buyer, MAX_BUYERS)
     if small and isinstance(mechanism, str):
-        plain, routes = _one_route(mechanism, subject._given)
+        markets, given, optional = kernel_buffers(subject), subject._given & EVERY_FIELD, None
+        if given:
+            optional = with_distinct_asks(mechanism, markets, optional_buffers(subject))
+            given = optional[-1].item()
+        plain, routes = _one_route(mechanism, given)
         outputs, own = _new_outputs(subject, 1, plain), _workspace
-        inputs = kernel_buffers(subject), None if plain else optional_buffers(subject)
+        inputs = markets, None if plain else optional or optional_buffers(subject)
         task = 0, 1, RULES[rule], start, step
         if not clear_markets(*inputs, task, routes, outputs, _NEVER_STOP, own.progress, own.memory):
             return (*outputs, None, None) if plain else outputs
@@ -108,7 +112,6 @@ def _new_outputs(subject: Market | Batch, markets: int, plain: bool) -> Any:
 
 @functools.cache
 def _one_route(mechanism: str, given: int) -> tuple[bool, Ints]:
-    given &= EVERY_FIELD
     found = route(mechanism, given)
     return found.plain, _address_table({given: found}, found.plain, ())
 
@@ -139,6 +142,8 @@ class Job:
         self.subject, self.payment, self.numbered = subject, payment, numbered
         self.stop = _unshared(1, np.int64) if stop is None else stop
         self.markets, optional = kernel_buffers(subject), optional_buffers(subject)
+        if isinstance(mechanism, str):
+            optional = with_distinct_asks(mechanism, self.markets, optional)
         self.given, self.count = optional[-1], len(optional[-1])
         kinds = np.flatnonzero(np.bincount(self.given)).tolist() or [0]
         if isinstance(mechanism, str):

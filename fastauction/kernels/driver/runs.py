@@ -1,7 +1,8 @@
 """The clearing kernel that is made of a mechanism's runs, as `base.auction` describes them.
 
 A mechanism that sets READS_FIELDS has `take_scratch(market, fields, arena)`, and keeps what it
-needs of the optional fields in its state.
+needs of the optional fields in its state. That constant is True, or the bits of some fields: for a
+market with none of those, `fields` is None.
 
 A mechanism is held as its module. Numba specialises on that, so using one compiles only that one,
 and its cache knows a module by name; a compiled function would miss the cache in every process.
@@ -22,19 +23,20 @@ from .payments import CRITICAL, VICKREY, blocked_bids, lay_out_blocks, settle
 
 
 @functools.cache
-def runs_kernel(mechanism: ModuleType, shares_runs: bool) -> Any:
+def runs_kernel(mechanism: ModuleType, shares_runs: bool, reads_fields: bool) -> Any:
     """`shares_runs` says whether to use the mechanism's `price`, which is slow to compile."""
-    reads_fields = hasattr(mechanism, "READS_FIELDS")
+    takes_fields = hasattr(mechanism, "READS_FIELDS")
 
     def clear(address: int) -> int:
         if not address:
             return OK
         market, fields, request, result, arena = load(address, Call)
         allocation, trial = take_allocation(market, arena), take_allocation(market, arena)
-        if reads_fields:
-            read, state = fields, mechanism.take_scratch(market, fields, arena)
+        read = fields if reads_fields else None
+        if takes_fields:
+            state = mechanism.take_scratch(market, read, arena)
         else:
-            read, state = None, mechanism.take_scratch(market, arena)
+            state = mechanism.take_scratch(market, arena)
         if not has_room(arena):
             return lack_of_room(arena)
         mechanism.prepare(market, state)
@@ -62,4 +64,4 @@ def runs_kernel(mechanism: ModuleType, shares_runs: bool) -> Any:
         settle(market, read, request, result)
         return OK
 
-    return entry(clear, variant_of(mechanism) + "_shared" * shares_runs)
+    return entry(clear, variant_of(mechanism) + "_shared" * shares_runs + "_fields" * reads_fields)

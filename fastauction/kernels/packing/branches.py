@@ -111,9 +111,10 @@ def serve_in(state: Branches, branch: int, place: int) -> None:
 
 @inline
 def lower_price(market: MarketView, state: Branches, member: int, price: float) -> bool:
-    """Cap a member's critical bid. Say whether it is still above the reserve."""
-    state.price[member] = price = min(state.price[member], price)
-    return price > market.reserve * state.unserved.demand[member]
+    """Cap a member's critical bid, but not below the reserve. Say whether it is still above."""
+    floor = market.reserve * state.unserved.demand[member]
+    state.price[member] = price = min(state.price[member], max(price, floor))
+    return price > floor
 
 
 @inline

@@ -11,24 +11,30 @@ leaves it no room there. It would have had to come before the last of those.
 import numpy as np
 
 from ..base.auction import NEVER, NOBODY, Allocation, MarketView, need_of
+from ..base.optional import ASK, OptionalFields
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set
+from .asks import Asks, has_asks, open_turn, order_by_ask
 from .branches import prepare_branches, price_of
 from .buyers_by_need import large_scratch as large_scratch
 from .greedy_prices import GreedyState, price_winners, take_greedy
 from .unserved import Unserved, next_who_fits, order_parties, resume, serve
 
+READS_FIELDS = ASK
 FEW_BUYERS = 160  # Up to here, separate runs find the critical bids faster than branches do.
 
 
 @inline
-def take_scratch(market: MarketView, arena: Span[int]) -> GreedyState:
-    return take_greedy(market, arena)
+def take_scratch(
+    market: MarketView, fields: OptionalFields | None, arena: Span[int]
+) -> GreedyState:
+    return take_greedy(market, fields, arena)
 
 
 @inline
 def prepare(market: MarketView, state: GreedyState) -> None:
     set_order(market, state.branches.unserved)
+    order_by_ask(market, state.asks, state.branches.unserved)
     prepare_branches(state.branches)
 
 
@@ -36,12 +42,13 @@ def prepare(market: MarketView, state: GreedyState) -> None:
 def run(
     market: MarketView, state: GreedyState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
-    return take_turns(market, state.branches.unserved, allocation, absent, probing)
+    return take_turns(market, state.branches.unserved, allocation, absent, probing, state.asks)
 
 
 @inline
 def price(market: MarketView, state: GreedyState, winner: int, step: int, critical: bool) -> float:
-    if winner + step < market.buyers and (market.buyers > FEW_BUYERS or not critical):
+    many = winner + step < market.buyers and (market.buyers > FEW_BUYERS or not critical)
+    if many or has_asks(state.asks):
         price_winners(market, state, winner, step, critical)
     return price_of(state.branches, winner)
 
@@ -55,12 +62,18 @@ def set_order(market: MarketView, state: Unserved) -> None:
 
 @kernel
 def take_turns(
-    market: MarketView, state: Unserved, allocation: Allocation, absent: int, probing: bool
+    market: MarketView,
+    state: Unserved,
+    allocation: Allocation,
+    absent: int,
+    probing: bool,
+    asks: Asks | None,
 ) -> float:
     last_rival = NOBODY
     for turn in range(resume(market, state, allocation, absent, probing), market.sellers):
         if is_set(market.stop):
             return np.nan
+        open_turn(market, asks, state, turn, state.waiting)
         seller = state.seller[turn]
         free, place = market.channels[seller], 0
         wanted = need_of(market, absent, seller) if probing else NEVER

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.auction import NOBODY, MarketView
+from ..base.optional import OptionalFields
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, first_at_most, splat, where
 from ..lang.span import Span, is_set, take
+from .asks import Asks, open_turn, take_asks
 from .branches import Branches, lower_price, next_marked, serve_in, take_branches, waits_in_group
 from .passes import branch_off, end_pass, follow_first_run, start_pass
 from .unserved import holds, need_at, next_who_fits, take_unserved
@@ -15,15 +17,17 @@ from .unserved import holds, need_at, next_who_fits, take_unserved
 
 class GreedyState(NamedTuple):
     branches: Branches
+    asks: Asks | None
     granted: Span[int]  # Per contender: a bit for each branch of a group.
     free: Span[int]  # In one branch: the seller's channels before each grant, and after the last.
     per_mhz: Span[float]  # The bid to beat, for a member who fits in just so many of those.
 
 
 @kernel
-def take_greedy(market: MarketView, arena: Span[int]) -> GreedyState:
+def take_greedy(market: MarketView, fields: OptionalFields | None, arena: Span[int]) -> GreedyState:
     return GreedyState(
         take_branches(market, arena, take_unserved(market, arena)),
+        take_asks(market, fields, arena),
         take(arena, market.buyers + LANES, np.uint8),
         take(arena, market.buyers + 1 + LANES, np.int32),
         take(arena, market.buyers + 2, np.float64),
@@ -38,7 +42,8 @@ def price_winners(
     while start_pass(market, branches, winner):
         for turn in range(market.sellers):
             if branch_off(market, branches, turn, winner, step):
-                _take_turns(market, state, branches.unserved.seller[turn], critical)
+                offer = open_turn(market, state.asks, branches.unserved, turn, branches.somewhere)
+                _take_turns(offer, state, branches.unserved.seller[turn], critical)
             follow_first_run(branches, turn)
         end_pass(market, branches, critical)
 

@@ -11,8 +11,10 @@ best(capacity) - best(capacity - need).
 import numpy as np
 
 from ..base.auction import NEVER, Allocation, MarketView, need_of
+from ..base.optional import ASK, OptionalFields
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set
+from .asks import has_asks, open_turn, order_by_ask, take_asks
 from .branches import prepare_branches, price_of, take_branches
 from .grouped import take_grouped
 from .knapsack_prices import KnapsackState, price_winners
@@ -31,14 +33,18 @@ from .shortlist import large_scratch as large_scratch
 from .tables import choose, loss_within, tabulate
 from .unserved import order_parties, resume, serve
 
+READS_FIELDS = ASK
 FEW_BUYERS = 16  # Up to here, separate runs find the prices faster than branches do.
 
 
 @kernel
-def take_scratch(market: MarketView, arena: Span[int]) -> KnapsackState:
+def take_scratch(
+    market: MarketView, fields: OptionalFields | None, arena: Span[int]
+) -> KnapsackState:
     items = take_shortlist(market, arena, False)
     branches = take_branches(market, arena, items.unserved)
-    return KnapsackState(items, take_grouped(market, arena, branches, items.most_units))
+    grouped = take_grouped(market, arena, branches, items.most_units)
+    return KnapsackState(items, grouped, take_asks(market, fields, arena))
 
 
 @kernel
@@ -47,6 +53,7 @@ def prepare(market: MarketView, state: KnapsackState) -> None:
     for seller in range(market.sellers):
         unserved.sorter.key[seller] = -(market.channels[seller] * market.width[seller])
     order_parties(market, unserved, False)
+    order_by_ask(market, state.asks, unserved)
     prepare_shortlist(market, state.shortlist)
     prepare_branches(state.grouped.branches)
 
@@ -55,7 +62,7 @@ def prepare(market: MarketView, state: KnapsackState) -> None:
 def price(
     market: MarketView, state: KnapsackState, winner: int, step: int, critical: bool
 ) -> float:
-    if winner + step < market.buyers and market.buyers > FEW_BUYERS:
+    if (winner + step < market.buyers and market.buyers > FEW_BUYERS) or has_asks(state.asks):
         price_winners(market, state, winner, step, critical)
     return price_of(state.grouped.branches, winner)
 
@@ -70,6 +77,7 @@ def run(
     for turn in range(resume(market, unserved, allocation, absent, probing), market.sellers):
         if is_set(market.stop):
             break
+        open_turn(market, state.asks, unserved, turn, unserved.waiting)
         seller = unserved.seller[turn]
         capacity = market.channels[seller]
         need = need_of(market, absent, seller) if probing else NEVER

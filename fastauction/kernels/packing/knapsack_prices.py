@@ -8,6 +8,7 @@ from ..base.auction import NOBODY, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES
 from ..lang.span import is_set
+from .asks import Asks, open_turn
 from .branches import Branches, lower_price, serve_in, waits_in
 from .grouped import Grouped, can_group, loss_in_group, next_taken, tabulate_group
 from .narrowing import LARGE, narrow
@@ -28,6 +29,7 @@ from .unserved import need_at
 class KnapsackState(NamedTuple):
     shortlist: Shortlist
     grouped: Grouped
+    asks: Asks | None
 
 
 class _Turn(NamedTuple):
@@ -47,7 +49,8 @@ def price_winners(
         rewind(market, state.shortlist)
         for turn in range(market.sellers):
             if branch_off(market, branches, turn, winner, step):
-                _take_turns(market, state, branches.unserved.seller[turn], critical)
+                offer = open_turn(market, state.asks, branches.unserved, turn, branches.somewhere)
+                _take_turns(offer, state, branches.unserved.seller[turn], critical)
             follow_first_run(branches, turn)
         end_pass(market, branches, critical)
 

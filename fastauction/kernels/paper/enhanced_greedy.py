@@ -47,7 +47,7 @@ def run(
     absent: int,
     probing: bool,
 ) -> float:
-    greedy.take_turns(market, state.unserved, allocation, absent, False)
+    greedy.take_turns(market, state.unserved, allocation, absent, False, None)
     count_channels(market, allocation)
     swap(market, state.swap, allocation, absent, False)
     interchange(market, state.interchange, allocation, absent)

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import fastauction as fa
 from fastauction import testing
+from fastauction.engine.routes import DISTINCT_ASKS, with_distinct_asks
+from fastauction.model.buffers import kernel_buffers, optional_buffers
 from tests.support import COMPILED, MONOTONE, PAIRS
 
 # The cheap seller has room for one buyer, and the dear one for everybody.
@@ -132,3 +134,26 @@ def test_threads_share_the_payments_of_a_long_auction(mechanism):
     alone = fa.clear_batch(fa.Batch([market]), mechanism)[0]
     assert all(fa.clear(market, mechanism, threads=n) == alone for n in (1, 3))
     fa.verify(market, alone)
+
+
+@pytest.mark.parametrize("mechanism", ["greedy", "knapsack", "refill"])
+@pytest.mark.parametrize("eligibility", [1, 0.4])
+def test_distinct_asks_give_what_a_run_per_level_gives(mechanism, eligibility):
+    market = fa.Scenario(90, 24, eligibility=eligibility).market()
+    market = market.replace(ask=6.4 + np.arange(24) * 7 % 24 / 20)
+    assert fa.clear(market, mechanism).seller.tolist() == by_levels(market, mechanism).tolist()
+    testing.assert_critical_prices(market, mechanism)
+
+
+@pytest.mark.parametrize("payment", ["critical", "vickrey"])
+def test_refill_has_the_same_prices_on_its_route_for_distinct_asks(payment):
+    market = fa.Scenario(90, 24).market().replace(ask=6.4 + np.arange(24) * 7 % 24 / 20)
+    # Two sellers without channels tie, which sends the market through `levels`.
+    tied = market.replace(
+        channels=[*market.channels, 0, 0], width=[*market.width, 1, 1], ask=[*market.ask, 9, 9]
+    )
+    batch = fa.Batch([market, tied, market.replace(reserve=6.5), market.replace(ask=None)])
+    given = with_distinct_asks("refill", kernel_buffers(batch), optional_buffers(batch))[-1]
+    assert (given >= DISTINCT_ASKS).tolist() == [True, False, False, False]
+    outcomes = fa.clear_batch(batch, "refill", payment)
+    assert outcomes[0].payment.tolist() == outcomes[1].payment.tolist()

@@ -28,7 +28,7 @@ LAYERS = [
     ["kernels.lang"],
     ["kernels.base"],
     ["kernels.packing", "kernels.reuse"],
-    ["kernels.paper"],  # The paper's second baseline starts with greedy.
+    ["kernels.paper", "kernels.links"],  # The paper's second baseline starts with greedy.
     ["kernels.driver"],
     ["kernels.custom", "kernels.rounds", "optimum.kernels"],
     ["model"],

@@ -29,6 +29,7 @@ class _Row(NamedTuple):
     kernel: str  # A module under `kernels`.
     nested: str | None = None  # The mechanism for the markets that this kernel makes,
     without: int = 0  # and the fields that those lack.
+    also: int = 0  # The row is only for a market that has all of these too.
 
 
 # The first row that applies is taken.
@@ -38,6 +39,10 @@ _ROWS = (
     _Row(_ANY, TIMES, "rounds.repeated", _SAME, TIMES),
     _Row(USERS_RULE, _ALWAYS, "custom.clearing"),
     _Row("reuse", _ALWAYS, "reuse.reuse"),
+    _Row("greedy", LINKS, "links.spatial", also=CONFLICTS),
+    _Row("greedy", LINKS, "links.greedy"),
+    _Row("refill", LINKS, "links.refill"),
+    _Row("hybrid", LINKS, "links.hybrid"),
     _Row("greedy", CONFLICTS, "reuse.greedy"),
     _Row("refill", DISTINCT_ASKS, "packing.knapsack"),  # One seller's `refill` is its knapsack.
     _Row("km-swap refill", ASK, "driver.levels", _SAME, ASK),
@@ -62,7 +67,8 @@ class Route(NamedTuple):
 @functools.cache
 def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     """Without `prices`, leave out any code that only makes prices faster, and compile sooner."""
-    row = next(row for row in _rows_of(mechanism) if not row.fields or row.fields & given)
+    rows = (row for row in _rows_of(mechanism) if row.also & given == row.also)
+    row = next(row for row in rows if not row.fields or row.fields & given)
     module = importlib.import_module(f"{_KERNELS}.{row.kernel}")
     reads = getattr(module, "READS_FIELDS", 0)
     plain = hasattr(module, "run") and reads is not True and not reads & given

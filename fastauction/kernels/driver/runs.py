@@ -3,6 +3,7 @@
 A mechanism that sets READS_FIELDS has `take_scratch(market, fields, arena)`, and keeps what it
 needs of the optional fields in its state. That constant is True, or the bits of some fields: for a
 market with none of those, `fields` is None.
+One that shares channels places its own blocks, and has `first_channel(state, winner)`.
 
 A mechanism is held as its module. Numba specialises on that, so using one compiles only that one,
 and its cache knows a module by name; a compiled function would miss the cache in every process.
@@ -26,6 +27,7 @@ from .payments import CRITICAL, VICKREY, blocked_bids, lay_out_blocks, settle
 def runs_kernel(mechanism: ModuleType, shares_runs: bool, reads_fields: bool) -> Any:
     """`shares_runs` says whether to use the mechanism's `price`, which is slow to compile."""
     takes_fields = hasattr(mechanism, "READS_FIELDS")
+    places_blocks = hasattr(mechanism, "first_channel")
 
     def clear(address: int) -> int:
         if not address:
@@ -61,6 +63,10 @@ def runs_kernel(mechanism: ModuleType, shares_runs: bool, reads_fields: bool) ->
                 count_priced(request)
             buyer = request.start if first else buyer + request.step
         lay_out_blocks(market, read, allocation.seller, trial.free, result)
+        if places_blocks:
+            for buyer in range(market.buyers):
+                if allocation.seller[buyer] != NOBODY:
+                    result.first_channel[buyer] = mechanism.first_channel(state, buyer)
         settle(market, read, request, result)
         return OK
 

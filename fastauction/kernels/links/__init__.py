@@ -1,0 +1,1 @@
+"""The mechanisms for markets whose demands or bids differ by seller. They apply asks themselves."""

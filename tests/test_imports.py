@@ -1,6 +1,7 @@
 """What importing costs, what is public, and which way imports run."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 
@@ -118,3 +119,17 @@ def test_type_checkers_see_every_public_name():
 def test_every_public_name_is_in_the_manual(module, page):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     assert [name for name in module.__all__ if not re.search(rf"`{name}[`(]", text)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for typing and inside functions count too."""
+    paths = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    del paths["fastauction"]  # It names every public module, for type checkers.
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        - {module}
+        for module, path in paths.items()
+    }
+    assert sum(len(needed & paths.keys()) for needed in graph.values()) > 1000
+    graphlib.TopologicalSorter(graph).prepare()

@@ -113,7 +113,9 @@ class _Search(NamedTuple):
         if self.rounding and self.audited.has_public_demands(market):
             warn("demands are public here, so rounding=True has no smaller ones to try")
         gain, seller_gain = np.full(market.buyers, np.nan), np.full(market.sellers, np.nan)
-        parties = [(self._by_buyer, gain, buyer) for buyer in chosen_buyers(market, self.buyers)]
+        parties: list[Any] = [
+            (self._by_buyer, gain, buyer) for buyer in chosen_buyers(market, self.buyers)
+        ]
         parties += [(self._by_seller, seller_gain, i) for i in range(market.sellers * self.sellers)]
         outcome = self.audited.clear(market)
         self._require_payments(outcome.payment)
@@ -163,13 +165,14 @@ class _Search(NamedTuple):
             if audited.search_error:  # Unless the rule is monotone, other prices steer the search.
                 price = audited.clear(with_report(market, buyer, report)).payment[buyer]
             report = {"demand": market.demand[buyer].tolist()} | report
+            report = {name: tuple(v) if isinstance(v, list) else v for name, v in report.items()}
             return Misreport(
                 buyer=buyer,
                 won=bool(trials.won[trial]),
                 payment=float(price),
                 gain=float(more_value[trial] + (honest.payment[0] - price)),
                 _truth=market,
-                **{name: tuple(v) if isinstance(v, list) else v for name, v in report.items()},
+                **report,
             )
 
         gain = more_value + (honest.payment - trials.payment)

@@ -51,7 +51,7 @@ def critical_bids(
 
 
 def _of_market(priced: Audited, unpriced: Audited, market: Market, chosen: Any) -> Floats:
-    row, buyers = priced.row, chosen_buyers(market, chosen)
+    row, buyers = priced.row, chosen_buyers(market, chosen, "buyers")
     proven = row.is_truthful(market, "critical")
     if market.arrival is not None and not row._terms.over_rounds:
         raise InputError(

@@ -53,7 +53,7 @@ def rounding_error(market: Market, buyer: int) -> float:
     return 1e-9 * market.highest_bid[buyer] + 1e-14 * market.highest_bid.sum()
 
 
-def chosen_buyers(market: Market, buyers: Iterable[Any] | None) -> list[int]:
+def chosen_buyers(market: Market, buyers: Iterable[Any] | None, label: str = "buyer") -> list[int]:
     """Check the argument `buyers`, which has indices, or a flag for every buyer."""
     given = list(range(market.buyers) if buyers is None else buyers)
     if any(isinstance(each, bool | np.bool_) for each in given):
@@ -64,7 +64,7 @@ def chosen_buyers(market: Market, buyers: Iterable[Any] | None) -> list[int]:
                 "buyers",
             )
         return np.flatnonzero(given).tolist()
-    return sorted({checks.whole("buyer", j, high=market.buyers - 1) for j in given})
+    return sorted({checks.whole(label, j, high=market.buyers - 1) for j in given})
 
 
 class Audited:

@@ -83,7 +83,8 @@ class Batch(Immutable):
 
     def _fill(self, columns: dict[str, Column], names: Names) -> None:
         # Equal batches have equal columns, so a field that no market has is left out.
-        kept, shown = {}, {}
+        kept = {}
+        shown: dict[str, Any] = {}
         for name, (values, offsets, given) in columns.items():
             if name not in BIT or given.any():
                 values = narrowed(values) if name == "conflicts" else values

@@ -261,6 +261,9 @@ def _per_link(field: Field, values: Any, columns: Columns) -> Column:
     array = values if type(values) is np.ndarray else checks.numbers(name, values)
     cells, (rows, width) = buyers * sellers, common_shape(columns)
     checks.within_capacity(name, int(cells.sum(dtype=np.float64)), name)
+    full: tuple[Any, ...]
+    shape: tuple[Any, ...]
+    flat: NDArray[Any]
     if (array.ndim == 1 or rows is None or width is None) and len(cells):
         full = shape = (int(cells.sum()),)
         axes = "every market's matrix, row by row"

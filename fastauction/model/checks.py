@@ -30,7 +30,9 @@ _PLAIN = frozenset([float, int, bool, np.float64, np.float32, np.int64, np.int32
 _PLAIN_ROWS = _SEQUENCES | {np.ndarray}
 
 
-RULES = {name: (field.low, field.high, np.dtype(field.dtype)) for name, field in FIELDS.items()}
+RULES: dict[str, tuple[float, float, np.dtype[Any]]] = {
+    name: (field.low, field.high, np.dtype(field.dtype)) for name, field in FIELDS.items()
+}
 RULES |= {"distance": (0.0, 1e150, _FLOAT), "snr": (0.0, limits.MAX_MONEY, _FLOAT)}
 
 

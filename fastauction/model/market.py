@@ -139,7 +139,7 @@ class Market(Immutable):
         """Return a field as in a batch of just this market."""
         if (value := self._stored(name)) is None:
             return None
-        values = np.array(value, FIELDS[name].dtype, copy=None, ndmin=1)
+        values: Any = np.array(value, FIELDS[name].dtype, copy=None, ndmin=1)
         return Column(values, np.array([0, len(values)]), _ONE_MARKET)
 
     @property

@@ -80,11 +80,18 @@ def _checked(field: Field, values: Any, parties: Parties) -> Any:
         return checks.scalar(name, values)
     if axis == ROW:
         is_conflicts = name == "conflicts"
-        return conflict_rows(values, parties) if is_conflicts else as_blocks(values, parties[3])
+        return (
+            conflict_rows(values, parties)
+            if is_conflicts
+            else as_blocks(values, parties.seller_names)
+        )
     if axis == LINK:
         mask = checks.mask(values, parties[:2], "a row per buyer, a column per seller")
         return mask if mask.size else None  # Kernels cannot tell an empty mask from none.
-    array, count = checks.numbers(name, values), parties[axis == SELLER]
+    array, count = (
+        checks.numbers(name, values),
+        parties.buyers if axis == BUYER else parties.sellers,
+    )
     if array.ndim == 1 and len(array) == count:
         return checks.checked(name, array)
     if array.ndim == 0 and name not in _NEVER_ONE_NUMBER:

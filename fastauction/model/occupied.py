@@ -21,7 +21,8 @@ def as_blocks(given: Any, seller_names: Sequence[str] | None = None) -> Floats:
         raise InputError(f"occupied is {given!r:.40}, but must be {_FORM}", "occupied")
     if hasattr(given, "columns"):
         labelled = set(given.columns) == {"seller", "first", "count"}
-        given = (given[["seller", "first", "count"]] if labelled else given).to_numpy()
+        frame: Any = given
+        given = (frame[["seller", "first", "count"]] if labelled else frame).to_numpy()
     if getattr(given, "dtype", object) == object:  # noqa: E721
         numbers = {name: index for index, name in enumerate(seller_names or ())}
         given = [_numbered(index, row, numbers) for index, row in enumerate(given)]

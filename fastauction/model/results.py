@@ -39,7 +39,7 @@ _TABLE = (
     Result("welfare", MARKET, stored=True, label="Welfare"),
     Result("revenue", MARKET, stored=True, label="Revenue"),
     Result("satisfaction_ratio", MARKET, stored=True, label="Demand served", is_ratio=True),
-    Result("winning_ratio", MARKET, stored=True, label="Buyers served", is_ratio=True),
+    Result("winning_ratio", MARKET, stored=True, label="Winning buyers", is_ratio=True),
     Result("truthful", MARKET, np.bool_, stored=True, default=False),
     Result("bound", MARKET, stored=True, default=math.inf),
     Result("optimal", MARKET, np.bool_, stored=True, default=False),

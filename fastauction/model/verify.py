@@ -166,7 +166,7 @@ def _verify_apart(market: Market, outcome: Outcome, winners: Ints) -> None:
     seller, low, begins = outcome.seller, outcome.first_channel, outcome.round
     high, ends = low + outcome.channels, begins + outcome.served
 
-    def require_apart(one: Ints, other: Ints, words: str = "share a channel of") -> None:
+    def require_apart(one: Any, other: Any, words: str = "share a channel of") -> None:
         _forbid(
             "overlap",
             (seller[one] == seller[other])

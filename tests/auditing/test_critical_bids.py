@@ -42,3 +42,25 @@ def test_what_has_no_critical_bid_is_refused():
         fa.critical_bids(market, "hybrid")
     with pytest.raises(fa.InputError, match="buyers is 2"):
         fa.critical_bids(market, "greedy", buyers=[2])
+
+
+def test_a_batch_gives_its_markets_bids_end_to_end():
+    batch = fa.Batch(
+        [*fa.Scenario(7, 2).sample(2), fa.Market([], [], [1]), fa.Market([9], [1], [1])]
+    )
+    each = [fa.critical_bids(market, "greedy") for market in batch]
+    assert fa.critical_bids(batch, "greedy").tolist() == np.concatenate(each).tolist()
+    with pytest.raises(fa.InputError, match="market 2: buyers is 0"):
+        fa.critical_bids(batch, buyers=[0])
+
+
+@pytest.mark.parametrize("ask", [None, [0, 1]])
+def test_one_huge_bid_blurs_no_critical_bid_under_a_users_rule(ask):
+    @fa.mechanism(monotone=True)
+    def best_two(market, out):
+        for seller, buyer in enumerate(np.argsort(-market.bid - [0, 0, 0.5], kind="stable")[:2]):
+            if fa.jit.need(market, buyer, seller) == 1:
+                out.seller[buyer] = seller
+
+    market = fa.Market([1, 1, 1], [1e9, 3.3, 2.2], [1, 1], ask=ask)
+    assert fa.critical_bids(market, best_two) == pytest.approx([2.7, 2.7, 2.8], rel=1e-8)

@@ -16,14 +16,16 @@ from ..base.sorting import take_sorter
 from ..base.status import OK
 from ..lang.compiler import entry, inline, numba_inline
 from ..lang.span import Span, is_set, take
-from ..reuse import exclusive, prices
 from ..reuse.allocation import allocate, take_pending
 from ..reuse.blocks import NOWHERE, block_of
+from ..reuse.cliques import Unsold, allocate_clique, price_in_clique, take_unsold
 from ..reuse.graph import build_graph, take_graph
+from ..reuse.hubs import mark_those_who_bar_hubs
 from ..reuse.nodes import list_neighbours, number_nodes, take_nodes, take_staging
-from ..reuse.orders import Priority, order_buyers, order_sellers, take_priority, take_supply
+from ..reuse.orders import order_buyers, order_sellers, take_priority, take_supply
+from ..reuse.prices import critical_bid, displaced_bids
 from ..reuse.replay import Auction, take_auction
-from ..reuse.walk import take_walk, walk_graph
+from ..reuse.walk import mark_clique, take_walk, walk_graph
 from .addresses import load
 from .calls import Call, Request, Result, count_priced, lack_of_room, variant_of
 from .payments import CRITICAL, VICKREY, settle
@@ -56,13 +58,15 @@ def _clear_market(
     nodes = take_nodes(market, conflicts, walk, arena)
     auction = take_auction(market, supply, nodes, arena)
     staging, pending = take_staging(market, conflicts, arena), take_pending(market, arena)
-    unsold, price = exclusive.take_unsold(market, arena), take(arena, market.buyers, np.float64)
+    unsold, price = take_unsold(market, arena), take(arena, market.buyers, np.float64)
     if not has_room(arena):
         return lack_of_room(arena)
 
     # Without rows, the graph has no edges: every divisor is 1, and nodes are numbered as buyers.
     build_graph(market.buyers, conflicts, graph)
     walk_graph(market, graph, walk)
+    if not conflicts.given:
+        mark_clique(walk, 0, market.buyers)
     mechanism.set_divisors(market, graph, walk, priority.scale)
     order_sellers(mechanism, market, fields, sorter, supply)
     order_buyers(mechanism, market, sorter, priority)
@@ -72,8 +76,11 @@ def _clear_market(
     if conflicts.given:
         list_neighbours(market, graph, supply, priority, staging, nodes)
         allocate(market, auction, pending)
-    else:
-        exclusive.allocate(market, supply, priority, unsold, auction.won)
+        if request.rule >= VICKREY and not is_set(market.stop):
+            mark_those_who_bar_hubs(market, nodes, auction.won, auction.search, auction.bars_a_hub)
+    for node in range(market.buyers):
+        if nodes.clique_end[node] and nodes.clique[node] == node and not is_set(market.stop):
+            allocate_clique(market, auction, unsold, node)
 
     # Prices are found in the order of the nodes, and written out in that of the buyers.
     rule, start, step = request.rule, request.start, request.step
@@ -83,7 +90,7 @@ def _clear_market(
             return OK
         if buyer >= start and (buyer - start) % step == 0:
             if rule >= VICKREY and auction.won.place[node] != NOWHERE:
-                price[node] = _price(market, priority, auction, unsold, conflicts.given, rule, node)
+                price[node] = _price(market, auction, unsold, node, rule == CRITICAL)
             count_priced(request)
     for buyer in range(start, market.buyers, step):
         result.payment[buyer] = price[nodes.node[buyer]]
@@ -94,22 +101,14 @@ def _clear_market(
 
 @inline
 def _price(
-    market: MarketView,
-    priority: Priority,
-    auction: Auction,
-    unsold: exclusive.Unsold,
-    shared: bool,
-    rule: int,
-    node: int,
+    market: MarketView, auction: Auction, unsold: Unsold, node: int, critical: bool
 ) -> float:
     """Return a winner's critical bid or its Vickrey price, before any floor."""
-    if shared and rule == CRITICAL:
-        return prices.critical_bid(market, auction, node)
-    if shared:
-        return prices.displaced_bids(market, auction, node)
-    supply, won = auction.supply, auction.won
-    critical = exclusive.run_without(market, supply, priority, unsold, won, node, rule == CRITICAL)
-    return critical if rule == CRITICAL else exclusive.displaced_bids(market, unsold, won, node)
+    if auction.nodes.clique_end[node]:
+        return price_in_clique(market, auction, unsold, node, critical)
+    return (
+        critical_bid(market, auction, node) if critical else displaced_bids(market, auction, node)
+    )
 
 
 @inline

@@ -14,8 +14,8 @@ from ..lang.bitset import bit, lowest_bit
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from .heap import Heap, empty_out, has_items, pop, push, take_heap
-from .nodes import Nodes, holds_at
-from .orders import Supply, need_at
+from .nodes import Nodes, holds_at, need_at
+from .orders import Supply
 
 NOWHERE = MAX_SELLERS  # The place of a buyer without a block. It comes after every seller's.
 _WORD = 62  # The most channels that are searched as bits.
@@ -103,7 +103,7 @@ def first_free_block(
 
     found = no_block()
     for place in range(level, level_end):
-        need = need_at(market, supply, nodes.buyer[node], nodes.demand[node], place)
+        need = need_at(market, supply, nodes, node, place)
         channels, first = supply.channels[place], NOBODY
         if need <= channels <= _WORD:
             first = _among_bits(search.taken[place], channels, need, supply.tries_the_top)

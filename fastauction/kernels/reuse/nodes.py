@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import MarketView
+from ..base.auction import NEVER, MarketView, can_use, capped_need
 from ..base.optional import Conflicts
 from ..base.sorting import Sorter, sort, take_sorter
 from ..lang.compiler import inline, kernel
@@ -33,6 +33,10 @@ class Nodes(NamedTuple):
     per_seller: bool
     place: Span[int]  # Per entry, if `per_seller`: where the conflict holds.
     node: Span[int]  # Per buyer.
+    clique: Span[int]  # Per node, as in `Walk`. A clique's nodes have empty lists,
+    clique_end: Span[int]
+    by_rank: Span[int]  # and lie here in the order of rank.
+    hub: int  # How many earlier neighbours make a node a hub.
 
 
 class Staging(NamedTuple):
@@ -58,6 +62,10 @@ def take_nodes(market: MarketView, conflicts: Conflicts, walk: Walk, arena: Span
         conflicts.per_seller,
         take(arena, entries * conflicts.per_seller, np.int32),
         take(arena, count, np.int32),
+        walk.clique,
+        walk.clique_end,
+        take(arena, count, np.int32),
+        2 + 8 * entries // max(count, 1),
     )
 
 
@@ -72,12 +80,18 @@ def take_staging(market: MarketView, conflicts: Conflicts, arena: Span[int]) -> 
 
 @kernel
 def number_nodes(market: MarketView, priority: Priority, nodes: Nodes) -> None:
+    listed = nodes.later  # Not in use yet.
     for node in range(market.buyers):
         buyer = nodes.buyer[node]
         nodes.node[buyer], nodes.scale[node] = node, priority.scale[buyer]
         nodes.demand[node], nodes.bid[node] = market.demand[buyer], market.bid[buyer]
+        listed[node] = node
     for rank in range(market.buyers):
-        nodes.rank[nodes.node[priority.ranking.order[rank]]] = rank
+        node = nodes.node[priority.ranking.order[rank]]
+        nodes.rank[node] = rank
+        if nodes.clique_end[node]:
+            nodes.by_rank[listed[nodes.clique[node]]] = node
+            listed[nodes.clique[node]] += 1
 
 
 @kernel
@@ -96,9 +110,9 @@ def list_neighbours(
             return
         prefetch_lists(graph, nodes.buyer, node, market.buyers)
         buyer, own_rank, staged = nodes.buyer[node], nodes.rank[node], 0
-        nodes.earlier[node] = slot
+        nodes.earlier[node], end = slot, 0 if nodes.clique_end[node] else graph.offset[buyer + 1]
         # Each neighbour is written to both places and kept in one, which takes no branch.
-        for entry in range(graph.offset[buyer], graph.offset[buyer + 1]):
+        for entry in range(graph.offset[buyer], end):
             rank = nodes.rank[_copy_entry(graph, supply, nodes, entry, slot)]
             staging.entry[staged], staging.sorter.key[staged] = entry, -rank
             slot += int(rank < own_rank)
@@ -124,3 +138,17 @@ def _copy_entry(graph: Graph, supply: Supply, nodes: Nodes, entry: int, slot: in
 def holds_at(nodes: Nodes, entry: int, place: int) -> bool:
     """Say whether a conflict holds on the seller at a place."""
     return not nodes.per_seller or nodes.place[entry] == place
+
+
+@inline
+def need_at(market: MarketView, supply: Supply, nodes: Nodes, node: int, place: int) -> int:
+    """Return the channels that a node would take at a place, or NEVER."""
+    if not can_use(market, nodes.buyer[node], supply.seller[place]):
+        return NEVER
+    return capped_need(nodes.demand[node], supply.width[place])
+
+
+@inline
+def bid_to_match(nodes: Nodes, node: int, rival: int) -> float:
+    """Return the bid that would give a node the score of its rival."""
+    return nodes.bid[rival] / nodes.scale[rival] * nodes.scale[node]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, MarketView, can_use, capped_need, takes_part
+from ..base.auction import MarketView, takes_part
 from ..base.optional import OptionalFields, level_of
 from ..base.sorting import Ranking, Sorter, sort, take_ranking
 from ..lang.compiler import inline, kernel
@@ -96,22 +96,8 @@ def order_buyers(
 
 
 @inline
-def bid_to_match(bid: Span[float], scale: Span[float], buyer: int, rival: int) -> float:
-    """Return the bid that would give a buyer the score of its rival."""
-    return bid[rival] / scale[rival] * scale[buyer]
-
-
-@inline
 def may_undercut(
     market: MarketView, supply: Supply, level: int, demand: float, price: float
 ) -> bool:
     """Say whether there is such a level, and whether it asks less than `price` for this demand."""
     return level < market.sellers and supply.ask[level] * demand < price
-
-
-@inline
-def need_at(market: MarketView, supply: Supply, buyer: int, demand: float, place: int) -> int:
-    """Return the channels that a buyer would take at a place, or NEVER."""
-    if not can_use(market, buyer, supply.seller[place]):
-        return NEVER
-    return capped_need(demand, supply.width[place])

@@ -7,8 +7,8 @@ from ..lang.compiler import inline, kernel
 from ..lang.span import is_set
 from .blocks import NOWHERE, block_of, overlap
 from .heap import has_items, pop, push
-from .nodes import holds_at
-from .orders import bid_to_match, may_undercut, need_at
+from .nodes import bid_to_match, holds_at, need_at
+from .orders import may_undercut
 from .replay import Auction, free_block, replay_through, restore, turn_of, withdraw
 
 
@@ -38,8 +38,7 @@ def _always_fits(market: MarketView, auction: Auction, winner: int) -> bool:
     place, first, end = block_of(auction.won, winner)
     starts = supply.channels[place] - (end - first) + 1
     for entry in range(nodes.earlier[winner], nodes.earlier[winner + 1]):
-        other = nodes.neighbour[entry]
-        need = need_at(market, supply, nodes.buyer[other], nodes.demand[other], place)
+        need = need_at(market, supply, nodes, nodes.neighbour[entry], place)
         if need != NEVER and holds_at(nodes, entry, place):
             starts -= need + (end - first) - 1
         if starts <= 0:
@@ -64,7 +63,7 @@ def _bid_needed(market: MarketView, auction: Auction, absent: int, level: int) -
         if overlap(room, block_of(auction.trial, rival)) and holds_at(nodes, entry, room.place):
             room = free_block(market, auction, absent, level, entry + 1)
             if room.place == NOWHERE:
-                return bid_to_match(nodes.bid, nodes.scale, absent, rival)
+                return bid_to_match(nodes, absent, rival)
     return 0.0
 
 

@@ -29,6 +29,7 @@ from .blocks import (
     take_search,
 )
 from .heap import Heap, empty_out, has_items, least_key, pop, push, take_heap
+from .hubs import is_hub
 from .nodes import Nodes, holds_at
 from .orders import Supply
 
@@ -44,6 +45,7 @@ class Auction(NamedTuple):
     trial: HeldBlocks  # The run without a winner. Between replays it equals `won`.
     changed: Span[int]  # `changed[0]` counts the nodes after it: those where `trial` differs.
     causes: Heap
+    bars_a_hub: Span[int]  # Per node: see `hubs`.
 
 
 @kernel
@@ -56,6 +58,7 @@ def take_auction(market: MarketView, supply: Supply, nodes: Nodes, arena: Span[i
         take_blocks(market, arena),
         take(arena, market.buyers + 1, np.int32),
         take_heap(3 * market.buyers, arena),  # A node is at most one cause of each kind.
+        take(arena, market.buyers, np.uint8),
     )
 
 
@@ -76,10 +79,15 @@ def free_block(
 @inline
 def take_turn(market: MarketView, auction: Auction, node: int, level: int) -> Block:
     """Return the block that a waiting node gets in a level."""
-    nodes = auction.nodes
-    if not meets_reserve(nodes.bid[node], nodes.demand[node], auction.supply.ask[level]):
+    if not meets_ask(auction, node, level):
         return no_block()
-    return free_block(market, auction, node, level, nodes.later[node])
+    return free_block(market, auction, node, level, auction.nodes.later[node])
+
+
+@inline
+def meets_ask(auction: Auction, node: int, level: int) -> bool:
+    nodes = auction.nodes
+    return meets_reserve(nodes.bid[node], nodes.demand[node], auction.supply.ask[level])
 
 
 @inline
@@ -149,6 +157,7 @@ def _pass_on(auction: Auction, kind: int, node: int, first_entry: int) -> None:
         place = trial.place[other]
         if kind == _FREED:
             affected = place > block.place or (place == block.place and trial.first[other] > 0)
+            affected = affected and (not is_hub(nodes, other) or auction.bars_a_hub[node] == 1)
         else:
             affected = place == block.place and overlap(block, block_of(trial, other))
         if affected and holds_at(nodes, entry, block.place):

@@ -36,6 +36,23 @@ def with_every_pair(market):
     return market.replace(conflicts=list(itertools.combinations(range(market.buyers), 2)))
 
 
+def _with_groups(market, seed):
+    """Add two cliques, one of them short of a pair, among buyers who conflict with no others."""
+    groups = np.random.default_rng(seed).permutation(market.buyers)[:70].reshape(2, -1)
+    rows = market.conflicts[~np.isin(market.conflicts[:, :2], groups).any(axis=1)]
+    pairs = [pair for group in groups for pair in itertools.combinations(group, 2)]
+    if rows.shape[1] == 3:
+        pairs = [(*pair, seller) for pair in pairs for seller in range(market.sellers)]
+    return market.replace(conflicts=np.vstack([rows, pairs[:-1]]))
+
+
+def _as_hubs(market, idle=1000):
+    """Add so many buyers without bids or neighbours that most of the town's own are hubs."""
+    return market.replace(
+        demand=np.append(market.demand, np.ones(idle)), bid=np.append(market.bid, np.zeros(idle))
+    )
+
+
 def _tied(market):
     return market.replace(bid=market.demand * np.ceil(market.bid / market.demand))
 
@@ -50,6 +67,10 @@ KINDS = {
     "a billion channels": lambda seed: town(seed, 100, 2, channels=(10**8, 10**9), width=5e-8),
     "all fields": lambda seed: with_all_fields(town(seed), seed),
     "per seller": lambda seed: with_all_fields(town(seed, distance=[150, 300, 0, 220]), seed),
+    "cliques": lambda seed: _with_groups(with_all_fields(town(seed), seed), seed),
+    "cliques per seller": lambda seed: _with_groups(town(seed, distance=[150, 300, 0, 220]), seed),
+    "hubs": lambda seed: _as_hubs(town(seed, 60, 2)),
+    "hubs with all fields": lambda seed: with_all_fields(_as_hubs(town(seed, 50)), seed),
     "no conflicts given": lambda seed: with_all_fields(
         town(seed, 60, 11).replace(conflicts=None), seed
     ),

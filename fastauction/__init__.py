@@ -43,6 +43,7 @@ _HOMES = {
     "mechanism": "mechanisms.rules",
     "plot_map": "plots.maps",
     "plot_outcome": "plots.channels",
+    "plot_supply_demand": "plots.supply_demand",
     "plot_sweep": "plots.curves",
     "read_batch": "files",
     "read_market": "files",
@@ -93,6 +94,7 @@ if TYPE_CHECKING:
     from .plots.channels import plot_outcome as plot_outcome
     from .plots.curves import plot_sweep as plot_sweep
     from .plots.maps import plot_map as plot_map
+    from .plots.supply_demand import plot_supply_demand as plot_supply_demand
     from .sweeps.rows import sweep_market as sweep_market
     from .sweeps.sweeping import sweep as sweep
 else:

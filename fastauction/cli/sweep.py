@@ -61,6 +61,16 @@ def sweep(
     bound: Annotated[
         bool, typer.Option("--bound", help="Store each market's upper bound on welfare.")
     ] = False,
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--metric", metavar="FILE.py:NAME", help="Your function of an Outcome. Repeatable."
+        ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Also show the differences from this mechanism."),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the results: PNG, SVG or PDF.")
     ] = None,
@@ -112,6 +122,9 @@ def sweep(
         _check_plot(plot, out)
     elif plot_x or plot_metrics or where:
         raise InputError("--plot-x, --plot-metrics and --plot-where need --plot FILE")
+    own = {text.rpartition(":")[2]: load_object(text, "metrics") for text in metrics or ()}
+    if len(own) < len(metrics or ()):
+        raise InputError("--metric has two functions of one name", "metrics")
     summary = run_sweep(
         out,
         runs=runs,
@@ -125,7 +138,7 @@ def sweep(
         threads=threads,
         client=scheduler,
         progress=progress,
-        **grid,
+        **{"metrics": own, "baseline": baseline} | grid,
     )
     _print_summary(summary.to_dict("records"), list(grid))
     note(f"{len(summary) * runs:,} rows are in {out}")
@@ -167,9 +180,9 @@ def _check_plot(plot: Path, out: Path) -> None:
 
 def _print_summary(rows: list[dict[str, Any]], parameters: list[str]) -> None:
     from ..comparison.tables import markdown_table, with_margin
-    from ..sweeps.axes import MEANS_1, SHARE
+    from ..sweeps.axes import metrics_in
 
-    metrics = [name for name in (*MEANS_1, "utilisation", SHARE) if name in rows[0]]
+    metrics = metrics_in(rows[0])
     parameters = [name for name in parameters if name in rows[0] or f"{name}_low" in rows[0]]
     body = [
         [
@@ -181,11 +194,11 @@ def _print_summary(rows: list[dict[str, Any]], parameters: list[str]) -> None:
         for row in rows
     ]
     print(f"Means of {rows[0]['runs']:,} runs, with 95% confidence intervals\n")
-    print(markdown_table([*parameters, "mechanism", "payment", *metrics], body))
-    exact = [row for row in rows if row["mechanism"] == "exact"]
-    if exact:
-        proven, runs = (sum(row[name] for row in exact) for name in ("optimal_runs", "runs"))
-        print(f"\nexact proved the optimum in {proven:,} of {runs:,} markets.")
+    print(markdown_table([*parameters, "mechanism", "payment", *map(visible, metrics)], body))
+    for name in (name for name, mechanism in MECHANISMS.items() if mechanism.has_time_limit):
+        if own := [row for row in rows if row["mechanism"] == name]:
+            proven, runs = (sum(row[key] for row in own) for key in ("optimal_runs", "runs"))
+            print(f"\n{name} proved the optimum in {proven:,} of {runs:,} markets.")
 
 
 def _parameter(row: dict[str, Any], name: str) -> str:

@@ -1,5 +1,6 @@
 """A sweep's metrics against one of its parameters, with confidence intervals."""
 
+import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -10,24 +11,24 @@ import numpy as np
 
 from ..files.text import visible
 from ..model.errors import InputError
-from ..sweeps.axes import BOUND, SHARE
+from ..sweeps.axes import BOUNDS
 from ..sweeps.summary import open_summary
-from .drawing import new_figure, picture_format, plain_axes, save, styles
-from .series import Arrangement, Row, arrange, chosen_metrics, text
+from .drawing import (
+    add_legend,
+    figure_of,
+    finish,
+    given_axes,
+    new_figure,
+    picture_format,
+    plain_axes,
+    styles,
+)
+from .series import Arrangement, Row, arrange, chosen_metrics, shown_as, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Each metric's label, and the factor by which it is shown.
-_METRICS = {
-    "welfare": ("Welfare", 1),
-    SHARE: ("Welfare (% of upper bound)", 100),
-    "revenue": ("Revenue", 1),
-    "satisfaction_ratio": ("Demand served (%)", 100),
-    "winning_ratio": ("Winning buyers (%)", 100),
-    "utilisation": ("Utilisation (%)", 100),
-}
 _PAGE_INCHES = 7.2  # The width of a journal's page. One panel alone fits a column.
 _COLUMN_INCHES = 3.6
 _ROW_INCHES = 2.1
@@ -43,6 +44,7 @@ def plot_sweep(
     *,
     metrics: str | Iterable[str] | None = None,
     where: Mapping[str, Any] | None = None,
+    ax: Any = None,
 ) -> "Figure":
     """Draw a sweep's metrics against a parameter: a curve per mechanism, with 95% intervals.
 
@@ -58,36 +60,44 @@ def plot_sweep(
     path
         Also write the figure there, in the format that the suffix names, such as PNG, SVG or PDF.
     metrics
-        Any of `welfare`, `share_of_bound`, `revenue`, `satisfaction_ratio`, `winning_ratio` and
-        `utilisation`. The default is all that the sweep has, or with more than four combinations
-        of other parameters, welfare alone.
+        Columns of the summary, such as `welfare`, `share_of_bound`, `revenue_gain` or your own.
+        The default is all but the gains over a baseline, or with more than four combinations of
+        other parameters, welfare alone.
     where
         Draw only these values of other parameters, as in `{"spread": 0.3, "buyers": [50, 100]}`.
+    ax
+        A Matplotlib Axes to draw on, or one for each panel, metric by metric. The default metrics
+        are then as many as there is room for.
     """
     if path is not None:
         picture_format(path)
     rows = _rows_of(summary)
     plan, names = arrange(rows, x, where or {}), chosen_metrics(rows, metrics)
-    if metrics is None and len(plan.panels) > _MOST_ACROSS:
-        names = names[:1]
-
-    figure, cells = _lay_out(len(names), len(plan.panels))
+    given, settings = given_axes(ax), len(plan.panels)
+    if metrics is None and (given or settings > _MOST_ACROSS):
+        names = names[: max(1, len(given) // settings)]
+    if given and len(given) != len(names) * settings:
+        raise InputError(
+            f"ax holds {len(given)} axes, but {', '.join(names)} at {settings} settings of the "
+            f"other parameters need {len(names) * settings}. Choose with metrics and where",
+            "ax",
+        )
+    panels = given or _new_panels(len(names), settings)
     curves = {label: curve for panel in plan.panels.values() for label, curve in panel.items()}
     looks = _looks(curves)
-    for metric, row_of_axes in zip(names, cells, strict=True):
-        for (setting, panel), axes in zip(plan.panels.items(), row_of_axes, strict=True):
-            _draw_panel(axes, plan, panel, metric, looks)
-            axes.set_title(_literal(setting.replace(", ", "\n")), size=_POINTS)
-            place = axes.get_subplotspec()
-            if len(plan.panels) == 1 or (place and place.is_first_col()):
-                axes.set_ylabel(_METRICS[metric][0], size=_POINTS)
-            else:
-                axes.tick_params(labelleft=False)
-    figure.align_ylabels()
-    _add_legend(figure, plan)
-    if path is not None:
-        save(figure, path, _PRINT_DPI)
-    return figure
+    for axes, (metric, setting) in zip(panels, itertools.product(names, plan.panels), strict=True):
+        label, factor = shown_as(metric, rows[0])
+        _draw_panel(axes, plan, plan.panels[setting], metric, factor, looks)
+        axes.set_title(_literal(setting.replace(", ", "\n")), size=_POINTS)
+        place = axes.get_subplotspec()
+        if given or settings == 1 or (place and place.is_first_col()):
+            axes.set_ylabel(_literal(label), size=_POINTS)
+        else:
+            axes.tick_params(labelleft=False)
+    if not given:
+        panels[0].figure.align_ylabels()
+    _add_legend(panels, plan, ax)
+    return finish(panels[0], path, _PRINT_DPI)
 
 
 def _rows_of(summary: Any) -> list[Row]:
@@ -105,8 +115,8 @@ def _rows_of(summary: Any) -> list[Row]:
     return summary.to_dict("records")
 
 
-def _lay_out(metrics: int, settings: int) -> tuple["Figure", list[list["Axes"]]]:
-    """Return a figure, and for each metric an axes per setting. A metric's axes share a scale."""
+def _new_panels(metrics: int, settings: int) -> list["Axes"]:
+    """Return for each metric in turn an axes per setting. A metric's axes share a scale."""
     count = metrics if settings == 1 else settings
     lines = math.ceil(count / (3 if settings == 1 else _MOST_ACROSS))
     across = math.ceil(count / lines)
@@ -118,8 +128,8 @@ def _lay_out(metrics: int, settings: int) -> tuple["Figure", list[list["Axes"]]]
         start = metric if settings == 1 else metric * lines * across
         first = figure.add_subplot(grid[start])
         rest = [figure.add_subplot(grid[start + k], sharey=first) for k in range(1, settings)]
-        cells.append([first, *rest])
-    return figure, cells
+        cells += [first, *rest]
+    return cells
 
 
 def _looks(curves: dict[str, dict[Any, Row]]) -> dict[str, dict[str, Any]]:
@@ -138,6 +148,7 @@ def _draw_panel(
     plan: Arrangement,
     panel: dict[str, dict[Any, Row]],
     metric: str,
+    factor: int,
     looks: dict[str, dict[str, Any]],
 ) -> None:
     numeric = all(type(value) in (int, float) for value in plan.values)
@@ -148,9 +159,7 @@ def _draw_panel(
         return np.array([curve.get(value, {}).get(name) for value in values], float)
 
     for label, curve in panel.items():
-        mean, margin = (
-            _METRICS[metric][1] * column(curve, name) for name in (metric, f"{metric}_margin")
-        )
+        mean, margin = (factor * column(curve, name) for name in (metric, f"{metric}_margin"))
         look: dict[str, Any] = looks[label] | {"label": _literal(label)}
         look["markersize"] = 4 if len(values) < 20 else 2
         if numeric and len(values) > 1:
@@ -164,8 +173,9 @@ def _draw_panel(
             axes.plot(at, mean, **look)
             axes.vlines(at, mean - margin, mean + margin, color=look["color"], linewidth=1)
 
-    bound = column({value: row for c in panel.values() for value, row in c.items()}, BOUND)
-    if metric == "welfare" and np.isfinite(bound).any():
+    bounds = [column(curve, BOUNDS.get(metric, "")) for curve in panel.values()]
+    bound = np.fmax.reduce(bounds)
+    if np.isfinite(bound).any():
         joined = numeric and len(values) > 1
         line: dict[str, Any] = {"linestyle": ":"} if joined else {"ls": "none", "marker": "_"}
         axes.plot(places, bound, color="black", linewidth=1, label="upper bound", **line)
@@ -202,21 +212,22 @@ def _spans_decades(values: list[float]) -> bool:
     return len(values) > 2 and low > 0 and high >= 50 * low and middle < high / 5
 
 
-def _add_legend(figure: "Figure", plan: Arrangement) -> None:
-    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+def _add_legend(panels: list["Axes"], plan: Arrangement, ax: Any) -> None:
+    lines = {str(line.get_label()): line for axes in panels for line in axes.lines}
+    lines = {label: line for label, line in lines.items() if not label.startswith("_child")}
     curves = [curve for panel in plan.panels.values() for curve in panel.values()]
     counts = sorted({row["runs"] for curve in curves for row in curve.values()})
     runs = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     note = f"Means of {runs} runs, with 95% confidence intervals" if counts[-1] > 1 else "One run"
     letters = max(map(len, lines)) + 8
-    fitting = max(1, int(figure.get_figwidth() * 17 / letters))
+    fitting = max(1, int(figure_of(panels[0]).get_figwidth() * 17 / letters))
     across = math.ceil(len(lines) / math.ceil(len(lines) / fitting))
-    legend = figure.legend(
+    legend = add_legend(
+        panels[0],
+        ax,
         list(lines.values()),
         [label.replace("_", "\N{ZERO WIDTH SPACE}_", label.startswith("_")) for label in lines],
-        loc="outside lower center",
         ncols=across,
-        frameon=False,
         fontsize=_POINTS,
         title=_literal(f"{plan.held}\n" if plan.held else "") + note,
         title_fontsize=_POINTS - 1,

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..files.atomic import replacing
+from ..mechanisms.table import MECHANISMS
 from ..model.dependencies import require
 from ..model.errors import InputError
+from ..model.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,25 +24,25 @@ ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
 GREY = "#E4E4E4"
 
 # A mechanism has the same colour and marker in every figure, so colour is never the only cue.
-_STYLES = {
-    "hybrid": (BLUE, "o"),
-    "greedy": (ORANGE, "s"),
-    "enhanced-greedy": (PURPLE, "^"),
-    "km-swap": (VERMILION, "v"),
-    "knapsack": (GREEN, "D"),
-    "refill": (SKY, "P"),
-    "reuse": ("#332288", "p"),
-    "exact": ("#777777", "h"),
-}
+_COLOURS: tuple[str, ...] = (BLUE, ORANGE, PURPLE, VERMILION, GREEN, SKY, "#332288", "#777777")
+_COLOURS += ("#117733", "#AA4499", "#6699CC", "#661100")
+_MARKERS = (*"os^vDPph8", (4, 1, 0), (6, 1, 0), (3, 1, 0))  # The last three are stars.
+_STYLES = dict(zip(MECHANISMS, zip(_COLOURS, _MARKERS, strict=True), strict=False))
 # For users' own rules. The two lengths share no factor, so 30 rules each get a pair of their own.
 _OTHER_COLOURS = ("#000000", "#882255", "#999933", "#8C510A", "#44AA99")
 _OTHER_MARKERS = ("X", "*", "<", ">", "d", "H")
 
 
-def styles(mechanisms: Iterable[str]) -> dict[str, tuple[str, str]]:
+def styles(mechanisms: Iterable[str]) -> dict[str, tuple[str, Any]]:
     """Return a colour and a marker for each mechanism of a figure."""
     others = zip(itertools.cycle(_OTHER_COLOURS), itertools.cycle(_OTHER_MARKERS))
     return {name: _STYLES.get(name) or next(others) for name in dict.fromkeys(mechanisms)}
+
+
+def require_outcome(outcome: object) -> Outcome:
+    if not isinstance(outcome, Outcome):
+        raise TypeError(f"expected an Outcome, not {type(outcome).__name__}")
+    return outcome
 
 
 def new_figure(width: float, height: float) -> "Figure":

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..model.outcome import Outcome
+from ..model.results import RESULTS
 
 _LONGEST_NAME = 28
 # Names come from files, so "$" and the like must stay what they are.
@@ -33,8 +34,8 @@ def block_of(outcome: Outcome, buyer: int) -> str:
     return f"{first}\N{EN DASH}{first + count - 1}" if count > 1 else str(first)
 
 
-def headline(outcome: Outcome) -> str:
+def headline(outcome: Outcome, metric: str = "welfare") -> str:
     return (
         f"{printable(outcome.mechanism)}: {outcome.won.sum():,} of {outcome.market.buyers:,} "
-        f"buyers win, welfare {outcome.welfare:,.7g}"
+        f"buyers win, {RESULTS[metric].label.lower()} {getattr(outcome, metric):,.7g}"
     )

@@ -11,7 +11,7 @@ from ..model.checks import Floats, Ints
 from ..model.errors import InputError
 from ..model.geometry import checked_positions
 from ..model.outcome import Outcome
-from .drawing import GREY, add_legend, finish, given_axes, new_figure
+from .drawing import GREY, add_legend, finish, given_axes, new_figure, require_outcome
 from .labels import LITERAL, block_of, headline, name_of, offer_of
 
 if TYPE_CHECKING:
@@ -39,9 +39,7 @@ def plot_map(
     Returns the Matplotlib figure. With `path`, also writes it there, in the format of the suffix.
     `ax` is a Matplotlib Axes to draw one map on, or one for each seller.
     """
-    if not isinstance(outcome, Outcome):
-        raise TypeError(f"expected an Outcome, not {type(outcome).__name__}")
-    market, points = outcome.market, checked_positions(positions, geographic)
+    market, points = require_outcome(outcome).market, checked_positions(positions, geographic)
     if len(points) != market.buyers:
         raise InputError(
             f"positions has {len(points):,} rows, but the market has {market.buyers:,} buyers",

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..comparison.metrics import GAIN, MARGIN
 from ..model.errors import InputError
-from ..sweeps.axes import OUR_COLUMNS, SHARE, is_single
+from ..model.results import RESULTS
+from ..sweeps.axes import OUR_COLUMNS, SHARES, is_single, metrics_in
 from ..sweeps.scenarios import RANGES
 
 Row = dict[str, Any]
 
-METRICS = ("welfare", SHARE, "revenue", "satisfaction_ratio", "winning_ratio", "utilisation")
 MOST_PANELS = 12
 
 
@@ -58,18 +59,42 @@ def arrange(rows: list[Row], x: str | None, where: Mapping[str, Any]) -> Arrange
 
 
 def chosen_metrics(rows: list[Row], metrics: str | Iterable[str] | None) -> list[str]:
-    known = [name for name in METRICS if any(math.isfinite(r.get(name, math.nan)) for r in rows)]
+    """By default: each metric, followed by its share of a bound, but no gains over a baseline."""
+    means = [each for name in metrics_in(rows[0]) for each in (name, SHARES.get(name, name))]
+    known = [name for name in dict.fromkeys(means) if _has_figures(rows, name)]
     if metrics is None:
-        return known
+        return [name for name in known if not _is_gain(name, rows[0])]
     chosen = list(dict.fromkeys([metrics] if isinstance(metrics, str) else metrics))
     for name in chosen or ["no metric"]:
         if name not in known:
-            hint = ", or sweep with the bound" if name == SHARE else ""
+            hint = ", or sweep with the bound" * (name in SHARES.values())
+            hint += ", or pass the summary of a sweep with a baseline" * _is_gain(name, rows[0])
             raise InputError(
                 f"the summary has no figures for {name}; choose from {', '.join(known)}{hint}",
                 "metrics",
             )
     return chosen
+
+
+def _has_figures(rows: list[Row], name: str) -> bool:
+    return any(math.isfinite(row.get(name, math.nan)) for row in rows)
+
+
+def _is_gain(name: str, row: Row) -> bool:
+    return name.endswith(GAIN) and name.removesuffix(GAIN) + MARGIN in row
+
+
+def shown_as(name: str, row: Row) -> tuple[str, int]:
+    """Return the label of a metric's axis, and the factor by which its values are shown."""
+    for metric, share in SHARES.items():
+        if name == share:
+            return f"{RESULTS[metric].label} (% of upper bound)", 100
+    is_gain = _is_gain(name, row)
+    metric = name.removesuffix(GAIN) if is_gain else name
+    label, factor = metric, 1
+    if result := RESULTS.get(metric):
+        label, factor = (f"{result.label} (%)", 100) if result.is_ratio else (result.label, 1)
+    return (label or metric) + "\nless the baseline's" * is_gain, factor
 
 
 def text(value: Any) -> str:

@@ -3,24 +3,41 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..comparison.metrics import MARGIN
 from ..model.errors import InputError
+from ..model.fields import MARKET
+from ..model.results import RESULTS
 
 Point = dict[str, Any]  # One value for each parameter.
 Grid = dict[str, list[Any]]
 
-# The results in a row, by format version. Stored folders rely on these lists and their order.
+# The results that every row has, by format version. Stored folders rely on these lists and their
+# order. In version 3, the manifest names further ones.
 MEANS_1 = ("welfare", "revenue", "satisfaction_ratio", "winning_ratio")
-NOT_AVERAGED = ("truthful", "bound", "optimal")
-RESULTS: dict[int, tuple[str, ...]] = {1: MEANS_1 + NOT_AVERAGED}
-RESULTS[2] = (*RESULTS[1], "utilisation")
-RESULTS[3] = RESULTS[2]  # And those that the manifest lists.
-BOUND, SHARE = "upper_bound", "share_of_bound"
-MEANS = (*MEANS_1, "utilisation", BOUND)
+STORED: dict[int, tuple[str, ...]] = {1: (*MEANS_1, "truthful", "bound", "optimal")}
+STORED[2] = STORED[3] = (*STORED[1], "utilisation")
+NOT_AVERAGED = [name for name, each in RESULTS.items() if each.axis == MARKET and not each.label]
+
+# For each metric that has an upper bound: its column in the rows, and its share in the summary.
+BOUNDS = {"welfare": "upper_bound", "gains_from_trade": "gains_bound"}
+SHARES = {"welfare": "share_of_bound", "gains_from_trade": "share_of_gains_bound"}
 
 OUR_COLUMNS = frozenset(
-    {"scenario", "seed", "run", "runs", "mechanism", "payment_rule", "optimal_runs", *RESULTS[2]}
-    | {name + suffix for name in (*MEANS, SHARE) for suffix in ("", "_margin")}
+    {"scenario", "seed", "run", "runs", "mechanism", "payment_rule", "optimal_runs", *STORED[2]}
+    | {
+        name + suffix
+        for name in (*MEANS_1, "utilisation", BOUNDS["welfare"], SHARES["welfare"])
+        for suffix in ("", MARGIN)
+    }
 )
+
+
+def metrics_in(summary_row: Mapping[str, Any]) -> list[str]:
+    """Name the figures of a summary that tell mechanisms apart: means, shares and gains."""
+    columns = list(summary_row)
+    figures = [name for name in columns[columns.index("mechanism") :] if name + MARGIN in columns]
+    ours = (*MEANS_1, "utilisation", *SHARES.values())  # A user may have dropped their margins.
+    return [name for name in columns if name in (*figures, *ours) and name not in BOUNDS.values()]
 
 
 def is_single(value: Any) -> bool:

@@ -4,21 +4,26 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..comparison.entrants import Entrant
+from ..comparison.bounds import upper_bounds
+from ..comparison.entrants import Entrant, results_of
 from ..comparison.metrics import Metric, measure
 from ..model.batch import Batch
 from ..model.dependencies import require
 from ..model.errors import InputError, VerificationError
-from .axes import BOUND, RESULTS
+from ..model.warning import warn
+from .axes import BOUNDS, STORED
 from .generators import GeneratedMarkets
 from .manifest import ID_KEY, RELEASE_KEY, Manifest
 from .plan import Chunk, Markets, Plan
 
-Results = dict[str, Any]  # Columns, by run and then by mechanism: one order for any chunk size.
+
+class Results(NamedTuple):
+    payment_rules: list[str]  # One for each mechanism.
+    columns: dict[str, Any]  # By run and then by mechanism: the same order for any chunk size.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Recipe:
     bound: bool
     metrics: dict[str, Metric]
     sweep_id: str
-    version: int
+    results: tuple[str, ...]
     release: str
 
     @classmethod
@@ -41,7 +46,7 @@ class Recipe:
         if isinstance(markets, GeneratedMarkets):  # As the folder's other rows have it.
             markets = dataclasses.replace(markets, fingerprint=manifest.sweep["generator"])
         work = markets, plan.seed, plan.entrants, plan.time_limit, plan.bound, plan.metrics
-        return cls(*work, manifest.sweep_id, manifest.version, release)
+        return cls(*work, manifest.sweep_id, manifest.results, release)
 
     @property
     def has_own_code(self) -> bool:
@@ -57,19 +62,24 @@ class Recipe:
     def clear(self, chunk: Chunk, batch: Batch, threads: int) -> Results:
         from .._clearing import clear_batch
 
-        found = []
-        for entrant in self.entrants:
-            with self._naming_the_run(chunk):
+        stored = {*self.results, *self.metrics, *STORED[2]}
+        for name in {*results_of([batch], self.entrants)} - stored:
+            warn(
+                f"the sweep stores no {name}, since the first markets at the two ends of its grid "
+                "had no use for it. To store it, add a metric of your own"
+            )
+        found, rules = [], []
+        with self._naming_the_run(chunk):
+            for entrant in self.entrants:
                 outcomes = clear_batch(batch, *entrant, time_limit=self.time_limit, threads=threads)
-                ours = {name: getattr(outcomes, name) for name in RESULTS[self.version]}
+                rules.append(outcomes.payment_rule)
+                ours = {name: getattr(outcomes, name) for name in self.results}
                 found.append(ours | measure(self.metrics, outcomes))
-        results = {name: np.ravel([each[name] for each in found], "F") for name in found[0]}
-        if self.bound:
-            from ..optimum.bound import upper_bound
-
-            with self._naming_the_run(chunk):
-                results[BOUND] = upper_bound(batch, threads=threads).repeat(len(found))
-        return results
+            if self.bound:
+                bounds = upper_bounds(batch, self.entrants, self.results, threads, warn)
+                for columns, bound in zip(found, bounds, strict=True):
+                    columns |= {BOUNDS[name]: values for name, values in bound.items()}
+        return Results(rules, {n: np.ravel([each[n] for each in found], "F") for n in found[0]})
 
     def encode(self, chunk: Chunk, results: Results) -> bytes:
         """Return a Parquet file, so that the process that owns the folder has only to write it."""
@@ -91,8 +101,8 @@ class Recipe:
                 },
                 "run": runs,
                 "mechanism": arrow.array([each.name for each in self.entrants]).take(entrant),
-                "payment_rule": arrow.array([each.payment for each in self.entrants]).take(entrant),
-                **results,
+                "payment_rule": arrow.array(results.payment_rules).take(entrant),
+                **results.columns,
             },
             metadata={ID_KEY: self.sweep_id, RELEASE_KEY: self.release},
         )

@@ -9,7 +9,6 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ..mechanisms.choice import resolve
 from ..model.dependencies import require
 from ..model.errors import InputError, NoReuseWarning
 from ..model.warning import warn
@@ -51,7 +50,7 @@ def compute_on_cluster(
     """Yield chunks as they finish. Dask itself gives a dead worker's chunks to another."""
     distributed = require("distributed", "dask")
     packed = pack(recipe)
-    unwarned = [each.name for each in recipe.entrants if not resolve(*each)[0].reuses]
+    unwarned = [each.name for each in recipe.entrants if not each.mechanism.reuses]
     in_flight: dict[Any, Chunk] = {}
     finished = distributed.as_completed(loop=client.loop)
     windows = _windows(client)

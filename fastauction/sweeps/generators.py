@@ -53,8 +53,8 @@ class GeneratedMarkets:
     def describe(self, grid: Grid) -> dict[str, Any]:
         return {"generator": self.fingerprint, "parameters": grid}
 
-    def market_size(self, grid: Grid, seed: int) -> int:
-        """Draw at the grid's two ends, and return how many numbers the larger market holds.
+    def trial(self, grid: Grid, seed: int) -> tuple[list[Market], int]:
+        """Return a market from each end of the grid, and how many numbers the larger one holds.
 
         A generator that draws differently when asked twice is refused here, before any work.
         """
@@ -66,10 +66,7 @@ class GeneratedMarkets:
                 "take every random number from its first argument, and keep nothing between calls",
                 "scenario",
             )
-        return max(
-            sum(field.size for field in vars(market).values() if isinstance(field, np.ndarray))
-            for market in markets
-        )
+        return markets, max(sum(map(np.size, each._arguments().values())) for each in markets)
 
     def place(self, run: object, point: Point) -> str:
         return place(run, point)

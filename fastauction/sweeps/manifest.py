@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 from .. import __version__
 from ..model.errors import InputError
-from .axes import RESULTS
+from ..model.results import RESULTS
+from .axes import STORED
 from .scenarios import PARAMETERS, TOWN
 
 FORMAT = "fastauction-sweep"
@@ -42,6 +43,10 @@ class Manifest(NamedTuple):
     @property
     def origin(self) -> str:
         return f"fastauction {self.release!s:.20} on Python {self.python!s:.10}"
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        return *STORED[self.version], *self.sweep.get("results", ())
 
     @property
     def points(self) -> int:
@@ -93,10 +98,10 @@ def read_manifest(folder: Path) -> Manifest:
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise InputError(f"{path} is not the manifest of a fastauction sweep", "out")
     version = manifest.get("version")
-    if version not in list(RESULTS):
+    if version not in list(STORED):
         raise InputError(
             f"{path} has format version {version}, but fastauction {__version__} "
-            f"reads versions up to {max(RESULTS)}; upgrade fastauction",
+            f"reads versions up to {max(STORED)}; upgrade fastauction",
             "out",
         )
 
@@ -112,6 +117,8 @@ def read_manifest(folder: Path) -> Manifest:
     checked(sweep, "mechanisms", list)
     for key in _CODE.keys() & sweep.keys():
         checked(sweep, key, dict)
+    if "results" in sweep and not all(n in list(RESULTS) for n in checked(sweep, "results", list)):
+        raise InputError(f"{path} names results that are unknown here; upgrade fastauction", "out")
     origin = manifest.get("fastauction"), manifest.get("python")
     return Manifest(version, sweep_id, chunk_size, sweep, *origin)
 
@@ -163,7 +170,7 @@ def _differences(stored: dict[str, Any], asked: dict[str, Any]) -> Iterator[str]
                 yield from _difference(name, repr(old.get(name)), repr(new.get(name)))
         elif key == "bound":
             yield from _difference(key, bool(old), bool(new))
-        elif key != "generator":
+        elif key not in ("generator", "results"):  # The results follow from the rest.
             yield from _difference(key, old, new)
 
 

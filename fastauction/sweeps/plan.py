@@ -5,13 +5,14 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..comparison.entrants import Entrant, enter
+from ..comparison.entrants import Entrant, enter, results_of
 from ..comparison.metrics import Metric, columns_of, own_metrics
-from ..mechanisms.table import DEFAULT_TIME_LIMIT
+from ..mechanisms.choice import resolve
+from ..mechanisms.table import DEFAULT_TIME_LIMIT, MECHANISMS
 from ..model import checks
 from ..model.errors import InputError
 from ..model.scenario import Scenario
-from .axes import MEANS, OUR_COLUMNS, SHARE, Grid, Point
+from .axes import BOUNDS, NOT_AVERAGED, OUR_COLUMNS, SHARES, STORED, Grid, Point
 from .fingerprint import fingerprint
 from .generators import Draw, GeneratedMarkets, generated_grid
 from .scenarios import ScenarioMarkets, scenario_grid
@@ -72,10 +73,14 @@ class Plan:
             for start in range(0, self.runs, size):
                 yield self.chunk(number, start, size)
 
-    def default_chunk_size(self) -> int:
+    def trial(self) -> tuple[list[str], int]:
+        """Try the markets out. Return the results that they add to a row, and a chunk size."""
+        markets, size = self.markets.trial(self.grid, self.seed)
+        added = [name for name in results_of(markets, self.entrants) if name not in STORED[2]]
+        for name in set().union(*map(columns_of, added)) & {*self.grid, *self.metrics}:
+            raise InputError(f"{name} is a column of this sweep's results, so rename yours", name)
         most = _CHUNK_RUNS if self.time_limit is None else _CHUNK_RUNS_TIMED
-        size = self.markets.market_size(self.grid, self.seed)
-        return max(1, min(most, _CHUNK_NUMBERS // max(size, 1)))
+        return added, max(1, min(most, _CHUNK_NUMBERS // max(size, 1)))
 
     def describe(self) -> dict[str, Any]:
         """Return the plan as it is stored: plain JSON values, equal for equal plans.
@@ -91,7 +96,7 @@ class Plan:
             "seed": self.seed,
             "runs": self.runs,
             "mechanisms": [entrant.name for entrant in self.entrants],
-            "payments": [entrant.payment for entrant in self.entrants],
+            "payments": [resolve(*entrant)[1] for entrant in self.entrants],
             "time_limit": self.time_limit,
             **{key: value for key, value in optional.items() if value},
             **self.markets.describe(self.grid),
@@ -118,15 +123,16 @@ def make_plan(
     if getattr(bound, "ndim", 0) or bound not in (True, False):
         raise InputError(f"bound is {bound!r:.40}, but must be True or False", "bound")
     entrants = enter(mechanisms, payment)
-    taken = OUR_COLUMNS.union(markets.columns({n: v[0] for n, v in axes.items()}), axes)
-    taken = taken.union(*map(columns_of, (*MEANS, SHARE)))
+    ours = (*OUR_COLUMNS, *NOT_AVERAGED, *BOUNDS.values(), *SHARES.values())
+    taken = set(markets.columns({name: values[0] for name, values in axes.items()}))
+    taken = taken.union(axes, *map(columns_of, ours))
     plan = Plan(
         markets=markets,
         grid=axes,
         runs=checks.whole("runs", runs, 1, MAX_RUNS),
         seed=checks.whole("seed", seed, 0, MAX_SEED),
         entrants=entrants,
-        time_limit=_time_limit(time_limit, any(each.timed for each in entrants)),
+        time_limit=_time_limit(time_limit, any(each.mechanism.has_time_limit for each in entrants)),
         bound=bool(bound),
         metrics=own_metrics(metrics, taken),
     )
@@ -135,11 +141,12 @@ def make_plan(
     return plan
 
 
-def _time_limit(given: float | None, exact: bool) -> float | None:
+def _time_limit(given: float | None, timed: bool) -> float | None:
     if given is None:
-        return DEFAULT_TIME_LIMIT if exact else None
-    if not exact:
-        raise InputError("time_limit applies to exact, which is not in this sweep", "time_limit")
+        return DEFAULT_TIME_LIMIT if timed else None
+    if not timed:
+        names = " or ".join(sorted(name for name, row in MECHANISMS.items() if row.has_time_limit))
+        raise InputError(f"time_limit applies to {names}, which is not in this sweep", "time_limit")
     seconds = checks.numbers("time_limit", given)
     if seconds.ndim or not 0 < seconds < math.inf:
         raise InputError(

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..comparison.bounds import searched
 from ..comparison.entrants import Entrant
 from ..model.dependencies import require
 from ..model.errors import InputError, NoReuseWarning, UnprovenWarning
@@ -87,9 +88,10 @@ def _rows(compute: Compute, recipe: Recipe, run: Chunk) -> list[Row]:
 def _change(entrant: Entrant, old: Row, new: Row) -> str | None:
     """Say how two rows of one run and mechanism contradict each other, if they do."""
     names = [name for name in new if name not in NOT_AVERAGED]  # A release may prove more.
-    if entrant.timed:  # Its allocation depends on the time it had, but never exceeds its bound.
-        lowest_bound = min(old["bound"], new["bound"]) * (1 + _ROUNDING)
-        names = ["welfare"] if max(old["welfare"], new["welfare"]) > lowest_bound else []
+    if entrant.mechanism.has_time_limit:  # What it finds depends on its time, but exceeds no bound.
+        (name, old_bound), (_, new_bound) = searched(entrant, old), searched(entrant, new)
+        contradicted = max(old[name], new[name]) > min(old_bound, new_bound) * (1 + _ROUNDING)
+        names = [name] if contradicted else []
     for name in names:
         if _differ(old[name], new[name]):
             return f"{entrant.name} has {name} {old[name]:.10g} there and {new[name]:.10g} here"

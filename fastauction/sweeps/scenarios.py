@@ -7,6 +7,7 @@ from typing import Any
 
 from ..model.batch import Batch
 from ..model.errors import InputError
+from ..model.market import Market
 from ..model.scenario import Scenario
 from .axes import Grid, Point, is_single, place, refuse_repeats, values_of
 
@@ -43,15 +44,15 @@ class ScenarioMarkets:
             for name, values in grid.items()
         }
 
-    def market_size(self, grid: Grid, seed: int) -> int:
-        """Return about how many numbers the largest market holds."""
+    def trial(self, grid: Grid, seed: int) -> tuple[list[Market], int]:
+        """Return a market of this kind, and about how many numbers the largest market holds."""
         buyers, sellers = max(grid["buyers"]), max(grid["sellers"])
         size = 2 * (buyers + sellers) + buyers * sellers * (min(grid["eligibility"]) < 1)
         if "distance" in grid:
             kilometres = max(distance or 0 for distance in grid["distance"]) / 1000
             neighbours = math.pi * kilometres * kilometres * max(grid["density"])
             size += int(buyers * (2 + min(neighbours, buyers)))
-        return size
+        return [Scenario(0, 0).market()], size
 
     def place(self, run: object, point: Point) -> str:
         standard = vars(Scenario())

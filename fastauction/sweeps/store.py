@@ -29,8 +29,8 @@ class Store:
         self.folder, self.plan = folder, plan
         asked = plan.describe()
         if not _holds_sweep(folder):
-            default = plan.default_chunk_size()  # Also tries a user's generator out.
-            publish(folder, asked, chunk_size or default)
+            added, default = plan.trial()
+            publish(folder, asked | ({"results": added} if added else {}), chunk_size or default)
         # Read back even when new: another process may have published first.
         self.manifest = read_manifest(folder)
         self.unrecognised = refuse_other_sweep(folder, self.manifest, asked)

@@ -10,7 +10,7 @@ from ..comparison.intervals import RunningMean, RunningRatio, as_columns
 from ..comparison.metrics import GAIN
 from ..model.errors import InputError
 from ..model.warning import warn
-from .axes import BOUND, MEANS_1, NOT_AVERAGED, SHARE
+from .axes import BOUNDS, MEANS_1, NOT_AVERAGED, SHARES
 from .manifest import MANIFEST, Manifest, read_manifest
 from .store import chunk_files, read_chunk
 
@@ -79,7 +79,7 @@ class _Means:
         self.runs = self.proven = 0
         self.means: dict[str, RunningMean] = collections.defaultdict(RunningMean)
         self.gains: dict[str, RunningMean] = collections.defaultdict(RunningMean)
-        self.share = RunningRatio()
+        self.shares: dict[str, RunningRatio] = collections.defaultdict(RunningRatio)
 
     def add(self, values: dict[str, Any]) -> None:
         """Take a chunk's columns, each with a row per mechanism."""
@@ -88,16 +88,14 @@ class _Means:
         self.runs, self.proven = self.runs + len(proven), self.proven + int(proven.sum())
         for name, column in own.items():
             self.means[name].add(column)
-            if self.baseline is not None and name != BOUND:
+            if self.baseline is not None and name not in BOUNDS.values():
                 self.gains[name + GAIN].add(column - values[name][self.baseline])
-        if BOUND in own:
-            self.share.add(own["welfare"], own[BOUND])
+            if BOUNDS.get(name) in own:
+                self.shares[SHARES[name]].add(column, own[BOUNDS[name]])
 
     def columns(self) -> dict[str, Any]:
-        later = {name: mean.estimate() for name, mean in self.means.items()}
-        if BOUND in later:
-            later[SHARE] = self.share.estimate()
-        later |= {name: gain.estimate() for name, gain in self.gains.items()}
+        figures: dict[str, RunningMean | RunningRatio] = {**self.means, **self.shares, **self.gains}
+        later = {name: figure.estimate() for name, figure in figures.items()}
         # Columns keep their places, so what version 1 lacks comes last.
         first = as_columns({name: later.pop(name) for name in MEANS_1})
         return {"runs": self.runs, **first, "optimal_runs": self.proven, **as_columns(later)}

@@ -61,7 +61,8 @@ def sweep(
         A function `draw(rng, ...)` that returns a `Market`, to use in place of `Scenario`. Its
         other parameters are then the grid. Or a `Scenario`, whose values the grid starts from.
     bound
-        Store each market's `upper_bound`, and summarise welfare as a share of it.
+        Store each market's `upper_bound`, and summarise welfare as a share of it. With a
+        two-sided mechanism, do the same for the gains from trade.
     metrics
         Your own, by name: functions from an `Outcome` to a number. Each gets a column.
     baseline

@@ -51,6 +51,58 @@ def test_winners_who_share_a_channel_are_stacked():
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
 
 
+def boxes(figure, label):
+    (drawn,) = (each for each in figure.axes[0].collections if each.get_label() == label)
+    return np.array([path.get_extents().extents for path in drawn.get_paths()])
+
+
+def test_occupied_channels_are_drawn_and_named_in_the_legend():
+    figure = plot_outcome(
+        fa.Outcome.from_assignment(MARKET.replace(occupied=[(1, 20, 5)]), [-1] * 4)
+    )
+    assert boxes(figure, "occupied") == pytest.approx(np.array([[4, 0.6, 5, 1.4]]))
+    assert figure.legends[0].get_texts()[-1].get_text() == "occupied"
+    assert len(plot_outcome(OUTCOME).legends[0].get_texts()) == 2
+
+
+@pytest.mark.parametrize("first", [0, 10**12])
+def test_with_times_each_lease_is_a_block_of_rounds_and_channels(first):
+    times = {"arrival": first + np.array([0, 1, 2]), "duration": [3, 1, 4]}
+    times |= {"deadline": times["arrival"] + 2}
+    market = fa.Market([2, 9, 3], [5, 5, 5], [0, 4], occupied=[(1, 3, 1)], **times)
+    leases = {"first_channel": [1, -1, 0], "round": [first, -1, first + 3]}
+    figure = plot_outcome(fa.Outcome.from_assignment(market, [1, -1, 1], [2, 0, 1], **leases))
+    shift = np.array([first, 0, first, 0])
+    held = np.array([[3, 0.6, 7, 1.2], [0, 0.8, 3, 1.2]])
+    assert boxes(figure, "held") - shift == pytest.approx(held)
+    assert boxes(figure, "occupied") - shift == pytest.approx(np.array([[0, 1.2, 7, 1.4]]))
+    axes = figure.axes[0]
+    assert (axes.get_xlabel(), axes.get_xlim()) == ("Round", (first, first + 7))
+    assert axes.texts[0].get_text() == "2 (0\N{EN DASH}2)\npays 1"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("buyers", "channels"), [(0, []), (0, [3]), (2, [0]), (1, [10**9] * 200)])
+def test_a_day_without_leases_is_drawn(tmp_path, buyers, channels):
+    market = fa.Market([1] * buyers, [1] * buyers, channels, arrival=[5] * buyers)
+    lost = [-1] * buyers
+    outcome = fa.Outcome.from_assignment(market, lost, first_channel=lost, round=lost)
+    assert not blocks(plot_outcome(outcome, tmp_path / "plot.png"))
+
+
+def test_the_callers_axes_are_drawn_on_and_the_rest_of_its_figure_is_left_alone():
+    figure = Figure(figsize=(12, 4))
+    axes, other = figure.subfigures(1, 1).subplots(2)
+    assert plot_outcome(OUTCOME, ax=axes) is figure
+    assert blocks(figure) == blocks(plot_outcome(OUTCOME))
+    assert [text.get_text() for text in axes.texts][-1] == "3 (0\N{EN DASH}9)"
+    assert axes.get_legend()
+    assert not figure.legends
+    assert not other.has_data()
+    with pytest.raises(fa.InputError, match="has one panel"):
+        plot_outcome(OUTCOME, ax=[axes, other])
+
+
 def test_names_are_never_read_as_mathtext(tmp_path):
     buyers = [r"$\frac{$", "loser", "$5 & $6", "<_\x00\n>"]
     market = MARKET.replace(buyer_names=buyers, seller_names=[r"$\nosuch$", "$x^2$"])

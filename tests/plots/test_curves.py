@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fastauction as fa
 from tests.sweeps.test_format import FORMAT_1
@@ -97,6 +98,35 @@ def test_categories_are_not_joined_by_a_line(values, labels):
     assert axes.lines[0].get_linestyle() == "None"
     intervals = [bar[:, 1].tolist() for bar in axes.collections[0].get_segments()]
     assert intervals == [[-0.25, 0.25], [0.75, 1.25]]
+
+
+def test_own_metrics_are_drawn_by_default_and_gains_when_asked_for():
+    summary = table(fade=[1, 2], fade_margin=[3]).assign(jain=0.5, jain_margin=0.1)
+    summary = summary.assign(utilisation=1, utilisation_margin=0, utilisation_gain=[0.1, 0.2])
+    summary["utilisation_gain_margin"] = 0
+    labels = [axes.get_ylabel() for axes in fa.plot_sweep(summary).axes]
+    assert labels == ["Welfare", "jain", "Utilisation (%)"]
+    (axes,) = fa.plot_sweep(summary, metrics="utilisation_gain").axes
+    assert axes.get_ylabel() == "Utilisation (%)\nless the baseline's"
+    assert axes.lines[0].get_ydata().tolist() == [10, 20]
+    with pytest.raises(fa.InputError, match="a sweep with a baseline"):
+        fa.plot_sweep(summary, metrics="jain_gain")
+
+
+def test_the_callers_axes_take_a_panel_each(swept):
+    figure = Figure()
+    one, *two = figure.subplots(1, 3)
+    one.plot([1, 2], [0, 0])
+    assert fa.plot_sweep(swept[1], where={"demand": 90}, ax=one) is figure
+    assert one.get_ylabel() == "Welfare"
+    assert [text.get_text() for text in one.get_legend().get_texts()] == ["greedy", "knapsack"]
+    fa.plot_sweep(swept[1], metrics="revenue", ax=two)
+    assert [axes.get_title() for axes in two] == ["demand = 50\N{EN DASH}200", "demand = 90"]
+    assert (len(figure.axes), figure.legends) == (3, [])
+    with pytest.raises(
+        fa.InputError, match=r"ax holds 1 axes, but welfare at 2 settings .* need 2"
+    ):
+        fa.plot_sweep(swept[1], ax=one)
 
 
 def test_a_single_point_is_drawn_by_mechanism():

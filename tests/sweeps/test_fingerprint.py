@@ -134,6 +134,10 @@ def test_a_change_to_anything_that_it_uses_shows(original, old, new):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
+        (
+            "import numba\n",
+            "import numba\n# Above the classes, whose annotations know their line.\n",
+        ),
         ("def draw", "\n\n# Moved.\ndef other(): pass\n\ndef draw"),
         ("    try:\n", "    # A comment.\n\n    try:  # Another.\n"),
         ('    """Draw a market."""\n', ""),

@@ -57,6 +57,14 @@ class Inputs:
             readable=False,
         ),
     ] = None
+    links: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Demands or bids that differ by seller: a table of buyer, seller, demand, bid.",
+            readable=False,
+        ),
+    ] = None
     market: Annotated[
         str | None,
         typer.Option("--market", metavar="NAME", help="Take only this market of a batch."),
@@ -67,6 +75,13 @@ class Inputs:
             "--column",
             metavar="FIELD=HEADER",
             help="Take a field from a column of another name, as in market=region. Repeatable.",
+        ),
+    ] = None
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HEADER",
+            help="Leave this column unread, with no warning. Repeatable. '*' warns of none.",
         ),
     ] = None
     encoding: Annotated[
@@ -80,14 +95,14 @@ class Inputs:
     @property
     def paths(self) -> list[Path | None]:
         """The files that are read, which no output may replace."""
-        return [self.buyers, self.sellers, self.conflicts]
+        return [self.buyers, self.sellers, self.conflicts, self.links]
 
     def load(self) -> "Reading":
         """Read the files, and say what they hold: a `Market`, or a `Batch` of several."""
         from ..files.reading import read
 
-        options = self.reserve, self.encoding, self.decimal, self._chosen()
-        reading = read(self.buyers, self.sellers, *options, self.distance, self.conflicts)
+        options = vars(self) | {"columns": self._chosen()}
+        reading = read(**{name: value for name, value in options.items() if name != "market"})
         if self.market is not None:
             reading = reading.pick(self._market_index(reading))
         note(reading.summary())

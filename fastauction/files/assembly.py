@@ -1,77 +1,112 @@
-"""Join the buyers' and the sellers' rows into a market or a batch."""
+"""Join the buyers' and the sellers' rows into a batch."""
+
+import functools
 
 import numpy as np
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
+from ..model import batch_input, checks
 from ..model.batch import Batch
-from ..model.checks import Bools, Floats
-from ..model.columns import Column, joined, offsets_of
+from ..model.columns import Column, joined
 from ..model.fields import FIELDS
-from ..model.market import shannon_value
-from .eligibility import PER_SELLER, read_masks
-from .lists import Roster
+from ..model.warning import warn
+from .columns.amounts import Numbers
+from .columns.fields import PER_PARTY
+from .eligibility import read_masks
+from .links import bids_of, read_links
+from .lists import NameIndex
 from .markets import find_markets, only_counts
-from .pairs import Conflicts
-from .parties import Parties, Seats
+from .occupied import read_occupied
+from .parties import Order, Parties
 from .prices import read_reserves
 
 
 class Assembly:
-    """Seats the parties in their markets. `labels` names those, or is None if there is just one."""
+    """Sorts the parties into markets. `labels` names those, or is None if there is just one."""
 
     def __init__(self, buyers: Parties, sellers: Parties) -> None:
         self.buyers, self.sellers = buyers, sellers
         self.labels, buyer_market, seller_market = find_markets(buyers, sellers)
         count = 1 if self.labels is None else len(self.labels)
         shared = sellers.markets is None
-        buyers.seat(buyer_market, count, MAX_BUYERS)
-        sellers.seat(seller_market, 1 if shared else count, MAX_SELLERS)
-        buyer_names, seller_names = buyers.names_by_market(), sellers.names_by_market()
+        buyers.arrange(buyer_market, count, MAX_BUYERS)
+        sellers.arrange(seller_market, 1 if shared else count, MAX_SELLERS)
+        self._names = buyers.names_by_market(), sellers.names_by_market() * (count if shared else 1)
         if shared:
-            sellers.seats = Seats(*(np.tile(part, count) for part in sellers.seats))
-            seller_names *= count
-        self._names = tuple(zip(buyer_names, seller_names, strict=True))
-        self.roster = Roster(sellers)
+            sellers.order = Order(*(np.tile(part, count) for part in sellers.order))
 
-    def batch(self, reserve: float | None, conflicts: Conflicts | None) -> Batch:
+    @functools.cached_property
+    def buyer_index(self) -> NameIndex:
+        return NameIndex(self.buyers)
+
+    @functools.cached_property
+    def seller_index(self) -> NameIndex:
+        return NameIndex(self.sellers)
+
+    def batch(
+        self, reserve: float | None, conflicts: Column | None, links: Numbers | None
+    ) -> Batch:
         """Build the batch. `reserve` takes the place of any in the tables."""
-        buyers, sellers, count = self.buyers, self.sellers, len(self._names)
-        masks, cells = np.empty(0, bool), np.zeros(count, np.int64)
-        if "eligible" in buyers.columns or buyers.layout.chosen.get("eligible") == PER_SELLER:
-            masks, cells = read_masks(buyers, self.roster)
-        offsets = [*map(offsets_of, [buyers.seats.sizes, sellers.seats.sizes, cells])]
+        buyers, sellers = self.buyers, self.sellers
+        everywhere = np.ones(len(buyers.order.sizes), bool)
+        reserves = read_reserves(buyers, sellers) if reserve is None else reserve * everywhere
+        columns = {
+            "reserve": Column(reserves, np.arange(len(everywhere) + 1), everywhere),
+            "eligible": read_masks(buyers, self.seller_index),
+            "occupied": read_occupied(sellers),
+            "conflicts": conflicts,
+        }
+        for parties, names in zip((buyers, sellers), self._names, strict=True):
+            field = FIELDS[f"{parties.kind}_names"]
+            columns[field.name] = joined(field, names, {parties.kind: parties.order.offsets})
+            columns |= {f: _per_party(parties, f) for f in PER_PARTY if f in parties.amounts}
         demand = buyers.values("demand")
-        has_bids = "bid" in buyers.amounts
-        batch = Batch.from_arrays(
-            demand,
-            buyers.values("bid") if has_bids else shannon_value(demand, buyers.values("snr")),
-            sellers.values("channels"),
-            sellers.values("width"),
-            reserve=read_reserves(buyers, sellers) if reserve is None else reserve,
-            buyer_offsets=offsets[0],
-            seller_offsets=offsets[1],
-            names=None if self.labels is None or only_counts(buyers, self.labels) else self.labels,
-        )
-        # `from_arrays` has no way to give a field to only some markets.
-        axes = {"buyer": offsets[0], "seller": offsets[1]}
-        columns = batch._columns | {"eligible": Column(masks, offsets[2], cells > 0)}
-        for axis, names in zip(axes, zip(*self._names, strict=True), strict=False):
-            columns[f"{axis}_names"] = joined(FIELDS[f"{axis}_names"], list(names), axes)
-        for field in sellers.amounts.keys() & {"ask", "start"}:
-            values, given = self._per_seller(field)
-            columns[field] = Column(values, offsets[1], given)
-        if conflicts is not None:
-            columns["conflicts"] = Column(*conflicts)
-        return Batch._trusted(columns, batch.names)
+        bid = bids_of(demand, buyers.values("bid"), buyers.values("snr"))
+        for name, values in ("demand", demand), ("bid", bid):
+            columns[name] = Column(values.copy(), buyers.order.offsets, everywhere)
+        if links is not None:
+            indexes = self.buyer_index, self.seller_index
+            columns |= read_links(links, *indexes, self.labels, demand, bid)
+        if "start" in sellers.amounts:
+            _question_overlaps(sellers)
+        labels = None if only_counts(buyers, self.labels or []) else self.labels
+        settled = batch_input.settled({name: c for name, c in columns.items() if c is not None})
+        checks.checked("bid", settled["bid"].values, buyers.order.offsets)
+        return Batch._trusted(settled, None if labels is None else tuple(labels))
 
-    def _per_seller(self, field: str) -> tuple[Floats, Bools]:
-        """Return the asks or the starts, and which markets have them. An empty ask is 0."""
-        sellers = self.sellers
-        filled = ~np.isnan(sellers.amounts[field].values)
-        given = sellers.markets_with(filled)
-        has_sellers = np.append(sellers.seats.sizes > 0, True)[sellers.market]
-        sellers.refuse_gaps(sellers.size_field, filled & ~sellers.real & has_sellers)
-        if field == "ask":
-            return np.nan_to_num(sellers.values(field)), given
-        sellers.refuse_gaps(field, ~filled & sellers.real & np.append(given, False)[sellers.market])
-        return sellers.values(field), given
+
+def _per_party(parties: Parties, name: str) -> Column:
+    """A market has an optional field if one of its cells is filled. The others hold the default."""
+    field, values, order = FIELDS[name], parties.values(name), parties.order
+    if field.blank is None:
+        return Column(values.astype(field.dtype), order.offsets, np.ones(len(order.sizes), bool))
+    filled, default = ~np.isnan(parties.amounts[name].values), field.blank
+    given = parties.markets_with(filled)
+    has_parties = np.append(order.sizes > 0, True)[parties.market]
+    parties.refuse_gaps(parties.size_field, filled & ~parties.real & has_parties)
+    if np.isnan(default):
+        parties.refuse_gaps(name, ~filled & parties.rows_of(given))
+    elif name == "deadline":
+        default = np.nan_to_num(parties.values("arrival"))
+        if (early := values < default).any():
+            cause = f"the deadline is before the arrival, in round {default[early][0]:.0f}"
+            raise parties.error(cause, order.rows[early][0], name)
+    values = np.where(np.isnan(values), default, values)
+    return Column(values.astype(field.dtype), order.offsets, given)
+
+
+def _question_overlaps(sellers: Parties) -> None:
+    """Two sellers of the same frequencies could sell them twice."""
+    low, market = sellers.values("start"), sellers.order.market
+    high = low + sellers.values("channels") * sellers.values("width")
+    order = np.lexsort((low, market))
+    order = order[(high > low)[order]]
+    below, above = order[:-1], order[1:]
+    overlap = (market[below] == market[above]) & (low[above] < high[below] * (1 - 1e-12))
+    if overlap.any():
+        first, second = below[overlap][0], above[overlap][0]
+        warn(
+            f"{sellers.place('start', sellers.order.rows[second])}: {low[second]:g} to "
+            f"{high[second]:g} MHz overlap the {low[first]:g} to {high[first]:g} MHz of the seller "
+            f"on {sellers.table.line(sellers.order.rows[first])}, so they may be sold twice"
+        )

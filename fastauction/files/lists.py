@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..model.checks import Ints
-from .parties import Parties, Seats
-from .table import EMPTY, Coded, Lists, Table, as_name
+from .columns.headers import Columns
+from .parties import Order, Parties
+from .table import EMPTY, Coded, Lists, as_name
 from .text import look_up, near_match, quoted, to_json
 
 UNKNOWN = -1
@@ -21,12 +22,12 @@ _NAME_TYPES = (str, bytes, int, float, Decimal)
 _SIMPLE_NAME = re.compile(r"\w([\w .+/-]*\w)?")
 
 
-class Roster:
+class NameIndex:
     """Finds the buyers, or the sellers, of every market by what they are listed as."""
 
     def __init__(self, parties: Parties) -> None:
         self.parties = parties
-        self.labels = labels_of(parties.names, parties.seats)
+        self.labels = labels_of(parties.names, parties.order)
         self.known = {label: code for code, label in enumerate(self.labels.values)}
 
     def codes(self, names: Coded) -> Ints:
@@ -34,22 +35,38 @@ class Roster:
         found = look_up(names.values, self.known)
         return np.array([len(self.known) if c is None else c for c in [*found, None]])[names.codes]
 
-    def seats(self, market: Ints, names: Coded) -> Ints:
-        """Return the seat of each name in the market beside it, or `UNKNOWN`."""
+    def find(self, market: Ints, names: Coded) -> Ints:
+        """Return the index in the batch of each name, in the market beside it, or `UNKNOWN`."""
+        self.parties.listed_by_number |= self.parties.names is None and len(market) > 0
         # One key per (market, label) finds them all with a single search.
         stride = len(self.known) + 1
-        keys = self.parties.seats.market * stride + self.labels.codes
+        keys = self.parties.order.market * stride + self.labels.codes
         keys, wanted = np.append(keys, np.iinfo(np.int64).max), market * stride + self.codes(names)
         order = np.argsort(keys)
-        seats = order[np.searchsorted(keys[order], wanted)]
-        return np.where(keys[seats] == wanted, seats, UNKNOWN)
+        found = order[np.searchsorted(keys[order], wanted)]
+        return np.where(keys[found] == wanted, found, UNKNOWN)
+
+    def find_listed(
+        self, columns: Columns, field: str, lists: Lists, rows: Ints, market: Ints
+    ) -> Ints:
+        """Find every name in `lists`, of which each comes from one of `rows` and has a market."""
+        found = self.find(market.repeat(lists.lengths), lists.items)
+        if (unknown := found == UNKNOWN).any():
+            item = int(unknown.argmax())
+            owner = np.searchsorted(lists.lengths.cumsum(), item, side="right")
+            cause = self.unknown(lists.items, item, market[owner])
+            hint = (
+                "Separate names with ';', or write [] for none. To skip the column, pass --ignore"
+            )
+            raise columns.error(f"{cause}. {hint}", rows[owner], field)
+        return found
 
     def unknown(self, names: Coded, item: int, market: int | None) -> str:
         """Explain that one of `names` is not in its market, or with None in any."""
         parties, codes, where = self.parties, self.labels.codes, self.parties.table.source
         name = names.values[names.codes[item]] if names.codes[item] != EMPTY else ""
         if market is not None:
-            codes = codes[slice(*parties.seats.offsets[market : market + 2])]
+            codes = codes[slice(*parties.order.offsets[market : market + 2])]
             rows = np.flatnonzero(parties.market == market)
             if parties.markets is not None and len(rows):
                 label = parties.markets.values[parties.markets.codes[rows[0]]]
@@ -60,29 +77,31 @@ class Roster:
         return f"unknown {parties.kind} {quoted(name)}{near}: there is none in {where}"
 
 
-def labels_of(names: Coded | None, seats: Seats) -> Coded:
+def labels_of(names: Coded | None, order: Order) -> Coded:
     """Return what each party is listed as: its name, or without one its index."""
-    index = seats.number
-    codes = np.full(len(index), EMPTY) if names is None else names.codes[seats.rows]
+    index = order.number
+    codes = np.full(len(index), EMPTY) if names is None else names.codes[order.rows]
     numbers = int(index[codes == EMPTY].max(initial=-1)) + 1
     values = [*map(str, range(numbers)), *(names.values if names else ())]
     labels = Coded(np.where(codes == EMPTY, index, codes + numbers), values)
     return labels.recoded(values) if numbers and names else labels
 
 
-def read_lists(table: Table, position: int, roster: Roster) -> Lists:
+def read_lists(columns: Columns, field: str, index: NameIndex) -> Lists:
     """Split a column's cells into names. An empty cell, or "all" for sellers, gives no list."""
-    return table.lists(position) or picked(*distinct_lists(table, position, roster))
+    stored = columns.table.lists(columns.position(field))
+    return stored or picked(*distinct_lists(columns, field, index))
 
 
-def distinct_lists(table: Table, position: int, roster: Roster) -> tuple[Lists, Ints]:
+def distinct_lists(columns: Columns, field: str, index: NameIndex) -> tuple[Lists, Ints]:
     """Split each different cell once. Return these lists, and which of them each row has."""
+    table, position = columns.table, columns.position(field)
     column = table.coded(position)
     parsed = []
     for code, cell in enumerate(column.values):
         try:
             text = cell if isinstance(cell, list | dict) else table.name(cell)
-            parsed.append(_names_in(text, roster.known, roster.parties.kind))
+            parsed.append(_names_in(text, index.known, index.parties.kind))
         except ValueError as error:
             raise table.error(f"{quoted(cell)} {error}", column.first_row(code), position) from None
     parsed.append(None)  # What an empty cell's code selects.

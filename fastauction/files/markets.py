@@ -7,10 +7,11 @@ import numpy as np
 
 from ..model.checks import Ints
 from ..model.errors import InputError
+from ..model.warning import warn
 from .columns.fields import column_hint
 from .parties import Parties
 from .table import EMPTY, Coded, first_repeat
-from .text import look_up, near_match, quoted, squeezed, warn
+from .text import look_up, near_match, quoted, squeezed
 
 
 def find_markets(buyers: Parties, sellers: Parties) -> tuple[list[str] | None, Ints, Ints]:
@@ -59,8 +60,9 @@ def _refuse_hidden_markets(sellers: Parties, labels: list[str]) -> None:
     """Sellers are not meant to be shared if one of their other columns names the markets."""
     if all(map(str.isdecimal, labels)):
         return
-    used = {column.position for column in sellers.columns.values()}
-    for position in sorted(set(range(len(sellers.table.headers))) - used):
+    for position in sellers.free_positions():
+        if sellers.layout.is_ignored(sellers.table.headers[position]):
+            continue
         try:
             values = sellers.table.names(position).values
         except InputError:  # An extra column may hold anything.

@@ -1,192 +1,120 @@
-"""Conflicts by name: a table of pairs, or the buyers' column that lists each one's neighbours."""
-
-from typing import NamedTuple
+"""Conflicts by name: a table of pairs, a matrix, or the buyers' column that lists neighbours."""
 
 import numpy as np
 
 from ..model.checks import Bools, Ints
-from ..model.conflicts import Rows, canonical
-from .columns.fields import column_option
-from .columns.headers import Column, Layout, check_column
-from .eligibility import is_flag
-from .lists import UNKNOWN, Roster, picked, read_lists
+from ..model.columns import Column
+from ..model.conflicts import canonical
+from .columns.flags import flag_of, read_flags
+from .columns.headers import Columns, Header, Layout
+from .lists import NameIndex, picked, read_lists
 from .parties import Parties, within
-from .table import EMPTY, Coded, Table
-from .text import look_up, near_match, quoted, warn
+from .references import resolve
+from .table import EMPTY, Table
 
 _EVERY_SELLER = -1
 _ENDS = ("first", "second")
 
 
-class Conflicts(NamedTuple):
-    """The rows of all markets as a `Batch` stores them, and which markets have been given any."""
-
-    rows: Rows
-    offsets: Ints
-    given: Bools
-
-
-def conflicts_in_column(buyers: Parties, sellers: Roster) -> Conflicts:
+def conflicts_in_column(buyers: Parties, sellers: NameIndex) -> Column:
     """Read the column `conflicts`. In `conflict_sellers`, each of its names may have a seller."""
-    roster, seats = Roster(buyers), buyers.seats
-    by_row = read_lists(buyers.table, buyers.position("conflicts"), roster)
-    lists = picked(by_row, seats.rows)
-    first = np.arange(len(seats.rows)).repeat(lists.lengths)
-
-    def found(field: str, among: Roster, owners: Ints, names: Coded) -> Ints:
-        market = seats.market[owners]
-        result = among.seats(market, names)
-        if (unknown := result == UNKNOWN).any():
-            item = int(unknown.argmax())
-            cause = among.unknown(names, item, market[item])
-            hint = f"to ignore the column, pass {column_option(field)}"
-            raise buyers.error(f"{cause}; {hint}", seats.rows[owners[item]], field)
-        return result
-
-    second = found("conflicts", roster, first, lists.items)
+    index, rows, market = NameIndex(buyers), buyers.order.rows, buyers.order.market
+    by_row = read_lists(buyers, "conflicts", index)
+    lists = picked(by_row, rows)
+    first = np.arange(len(rows)).repeat(lists.lengths)
+    second = index.find_listed(buyers, "conflicts", lists, rows, market)
     seller = np.full(len(first), _EVERY_SELLER)
     if "conflict_sellers" in buyers.columns:
-        bands = read_lists(buyers.table, buyers.position("conflict_sellers"), sellers)
-        bands = picked(bands, seats.rows)
+        bands = picked(read_lists(buyers, "conflict_sellers", sellers), rows)
         if (uneven := bands.given & (bands.lengths != lists.lengths)).any():
             cause = "the cell must be empty, or list a seller for each name under 'conflicts'"
-            raise buyers.error(cause, seats.rows[uneven.argmax()], "conflict_sellers")
-        named = bands.given[first]
-        band_seats = found("conflict_sellers", sellers, first[named], bands.items)
-        seller[named] = sellers.parties.seats.number[band_seats]
+            raise buyers.error(cause, rows[uneven.argmax()], "conflict_sellers")
+        found = sellers.find_listed(buyers, "conflict_sellers", bands, rows, market)
+        seller[bands.given[first]] = sellers.parties.order.number[found]
     given = buyers.markets_with(by_row.given)
     return _joined(buyers, sellers.parties, first, second, seller, given)
 
 
 def conflicts_in_table(
-    table: Table, layout: Layout, buyers: Parties, sellers: Roster, markets: list[str] | None
-) -> Conflicts:
+    pairs: Columns, buyers: NameIndex, sellers: NameIndex, markets: list[str] | None
+) -> Column:
     """Read a table with a row per pair. A market that it never mentions has no conflicts."""
-    roster = Roster(buyers)
-    table, columns = _pair_columns(table, layout, roster)
-    for field, column in columns.items():
-        check_column(table, field, column)
-    _warn_of_ignored(table, columns, sellers)
-    ends = [table.names(columns[end].position) for end in _ENDS]
-    filled = np.flatnonzero((ends[0].codes != EMPTY) | (ends[1].codes != EMPTY))
-    market = _markets_of(table, columns, markets, filled)
-    rows = filled
-    if market is None:  # Each pair holds in every market that has both of its buyers.
-        rows, market = _in_every_market(roster, roster.codes(ends[0]), filled)
-    seats = [roster.seats(market, Coded(end.codes[rows], end.values)) for end in ends]
-    known = (seats[0] != UNKNOWN) & (seats[1] != UNKNOWN)
-    if len(lost := filled[~np.isin(filled, rows[known], kind="table")]):
-        tries = np.flatnonzero(rows == lost[0])
-        end = int(len(tries) > 0 and seats[0][tries[0]] != UNKNOWN)
-        cause = roster.unknown(ends[end], lost[0], market[tries[0]] if len(tries) else None)
-        cause = "the cell is empty" if ends[end].codes[lost[0]] == EMPTY else cause
-        raise table.error(cause, lost[0], columns[_ENDS[end]].position)
-    pairs, rows, market = np.flatnonzero(known), rows[known], market[known]
+    first, second = (pairs.table.names(pairs.position(end)).codes for end in _ENDS)
+    filled = np.flatnonzero((first != EMPTY) | (second != EMPTY))
+    rows, first, second = resolve(pairs, dict.fromkeys(_ENDS, buyers), markets, filled)
     seller = np.full(len(rows), _EVERY_SELLER)
-    if "seller" in columns:
-        repeats, seller = _sellers_of(table, columns["seller"].position, sellers, rows, market)
-        pairs = pairs.repeat(repeats)
-    given = np.ones(len(buyers.seats.sizes), bool)
-    return _joined(buyers, sellers.parties, seats[0][pairs], seats[1][pairs], seller, given)
+    if "seller" in pairs.columns:  # An empty cell is every seller.
+        lists = picked(read_lists(pairs, "seller", sellers), rows)
+        market = buyers.parties.order.market[first]
+        found = sellers.find_listed(pairs, "seller", lists, rows, market)
+        repeats = np.where(lists.given, lists.lengths, 1)
+        first, second, seller = (column.repeat(repeats) for column in (first, second, seller))
+        seller[lists.given.repeat(repeats)] = sellers.parties.order.number[found]
+    given = np.ones(len(buyers.parties.order.sizes), bool)
+    return _joined(buyers.parties, sellers.parties, first, second, seller, given)
 
 
-def _pair_columns(table: Table, layout: Layout, roster: Roster) -> tuple[Table, dict[str, Column]]:
-    """Find the two columns of buyers, by their headers or as the only two, or with no header."""
-    columns, headers = layout.find(table.headers), [header.strip() for header in table.headers]
-    has_headers = columns.keys() >= set(_ENDS)
-    if not has_headers:
-        columns = {field: column for field, column in columns.items() if field not in _ENDS}
-        taken = {column.position for column in columns.values()}
-        free = [k for k, header in enumerate(headers) if header and k not in taken]
-        if len(free) != 2:
-            raise table.error(
-                "a table of conflicts needs two columns of buyers, such as 'buyer' and 'other', "
-                f"and may have 'seller' and 'market'; the header has {table.header_list()}"
-            )
-        columns |= dict(zip(_ENDS, map(Column, free), strict=True))
-    names = [table.name(headers[columns[end].position]) for end in _ENDS]
-    are_buyers = [code is not None for code in look_up(names, roster.known)]
-    if not table.escaped or not (all(are_buyers) if has_headers else any(are_buyers)):
-        return table, columns
-    if len(headers) > 2 and None not in look_up(headers[1:], roster.known):
-        raise table.error("this looks like a matrix; list the conflicts as two columns of buyers")
-    if has_headers or len(headers) > 2 or names == ["0", "1"]:  # pandas numbers its columns.
-        cause = "this may be a header or a pair of buyers; start the table with 'buyer,other'"
-        raise table.error(cause)
-    cells = [[header, *table.coded(k).cells()] for k, header in enumerate(headers)]
-    numbering = [table.header_number or 1, *table.numbering]
-    return Table(table.source, ["", ""], cells, numbering, table.row_word, escaped=True), columns
+def find_pairs(table: Table, layout: Layout, buyers: NameIndex) -> Columns:
+    """Find the two columns of buyers: by their headers, as the only two, or with no header."""
+    found = layout.find(table.headers)
+    if layout.is_complete(table.headers):
+        return Columns(table, layout, found)
+    first_two = dict(zip(_ENDS, map(Header, range(2)), strict=True))
+    names = [table.name(header) for header in table.headers]
+    if listed := _matrix_as_pairs(table, names, buyers):
+        return Columns(listed, layout, first_two)
+    are_buyers = [name in buyers.known for name in names[:2]]
+    if table.escaped and len(names) > 1 and all(names[:2]) and any(are_buyers):
+        if found.keys() >= set(_ENDS) or names == ["0", "1"]:  # pandas numbers its columns.
+            cause = "this may be a header or a pair of buyers; start the table with 'buyer,other'"
+            raise table.error(cause)
+        return Columns(table.without_header(), layout, first_two)
+    pairs = Columns(table, layout, {f: c for f, c in found.items() if f not in _ENDS})
+    free = [position for position in pairs.free_positions() if names[position]]
+    if len(free) != 2:
+        raise table.error(
+            "a table of conflicts needs two columns of buyers, such as 'buyer' and 'other', or a "
+            f"row and a column per buyer; the header has {table.header_list()}"
+        )
+    pairs.columns |= dict(zip(_ENDS, map(Header, free), strict=True))
+    return pairs
 
 
-def _warn_of_ignored(table: Table, columns: dict[str, Column], sellers: Roster) -> None:
-    used = {column.position for column in columns.values()}
-    for position, header in enumerate(table.headers):
-        cells = table.sample(position) if header and position not in used else []
-        if cells and "seller" not in columns and all(str(c) in sellers.known for c in cells):
-            hint = f"If it names the sellers, pass {column_option('seller', header)}"
-        elif len(cells) > 1 and all(map(is_flag, cells)):
-            hint = "Remove the rows of any buyers that do not conflict, and then the column"
-        else:
-            continue
-        warn(f"{table.place(None, position)} is ignored, so every row is a conflict. {hint}")
-
-
-def _markets_of(
-    table: Table, columns: dict[str, Column], markets: list[str] | None, rows: Ints
-) -> Ints | None:
-    """Return the market of each of `rows`, or None if a batch's pairs do not say."""
-    if "market" not in columns:
-        return None if markets else np.zeros(len(rows), np.int64)
-    position = columns["market"].position
-    names = table.names(position)
-    if markets is None:
-        if len(names.values) > 1:
-            cause = "the pairs are in several markets, but the buyers have no column 'market'"
-            raise table.error(cause, None, position)
-        return np.zeros(len(rows), np.int64)
-    found = look_up(names.values, {label: code for code, label in enumerate(markets)})
-    market = np.array([EMPTY if code is None else code for code in [*found, None]])[names.codes]
-    if len(lost := rows[market[rows] == EMPTY]):
-        label = table.cell(lost[0], position)
-        near = near_match(str(label), markets)
-        cause = f"unknown market {quoted(label)}{near}" if label else "the market is empty"
-        raise table.error(cause, lost[0], position)
-    return market[rows]
-
-
-def _in_every_market(roster: Roster, labels: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Repeat each row for every market that has a buyer of its label. Return rows and markets."""
-    counts = np.bincount(roster.labels.codes, minlength=len(roster.known) + 1)
-    repeats, starts = counts[labels[rows]], (counts.cumsum() - counts)[labels[rows]]
-    seats = np.argsort(roster.labels.codes, kind="stable")[starts.repeat(repeats) + within(repeats)]
-    return rows.repeat(repeats), roster.parties.seats.market[seats]
-
-
-def _sellers_of(
-    table: Table, position: int, sellers: Roster, rows: Ints, market: Ints
-) -> tuple[Ints, Ints]:
-    """Return how many sellers each pair has, and their numbers. An empty cell is every seller."""
-    lists = picked(read_lists(table, position, sellers), rows)
-    owner = np.arange(len(rows)).repeat(lists.lengths)
-    seats = sellers.seats(market[owner], lists.items)
-    if (unknown := seats == UNKNOWN).any():
-        item = int(unknown.argmax())
-        cause = sellers.unknown(lists.items, item, market[owner[item]])
-        raise table.error(cause, rows[owner[item]], position)
-    repeats = np.where(lists.given, lists.lengths, 1)
-    seller = np.full(repeats.sum(), _EVERY_SELLER)
-    seller[lists.given.repeat(repeats)] = sellers.parties.seats.number[seats]
-    return repeats, seller
+def _matrix_as_pairs(table: Table, names: list[str], buyers: NameIndex) -> Table | None:
+    """If the table is a square of flags, list its pairs. Its labels count before its order."""
+    if table.escaped and len(names) > 2 and all(n and flag_of(n) is not None for n in names):
+        table, names = table.without_header(), [""] * len(names)
+    size, positions, down = len(table), list(range(len(names))), None
+    if len(names) == size + 1:  # The labels of the rows: first in a file, and last in a frame.
+        down = table.names(positions.pop(names.index("") if "" in names else 0)).cells()
+    across = [names[position] for position in positions]
+    if len(across) != size or size < 2 or (size == 2 and (not down or {*down} != {*across})):
+        return None
+    known = [side for side in (across, down) if side and not buyers.known.keys().isdisjoint(side)]
+    cells = (cell for position in positions for cell in table.sample(position))
+    if across not in known and not all(flag_of(cell) is not None for cell in cells):
+        return None
+    if not known and buyers.parties.order.sizes.tolist() != [size]:
+        raise table.error(f"this matrix has {size} rows and no names; it needs a row per buyer")
+    known = known or [buyers.labels.cells()]
+    flags = np.column_stack([read_flags(table, position) for position in positions])
+    # Paired with itself, every label is looked up, also that of a buyer without conflicts.
+    rows, columns = np.nonzero(flags)
+    ends = [np.array(known[-1], object)[rows], np.array(known[0], object)[columns]]
+    listed = [[*end, *known[-1], *known[0]] for end in ends]
+    numbering = [table.numbering[row] for row in [*rows, *range(size)]]
+    numbering += [table.header_number or numbering[-size]] * size
+    return Table(table.source, ["rows", "columns"], listed, numbering, table.row_word)
 
 
 def _joined(
     buyers: Parties, sellers: Parties, first: Ints, second: Ints, seller: Ints, given: Bools
-) -> Conflicts:
-    """Sort pairs of seats into markets. If one pair of a market names a seller, all come to."""
-    market, ends = buyers.seats.market[first], buyers.seats.offsets
+) -> Column:
+    """Sort pairs of buyers into markets. If one pair of a market names a seller, all come to."""
+    market, ends = buyers.order.market[first], buyers.order.offsets
     if (named := seller != _EVERY_SELLER).any():
         spelled = ~named & (np.bincount(market[named], minlength=len(given)) > 0)[market]
-        repeats = np.where(spelled, sellers.seats.sizes[market], 1)
+        repeats = np.where(spelled, sellers.order.sizes[market], 1)
         seller = np.where(spelled.repeat(repeats), within(repeats), seller.repeat(repeats))
         columns = [first.repeat(repeats), second.repeat(repeats), seller + 1]  # None is negative.
     else:
@@ -195,4 +123,4 @@ def _joined(
     offsets = np.searchsorted(rows[:, 0], ends)
     rows[:, :2] -= ends[:-1].repeat(np.diff(offsets))[:, None]
     rows[:, 2:] -= 1
-    return Conflicts(rows.astype(np.int32), offsets, given)
+    return Column(rows.astype(np.int32), offsets, given)

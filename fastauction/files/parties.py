@@ -1,27 +1,25 @@
 """One table of buyers or sellers, with its cells turned into checked numbers and names."""
 
-from typing import NamedTuple, SupportsInt
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.checks import Bools, Floats, Ints
-from ..model.errors import InputError
-from .columns.amounts import Amounts
-from .columns.fields import COORDINATES, column_hint
-from .columns.headers import Column, Layout, check_column
+from ..model.fields import TIMES
+from ..model.warning import warn
+from .columns.amounts import READ_ON_DEMAND, Amounts, Numbers
+from .columns.fields import MARK, column_option
+from .columns.headers import Header, Layout, check_column
 from .columns.numerals import Convention, find_convention, is_number
-from .columns.units import NUMERIC_FIELDS
 from .table import EMPTY, Coded, Table, first_repeat
-from .text import quoted, warn
-from .totals import question_totals
+from .text import quoted
 
 NOBODY = "[]"
-_READ_ON_DEMAND = (*COORDINATES, "distance")  # A fault in these matters only if they are used.
-_MAY_BE_EMPTY = ("reserve", "ask", "start")
+_NEEDED = ("demand", "bid", "snr", "channels", "width")
 
 
-class Seats(NamedTuple):
-    """The parties of a batch in order: each one's row in its table, and each market's share."""
+class Order(NamedTuple):
+    """The parties in a batch's order: each one's row in its table, and each market's size."""
 
     rows: Ints
     sizes: Ints
@@ -45,76 +43,52 @@ def within(lengths: Ints) -> Ints:
     return np.arange(lengths.sum()) - (np.cumsum(lengths) - lengths).repeat(lengths)
 
 
-class Parties:
-    """The rows of a table. After `read`, `amounts` holds each numeric field, by row.
+class Parties(Numbers):
+    """The rows of a table.
 
     A row with a market or a reserve but no party only declares that market; `real` excludes it.
-    After `seat`, `market` is each row's market, and `seats` the parties in the order of the batch.
+    After `arrange`, `market` is each row's market, and `order` the parties' order in the batch.
     """
 
-    amounts: dict[str, Amounts]
     real: Bools
     market: Ints
-    seats: Seats
+    order: Order
 
     def __init__(self, table: Table, layout: Layout) -> None:
-        self.table, self.layout = table, layout
+        super().__init__(table, layout)
         self.kind = layout.party[:-1]
         self.size_field = "demand" if self.kind == "buyer" else "channels"
-        self.columns = layout.columns(table)
-        if "start" in self.columns and "start" not in layout.chosen and self._starts_are_dates():
-            del self.columns["start"]
+        self._drop_doubtful_columns()
         for field, column in self.columns.items():
-            if field not in _READ_ON_DEMAND:
+            if field not in READ_ON_DEMAND:
                 check_column(table, field, column)
-        self._numeric = [
-            f for f in self.columns if f in NUMERIC_FIELDS and f not in _READ_ON_DEMAND
-        ]
+        if self.columns.keys() & {*TIMES, "occupied"}:
+            self.name_rows_by(self.kind)
         self.names = self._names()
         self.markets = table.names(self.position("market")) if "market" in self.columns else None
 
-    def position(self, field: str) -> int:
-        return self.columns[field].position
-
-    def header(self, field: str) -> str:
-        return " ".join(self.table.headers[self.position(field)].split())
-
-    def place(self, field: str, row: SupportsInt | None = None) -> str:
-        return self.table.place(None if row is None else int(row), self.position(field))
-
-    def error(self, cause: str, row: SupportsInt | None, field: str) -> InputError:
-        return InputError(f"{self.place(field, row)}: {cause}")
-
-    def has_cells(self, field: str) -> bool:
-        """Say whether the field has a column, and that is not wholly empty."""
-        return field in self.columns and not self.table.is_blank(self.position(field))
-
     def values(self, field: str) -> Floats:
-        """Return a numeric field in the order of `seats`."""
-        values, (rows, sizes) = self.amounts[field].values, self.seats
+        """Return a numeric field in the order of the batch."""
+        values, (rows, sizes) = self.cells(field), self.order
         return values if len(sizes) == 1 and len(rows) == len(values) else values[rows]
 
-    def convention(self) -> Convention | None:
-        """Return the decimal mark, if some cell of this table proves it."""
-        return find_convention(self.table, map(self.position, self._numeric))
-
     def read(self, convention: Convention | None) -> None:
-        """Read the numbers, and refuse an empty cell where a value is needed."""
-        self._convention = convention
-        self.amounts = {
-            f: Amounts(self.table, f, self.columns[f], convention) for f in self._numeric
-        }
-        gaps = {f: np.isnan(a.values) for f, a in self.amounts.items() if f not in _MAY_BE_EMPTY}
-        self.real = ~np.logical_and.reduce(list(gaps.values()))
+        super().read(convention)
+        self._gaps = {f: np.isnan(self.cells(f)) for f in _NEEDED if f in self.amounts}
+        self.real = ~np.logical_and.reduce([np.ones(len(self.table), bool), *self._gaps.values()])
+        if "buyer_index" in self.columns:
+            self.real |= self.table.coded(self.position("buyer_index")).codes != EMPTY
         if self.names is not None and not self.real.all():
             nobody = self.names.values.index(NOBODY) if NOBODY in self.names.values else EMPTY
             self.real |= (self.names.codes != EMPTY) & (self.names.codes != nobody)
-        question_totals(self)
+
+    def refuse_incomplete_rows(self) -> None:
         if self.markets is not None and not self.real.all():
             codes = self.markets.codes
             self.refuse_bare_markets((codes != EMPTY) & np.isin(codes, codes[self.real]))
-        for field, gap in gaps.items():
-            self.refuse_gaps(field, gap & self.real)
+        for field, gap in self._gaps.items():
+            if {field, {"bid": "snr", "snr": "bid"}.get(field)}.isdisjoint(self.layout.linked):
+                self.refuse_gaps(field, gap & self.real)
         if self.markets is not None and (gap := self.real & (self.markets.codes == EMPTY)).any():
             raise self.error("the market is empty; every row needs one", gap.argmax(), "market")
 
@@ -122,10 +96,10 @@ class Parties:
         """Read coordinates or distances, which every party must have."""
         convention = self._convention or find_convention(self.table, map(self.position, fields))
         for field in fields:
-            self.amounts[field] = Amounts(self.table, field, self.columns[field], convention)
+            self.amounts[field] = Amounts(self, field, convention)
             self.refuse_gaps(field, np.isnan(self.amounts[field].values) & self.real)
 
-    def seat(self, market: Ints, count: int, most: int) -> None:
+    def arrange(self, market: Ints, count: int, most: int) -> None:
         """Put the parties in order, given each row's market and the number of markets."""
         rows = np.flatnonzero(self.real)
         if count == 1:
@@ -135,14 +109,18 @@ class Parties:
             rows = rows[np.argsort(market[rows], kind="stable")]
         if sizes.max(initial=0) > most:
             raise self.table.error(f"a market has {sizes.max():,} {self.kind}s; it holds {most:,}")
-        self.market, self.seats = market, Seats(rows, sizes)
+        self.market, self.order = market, Order(rows, sizes)
 
     def markets_with(self, rows: Bools) -> Bools:
         """Say of each market whether it has one of these rows. Shared sellers are in every one."""
-        count = len(self.seats.sizes)
+        count = len(self.order.sizes)
         if self.markets is None:
             return np.full(count, rows.any())
         return np.bincount(self.market[rows & (self.market != EMPTY)], minlength=count) > 0
+
+    def rows_of(self, markets: Bools) -> Bools:
+        """Say of each row whether it holds a party of one of these markets."""
+        return self.real & np.append(markets, False)[self.market]
 
     def refuse_bare_markets(self, suspect: Bools) -> None:
         """Among `suspect` rows, one that only names a market is a stray note, or has lost cells."""
@@ -154,14 +132,13 @@ class Parties:
     def refuse_gaps(self, field: str, gaps: Bools) -> None:
         if gaps.any():
             cause = f"the cell is empty, but every {self.kind} needs its {field}"
+            cause += ", or a table of links (--links)" * ("buyer_index" in self.columns)
             raise self.error(cause, gaps.argmax(), field)
 
     def names_by_market(self) -> list[tuple[str, ...] | None]:
         """Return each market's names, or None if it has none."""
-        market, (rows, sizes) = self.market, self.seats
+        market, (rows, sizes) = self.market, self.order
         if self.names is None:
-            if self.kind not in self.layout.chosen:
-                self._warn_of_unused_names()
             return [None] * len(sizes)
         codes, values = self.names
         absent = np.zeros(len(sizes), bool)
@@ -169,31 +146,23 @@ class Parties:
             rows = rows[codes[rows] != EMPTY]
             sizes = np.bincount(market[rows], minlength=len(sizes))
             nameless = (codes == EMPTY) & (market != EMPTY)
-            if (gap := nameless & self.real & (np.append(sizes, 0)[market] > 0)).any():
-                raise self.error(f"the {self.kind} has no name", gap.argmax(), self.kind)
-            self._refuse_duplicates(self.names, rows)
+            if (gap := nameless & self.rows_of(sizes > 0)).any():
+                raise self._name_error(f"the {self.kind} has no name", int(gap.argmax()))
+            if repeat := first_repeat(market[rows] * len(values) + codes[rows]):
+                again, first = rows[list(repeat)]
+                cause = f"duplicate name: {quoted(values[codes[again]])} is also the {self.kind}"
+                raise self._name_error(f"{cause} on {self.table.line(first)}", again)
             absent = (np.bincount(market[nameless], minlength=len(sizes)) > 0) & (sizes == 0)
         flat, ends = tuple(Coded(codes[rows], values).cells()), np.cumsum(sizes)
         spans = zip(absent.tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True)
         return [None if none else flat[start:end] for none, start, end in spans]
 
-    def label_position(self) -> int | None:
-        """Return the column that names the rows, or in a spreadsheet an unused first one."""
-        if self.names is not None:
-            return self.position(self.kind)
-        unused = all(column.position for column in self.columns.values())
-        return 0 if self.table.escaped and unused else None
-
-    def _refuse_duplicates(self, names: Coded, rows: Ints) -> None:
-        codes, values = names
-        if repeat := first_repeat(self.market[rows] * len(values) + codes[rows]):
-            again, first = rows[list(repeat)]
-            raise self.error(
-                f"duplicate name: {quoted(values[codes[again]])} is also the {self.kind} "
-                f"on {self.table.line(first)}",
-                again,
-                self.kind,
-            )
+    def _name_error(self, cause: str, row: int) -> Exception:
+        remedy = (
+            f"To take the names from another column, pass {column_option(self.kind, 'HEADER')}, or "
+            f"{column_option(self.kind)} for no names (columns= in Python)"
+        )
+        return self.error(f"{cause}. {remedy}", row, self.kind)
 
     def _names(self) -> Coded | None:
         if self.kind in self.columns:
@@ -205,23 +174,29 @@ class Parties:
             if header and self.table.escaped:
                 break
             if not header and not all(map(_is_count, self.table.sample(position))):
-                self.columns[self.kind] = Column(position)
+                self.columns[self.kind] = Header(position)
                 return self.table.names(position)
         return None
 
-    def _starts_are_dates(self) -> bool:
-        """A licence has a start too."""
-        cells = self.table.sample(self.position("start"))
-        in_time = self.columns["start"].unit in ("date", "time", "year", "day")
-        return in_time or (bool(cells) and not any(map(is_number, cells)))
-
-    def _warn_of_unused_names(self) -> None:
-        cells = self.table.sample(0) if self.label_position() == 0 else []
-        if any(str(cell)[:1].isalpha() for cell in cells):
-            warn(
-                f"{self.table.place(None, 0)} is ignored, so the {self.kind}s are numbered from 0. "
-                f"If it holds their names, {column_hint(self.kind)}"
-            )
+    def _drop_doubtful_columns(self) -> None:
+        """Leave unread, and so warn of, a column whose header often means something else."""
+        columns, chosen = self.columns, self.layout.chosen
+        if "start" in columns and "start" not in chosen:  # A licence has a start too.
+            cells = self.table.sample(self.position("start"))
+            in_time = columns["start"].unit in ("date", "time", "year", "day")
+            if in_time or (cells and not any(map(is_number, cells))):
+                del columns["start"]
+        times = [field for field in TIMES if self.has_cells(field)]
+        if not any(field in chosen or "round" in self.header(field).lower() for field in times):
+            if times == ["arrival"]:
+                warn(
+                    f"{self.place('arrival')} is read as rounds. To confirm, write the header as "
+                    "'arrival (round)'. To clear all buyers at once, pass --ignore"
+                )
+            for field in () if "arrival" in times else times:  # It has a duration, too.
+                del columns[field]
+        if not (self.table.beside.get("format") or any(MARK in h for h in self.table.headers)):
+            columns.pop("buyer_index", None)  # Ours stands for a buyer who has only links.
 
 
 def _is_count(cell: object) -> bool:

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..model import checks
 from ..model.checks import Floats
+from ..model.columns import Column
 from ..model.errors import InputError
-from ..model.geometry import EARTH_RADIUS, conflicts_within
-from .columns.fields import column_option
+from ..model.geometry import EARTH_RADIUS, LIMITS, MISSING, missing_position, pairs_within
+from ..model.warning import warn
 from .columns.numerals import read_text, unit_key
 from .columns.units import LENGTH
-from .pairs import Conflicts
 from .parties import Parties
-from .text import quoted, warn
+from .text import quoted
 
 _DEGREES, _PLANE = ("latitude", "longitude"), ("x", "y")
 
@@ -27,7 +27,7 @@ class Places(NamedTuple):
 
 
 class Distance(NamedTuple):
-    """Metres: one number, or one per seat of the sellers. `origin` is where the user gave them."""
+    """Metres: one number, or one per seller of the batch. `origin` is where the user gave them."""
 
     metres: Floats
     has_unit: bool
@@ -35,7 +35,12 @@ class Distance(NamedTuple):
 
 
 def coordinate_fields(buyers: Parties) -> tuple[str, str] | None:
-    return next((pair for pair in (_DEGREES, _PLANE) if buyers.columns.keys() >= set(pair)), None)
+    """Return the pair of columns that the user chose, or else degrees before x and y."""
+    pairs = [pair for pair in (_DEGREES, _PLANE) if buyers.columns.keys() >= set(pair)]
+    chosen = [pair for pair in pairs if any(map(buyers.layout.chosen.get, pair))]
+    if len(chosen) > 1:
+        raise InputError("choose either x and y, or latitude and longitude", "columns")
+    return next(iter(chosen or pairs), None)
 
 
 def read_places(buyers: Parties, *, needed: bool) -> Places | None:
@@ -57,7 +62,7 @@ def read_places(buyers: Parties, *, needed: bool) -> Places | None:
 
 
 def _check_range(buyers: Parties, fields: tuple[str, str], positions: Floats) -> None:
-    limits = [90, 180] if fields == _DEGREES else [1e150] * 2
+    limits = LIMITS[fields == _DEGREES]
     if (outside := np.abs(positions) > limits).any():
         buyer, axis = np.argwhere(outside)[0]
         cause = f"{positions[buyer, axis]:g} is not between {-limits[axis]} and {limits[axis]}"
@@ -65,7 +70,7 @@ def _check_range(buyers: Parties, fields: tuple[str, str], positions: Floats) ->
             cause += ". Are latitude and longitude swapped?"
         elif fields == _DEGREES and np.abs(positions).max() > 360:
             cause += ". If these are metres, name the columns 'x' and 'y'"
-        raise buyers.error(cause, buyers.seats.rows[buyer], fields[axis])
+        raise buyers.error(cause, buyers.order.rows[buyer], fields[axis])
 
 
 def read_distance(given: Any, sellers: Parties) -> Distance:
@@ -82,7 +87,7 @@ def read_distance(given: Any, sellers: Parties) -> Distance:
     if metres.ndim:
         if metres.ndim > 1 or len(metres) != sellers.real.sum():
             raise InputError("distance must be one number, or one per row of sellers", "distance")
-        metres = metres[(sellers.real.cumsum() - 1)[sellers.seats.rows]]
+        metres = metres[(sellers.real.cumsum() - 1)[sellers.order.rows]]
     return Distance(metres, has_unit, "--distance (distance= in Python)")
 
 
@@ -98,14 +103,16 @@ def _metres_in(text: str) -> tuple[float, bool]:
 
 def conflicts_by_distance(
     buyers: Parties, sellers: Parties, places: Places, distance: Distance
-) -> Conflicts:
-    count, metres = len(buyers.seats.sizes), distance.metres
-    buyer_ends, seller_ends = buyers.seats.offsets, sellers.seats.offsets
+) -> Column:
+    if (buyer := missing_position(*places)) is not None:
+        warn(f"{buyers.table.place(buyers.order.rows[buyer])}: the buyer {MISSING}")
+    count, metres = len(buyers.order.sizes), distance.metres
+    buyer_ends, seller_ends = buyers.order.offsets, sellers.order.offsets
     found = [
-        conflicts_within(
+        pairs_within(
             places.positions[buyer_ends[k] : buyer_ends[k + 1]],
             metres[seller_ends[k] : seller_ends[k + 1]] if metres.ndim else metres,
-            geographic=places.geographic,
+            places.geographic,
         )
         for k in range(count)
     ]
@@ -113,7 +120,7 @@ def conflicts_by_distance(
     if len(places.positions) > 1 and metres.size and (reach := float(metres.max())):
         _question_units(buyers, places, distance, reach, pairs=int(offsets[-1]))
     filled = [rows for rows in found if len(rows)] or [np.empty((0, 2), np.int32)]
-    return Conflicts(np.concatenate(filled), offsets, np.ones(count, bool))
+    return Column(np.concatenate(filled), offsets, np.ones(count, bool))
 
 
 def _question_units(
@@ -153,20 +160,3 @@ def _doubt_about_plane(positions: Floats, extent: float, reach: float) -> str | 
             "'x (m)'. For degrees, name the columns 'longitude' and 'latitude'"
         )
     return None
-
-
-def note_unused(buyers: Parties, sellers: Parties) -> None:
-    """Say so if only half of what spatial reuse needs is there."""
-    fields = coordinate_fields(buyers)
-    if fields and buyers.has_cells(fields[0]) and "distance" not in buyers.layout.chosen:
-        warn(
-            f"{buyers.table.source}: the buyers have coordinates, but no distance is given, so "
-            "each channel is sold only once. To reuse channels, pass --distance (distance= in "
-            f"Python). To silence this note, pass {column_option('distance')}"
-        )
-    elif sellers.has_cells("distance"):
-        warn(
-            f"{sellers.place('distance')} is ignored, since the buyers have no columns 'x' and "
-            "'y', or 'latitude' and 'longitude'. Name them with --column x=HEADER and the like, "
-            f"or silence this warning with {column_option('distance')} (columns= in Python)"
-        )

@@ -7,16 +7,18 @@ import numpy as np
 
 from ..model import checks
 from ..model.checks import Floats
+from ..model.warning import warn
+from .columns.amounts import Numbers
 from .columns.fields import column_option
 from .columns.units import MONEY_FIELDS
 from .parties import Parties
 from .table import EMPTY
-from .text import quoted, warn
+from .text import quoted
 
 
 def read_reserves(buyers: Parties, sellers: Parties) -> Floats:
     """Return each market's reserve, from either table or else from a JSON document."""
-    reserves = _filled_in(buyers, np.full(len(buyers.seats.sizes), np.nan))
+    reserves = _filled_in(buyers, np.full(len(buyers.order.sizes), np.nan))
     if sellers.markets is None and "reserve" in sellers.amounts:
         for known in np.unique(reserves):
             reserves[np.isnan(reserves)] = _filled_in(sellers, np.array([known]))[0]
@@ -60,7 +62,7 @@ def _ask_hint(parties: Parties) -> str:
 def _warn_of_blank_reserves(sellers: Parties) -> None:
     values = sellers.amounts["reserve"].values
     blank = sellers.markets_with(np.isnan(values) & sellers.real)
-    typed = (values > 0) & sellers.real & np.append(blank, False)[sellers.market]
+    typed = (values > 0) & sellers.rows_of(blank)
     if typed.any():
         warn(
             f"{sellers.place('reserve', typed.argmax())}: the reserve of "
@@ -83,7 +85,7 @@ def _stated_reserve(*parties: Parties) -> float:
     return float(tables[0].beside["reserve"]) if tables else 0.0
 
 
-def check_one_unit_of_money(*parties: Parties) -> None:
+def check_one_unit_of_money(*parties: Numbers) -> None:
     """Refuse prices in two currencies or scales. Warn if only one of them states a scale."""
     prices = [
         (party, field, amounts)

@@ -1,32 +1,37 @@
 """The one reader behind `read_market` and the command line."""
 
+import functools
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 from ..model import checks
 from ..model.batch import Batch
+from ..model.columns import Column
 from ..model.errors import InputError
 from ..model.market import Market
+from . import pairs, positions
 from .assembly import Assembly
-from .columns.fields import FIELDS
-from .columns.headers import Layout
+from .columns.amounts import Numbers
+from .columns.fields import COORDINATES, FIELDS
+from .columns.headers import Columns, Layout
 from .columns.numerals import Convention
 from .eligibility import PER_SELLER
 from .formats.sources import Source, open_source
-from .ignored import review_ignored
 from .parties import Parties
 from .prices import check_one_unit_of_money
-from .record import Reading
-from .reuse import Listed, read_reuse
+from .record import Reading, origins_of
 from .table import Table
 from .text import quoted, squeezed
+from .totals import question_totals
+from .unused import report_unused
 
 PathOrFrame = str | os.PathLike[str] | Any
-_REPORTED = {"eligible": "eligible sellers", "ask": "asks", "start": "starts"}
+_Arguments = ParamSpec("_Arguments")
+_Content = TypeVar("_Content")
 
 
-def read_market(
+def read(
     buyers: PathOrFrame,
     sellers: PathOrFrame | None = None,
     *,
@@ -36,19 +41,22 @@ def read_market(
     columns: Mapping[str, str | None] | None = None,
     distance: float | str | Any = None,
     conflicts: PathOrFrame | None = None,
-) -> Market | Batch:
-    """Read a `Market` from files or data frames; a `market` column makes a `Batch`.
+    links: PathOrFrame | None = None,
+    ignore: str | Iterable[str] | None = None,
+) -> Reading:
+    """Read CSV, TSV, Excel, JSON or Parquet files, or data frames of pandas, Polars or Arrow.
 
-    A file may be CSV, TSV, Excel, JSON or Parquet, and a data frame from pandas, Polars or Arrow.
+    `read_market` returns a `Market`, or a `Batch` if there is a `market` column. `read_batch`
+    always returns a `Batch`.
 
     Parameters
     ----------
     buyers
-        A table with the columns `buyer`, `demand`, and `bid` or `snr`. It may have `eligible`, and
-        `x` and `y` or `latitude` and `longitude`.
+        A table with the columns `buyer`, `demand`, and `bid` or `snr`. It may have `eligible`,
+        `arrival`, `duration` and `deadline`, and `x` and `y` or `latitude` and `longitude`.
     sellers
-        A table with the columns `seller`, `channels` and `width`. It may have `ask`, `start` and
-        `distance`. Leave it out if `buyers` is a workbook or JSON file that holds both tables.
+        A table with the columns `seller`, `channels` and `width`. It may have `ask`, `start`,
+        `occupied` and `distance`. Leave it out if `buyers` is a workbook or JSON file with both.
     reserve
         The least price per MHz in every market, in place of any that the files give.
     encoding, decimal
@@ -58,40 +66,15 @@ def read_market(
     distance
         Buyers at most this far apart conflict: metres, or a text such as "5 km".
     conflicts
-        In place of a distance, a table with a row per pair of buyers that conflict.
+        In place of a distance, a table with a row per pair of buyers that conflict, or a matrix.
+    links
+        A table of `buyer`, `seller`, and `demand`, `bid` or both. A link without a row is closed.
+    ignore
+        The headers of columns to leave unread, with no warning. "*" only silences the warning.
 
-    An `InputError` names the file, line, column and cause of whatever is wrong or ambiguous. A
-    warning names any ignored column that could bear on the result.
+    An `InputError` names the file, line, column and cause of whatever is wrong or ambiguous. One
+    warning names every column that was not read.
     """
-    return read(buyers, sellers, reserve, encoding, decimal, columns, distance, conflicts).content
-
-
-def read_batch(
-    buyers: PathOrFrame,
-    sellers: PathOrFrame | None = None,
-    *,
-    reserve: float | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    distance: float | str | Any = None,
-    conflicts: PathOrFrame | None = None,
-) -> Batch:
-    """Read as `read_market` does, but always return a `Batch`, if need be of one market."""
-    found = read(buyers, sellers, reserve, encoding, decimal, columns, distance, conflicts).content
-    return found if isinstance(found, Batch) else Batch([found])
-
-
-def read(
-    buyers: PathOrFrame,
-    sellers: PathOrFrame | None = None,
-    reserve: float | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    distance: Any = None,
-    conflicts: PathOrFrame | None = None,
-) -> Reading:
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}, but must be '.' or ','", "decimal")
     if distance is not None and conflicts is not None:
@@ -99,31 +82,63 @@ def read(
     chosen = _choices(columns)
     if reserve is not None:
         reserve, chosen["reserve"] = checks.scalar("reserve", reserve), None
-
+    ignored = [ignore] if isinstance(ignore, str) else list(map(str, ignore or ()))
     first = open_source(buyers, encoding)
-    parties = _parties(first, None if sellers is None else open_source(sellers, encoding), chosen)
-    tables = [(party.table, party.layout) for party in parties]
-    listed = None
-    if conflicts is not None or (first.holds_conflicts and "conflicts" not in chosen):
-        # To ignore the sellers' names is not to ignore on which seller a pair conflicts.
-        layout = Layout("conflicts", {field: header for field, header in chosen.items() if header})
-        source = first if conflicts is None else open_source(conflicts, encoding)
-        listed = Listed(source.table(layout), layout, is_argument=conflicts is not None)
-        tables.append((listed.table, layout))
-    _refuse_unused_choices(chosen, tables)
-    _read_numbers(parties, decimal)
-    assembly = Assembly(*parties)
-    places, found, origin = read_reuse(assembly, distance, listed)
-    batch = assembly.batch(reserve, found)
-    positions, geographic = places or (None, False)
+
+    def related(party: str, given: Any, **known: Any) -> tuple[Table, Layout] | None:
+        """Open a table that refers to the parties: the argument, or else one in the first file."""
+        # To ignore the parties' names is not to ignore whom a row refers to.
+        layout = Layout(
+            party, {f: header for f, header in chosen.items() if header}, ignored, **known
+        )
+        if given is None and (
+            party not in first.holds or party in chosen or layout.is_ignored(party)
+        ):
+            return None
+        return (first if given is None else open_source(given, encoding)).table(layout), layout
+
+    others: list[Columns] = []
+    linked = None
+    if found := related("links", links):
+        # A workbook may have a sheet of quite other links.
+        is_links = links is not None or found[1].is_complete(found[0].headers)
+        linked = Numbers(*found, names=("buyer", "seller")) if is_links else None
+        others.append(linked or Columns(*found, {}))
+    layout = Layout("buyers", chosen, ignored, linked=linked.columns if linked else ())
+    parties = _parties(first, None if sellers is None else open_source(sellers, encoding), layout)
+    _read_numbers([*parties, linked] if linked else parties, decimal)
+    assembly, listed = Assembly(*parties), None
+    if distance is None and (conflicts is not None or "conflicts" in first.holds):
+        found = related("conflicts", conflicts, buyers=assembly.buyer_index.known)
+        listed = found and pairs.find_pairs(*found, assembly.buyer_index)
+        others += [listed] if listed else []
+    _refuse_unused_choices(chosen, [*parties, *others])
+    places, joined, origin = _read_reuse(assembly, distance, listed, conflicts is not None)
+    batch = assembly.batch(reserve, joined, linked)
     return Reading(
         batch[0] if assembly.labels is None else batch,
-        parties[0].seats.rows,
-        positions,
-        geographic,
-        _origins(*parties) | {"conflicts": origin},
-        review_ignored(*parties, has_conflicts=found is not None),
+        parties[0].order.rows,
+        *(places or (None, False)),
+        origins_of(*parties, linked) | {"conflicts": origin},
+        report_unused(*parties, others),
     )
+
+
+def _public(
+    reader: Callable[_Arguments, Reading], name: str, finish: Callable[[Market | Batch], _Content]
+) -> Callable[_Arguments, _Content]:
+    """Make a function with the arguments of `reader`, so that these are written once."""
+
+    @functools.wraps(reader)
+    def public(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Content:
+        return finish(reader(*arguments, **options).content)
+
+    public.__name__ = public.__qualname__ = name
+    return public
+
+
+read_market = _public(read, "read_market", lambda found: found)
+read_batch = _public(read, "read_batch", lambda it: it if isinstance(it, Batch) else Batch([it]))
 
 
 def _choices(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
@@ -137,60 +152,75 @@ def _choices(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
     return chosen
 
 
-def _parties(
-    first: Source, second: Source | None, chosen: Mapping[str, str | None]
-) -> tuple[Parties, Parties]:
-    layouts = Layout("buyers", chosen), Layout("sellers", chosen)
-    table = first.table(layouts[0])
-    other = _second_table(first, table, layouts[1]) if second is None else second.table(layouts[1])
-    parties = Parties(table, layouts[0]), Parties(other, layouts[1])
-    if chosen.get("eligible") == PER_SELLER:
-        parties[0].columns.pop("eligible", None)
-    return parties
-
-
-def _second_table(file: Source, first: Table, layout: Layout) -> Table:
-    table = file.table(layout) if file.holds_several else first
-    if table.source == first.source:
-        party = layout.other.party if layout.is_complete(table.headers) else layout.party
+def _parties(first: Source, second: Source | None, layout: Layout) -> tuple[Parties, Parties]:
+    table = first.table(layout)
+    other = (second or first).table(layout.other) if second or first.holds_several else table
+    if second is None and other.source == table.source:
+        party = "buyers" if layout.other.is_complete(other.headers) else "sellers"
         raise InputError(
-            f"{first.source}: found no table of {party}. Give two files, the buyers and then "
+            f"{table.source}: found no table of {party}. Give two files, the buyers and then "
             "the sellers, or one workbook or JSON file that holds both"
         )
-    return table
+    return Parties(table, layout), Parties(other, layout.other)
 
 
-def _read_numbers(parties: tuple[Parties, Parties], decimal: str | None) -> None:
-    proven = [
-        Convention(decimal, "that mark was asked for") if decimal else party.convention()
-        for party in parties
-    ]
-    alike = parties[0].table.delimiter == parties[1].table.delimiter
-    for party, own, other in zip(parties, proven, proven[::-1], strict=True):
-        party.read(own or (other if alike else None))
-    check_one_unit_of_money(*parties)
+def _read_numbers(tables: Sequence[Numbers], decimal: str | None) -> None:
+    """A table that leaves its decimal mark in doubt takes that of one with the same delimiter."""
+    asked = Convention(decimal, "that mark was asked for") if decimal else None
+    proven = [(each.table.delimiter, asked or each.convention()) for each in tables]
+    for each, (delimiter, own) in zip(tables, proven, strict=True):
+        each.read(own or next((c for alike, c in proven if c and alike == delimiter), None))
+        if isinstance(each, Parties):
+            question_totals(each)
+            each.refuse_incomplete_rows()
+    check_one_unit_of_money(*tables)
 
 
-def _refuse_unused_choices(
-    chosen: Mapping[str, str | None],
-    tables: list[tuple[Table, Layout]],
-) -> None:
-    found = [(table, layout.find(table.headers)) for table, layout in tables]
+def _refuse_unused_choices(chosen: Mapping[str, str | None], tables: list[Columns]) -> None:
     for field, header in chosen.items():
-        headers = [table.headers[c[field].position] for table, c in found if field in c]
+        headers = [found.header(field) for found in tables if field in found.columns]
         is_used = any(squeezed(header or "") in squeezed(text) for text in headers)
         if header and not is_used and (field, header) != ("eligible", PER_SELLER):
-            sources = " or ".join(table.source for table, _ in tables)
+            sources = " or ".join(found.table.source for found in tables)
             raise InputError(f"no column {header!r} in {sources} can give the {field}", "columns")
 
 
-def _origins(buyers: Parties, sellers: Parties) -> dict[str, str]:
-    source = "bid" if "bid" in buyers.columns else "snr"
-    origins = {"bids": f"{'computed ' * (source == 'snr')}from {quoted(buyers.header(source))}"}
-    for party in buyers, sellers:
-        for field, name in _REPORTED.items():
-            if party.has_cells(field):
-                origins[name] = f"from {quoted(party.header(field))}"
-    if buyers.layout.chosen.get("eligible") == PER_SELLER:
-        origins[_REPORTED["eligible"]] = "from a column per seller"
-    return origins
+def _read_reuse(
+    assembly: Assembly, distance: Any, listed: Columns | None, is_argument: bool
+) -> tuple[positions.Places | None, Column | None, str]:
+    """Return the buyers' places, the conflicts, and where these came from.
+
+    An argument takes the place of whatever the files say. Without one, they may say it one way.
+    """
+    buyers, sellers = assembly.buyers, assembly.sellers
+    coordinates = positions.coordinate_fields(buyers)
+    by_distance, in_column = distance is not None, False
+    if not by_distance and not is_argument:
+        by_distance = bool(coordinates) and sellers.has_cells("distance")
+        in_column = buyers.has_cells("conflicts")
+        if sum([listed is not None, in_column, by_distance]) > 1:
+            raise InputError(
+                f"{buyers.table.source}: the conflicts are given in two ways. Remove one, or "
+                "ignore it with --column conflicts= or --column distance= (columns= in Python)"
+            )
+
+    places, found, origin = positions.read_places(buyers, needed=by_distance), None, ""
+    if by_distance and places is not None:
+        reach = positions.read_distance(distance, sellers)
+        found = positions.conflicts_by_distance(buyers, sellers, places, reach)
+        origin = "by each seller's distance" if reach.metres.ndim else f"within {reach.metres:,g} m"
+    elif listed is not None:
+        indexes = assembly.buyer_index, assembly.seller_index
+        found = pairs.conflicts_in_table(listed, *indexes, assembly.labels)
+        origin = f"from {listed.table.source}"
+    elif in_column:
+        found = pairs.conflicts_in_column(buyers, assembly.seller_index)
+        origin = f"from {quoted(buyers.header('conflicts'))}"
+
+    # Whatever played no part counts as an unused column.
+    used = (coordinates if by_distance else ("conflicts", "conflict_sellers") * in_column) or ()
+    for field in {*COORDINATES, "conflicts", "conflict_sellers"} - set(used):
+        buyers.columns.pop(field, None)
+    if "distance" not in sellers.amounts:
+        sellers.columns.pop("distance", None)
+    return places, found, origin

@@ -6,7 +6,12 @@ import numpy as np
 
 from ..model.batch import Batch
 from ..model.checks import Floats, Ints
+from ..model.fields import FIELDS
 from ..model.market import Market
+from .columns.amounts import Numbers
+from .columns.fields import PER_PARTY
+from .eligibility import PER_SELLER
+from .parties import Parties
 from .text import quoted
 
 
@@ -58,6 +63,21 @@ class Reading:
 
 
 _ENDS = (np.min, np.max)
+_OPTIONAL = {"eligible": "eligible sellers", "occupied": "occupied channels"}
+_OPTIONAL |= {name: f"{name}s" for name in PER_PARTY if FIELDS[name].blank is not None}
+
+
+def origins_of(buyers: Parties, sellers: Parties, links: Numbers | None) -> dict[str, str]:
+    origins = {} if links is None else {"links": f"from {links.table.source}"}
+    for field, verb in ("snr", "computed from"), ("bid", "from"):
+        if buyers.has_cells(field):
+            origins["bids"] = f"{verb} {quoted(buyers.header(field))}"
+    for parties in buyers, sellers:
+        for field in filter(parties.has_cells, _OPTIONAL):
+            origins[_OPTIONAL[field]] = f"from {quoted(parties.header(field))}"
+    if buyers.layout.chosen.get("eligible") == PER_SELLER:
+        origins[_OPTIONAL["eligible"]] = "from a column per seller"
+    return origins
 
 
 def _count(number: int, noun: str) -> str:

@@ -114,6 +114,9 @@ class Table:
     escaped: bool = False  # Text is trimmed, and names may be spelled by `text.escape`.
     head: "Table | None" = None  # The first rows as text, if numbers were parsed from text at once.
     beside: dict[str, Any] = dataclasses.field(default_factory=dict)  # A JSON document's members.
+    unread_members: Sequence[str] = ()  # Those of them that are no table and no reserve.
+    notes: Sequence[tuple[int, str]] = ()  # Titles and comments, each with the number of its line.
+    named_by: dict[str, int] = dataclasses.field(default_factory=dict)  # See `place`.
     _coded: dict[int, Coded] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -191,6 +194,14 @@ class Table:
     def name(self, value: Any) -> str:
         return unescape(value) if self.escaped and isinstance(value, str) else as_name(value)
 
+    def without_header(self) -> "Table":
+        """Return the table with its header as the first row."""
+        columns = [[header, *self.coded(k).cells()] for k, header in enumerate(self.headers)]
+        numbering = [self.header_number or 1, *self.numbering]
+        return Table(
+            self.source, [""] * len(columns), columns, numbering, self.row_word, escaped=True
+        )
+
     def header_list(self) -> str:
         headers = [quoted(header.strip()) for header in self.headers if header.strip()]
         return ", ".join(headers[:12]) + (", ..." if len(headers) > 12 else "") or "no names"
@@ -203,6 +214,9 @@ class Table:
         parts = [self.source]
         if row is not None:
             parts.append(self.line(row))
+            for party, column in self.named_by.items():
+                codes, names = self._encoded_once(column)
+                parts += [f"{party} {quoted(names[codes[row]])}"] if codes[row] != EMPTY else []
         elif self.header_number is not None:
             parts.append(f"{self.row_word} {self.header_number}")
         if position is not None:

@@ -1,11 +1,9 @@
 """Names stay text wherever they are shown: in a terminal, a message or a spreadsheet."""
 
 import difflib
-import inspect
 import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -33,14 +31,6 @@ def quoted(value: Any) -> str:
     """Show a cell in a message, briefly."""
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line of the program that asked for the reading."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("fastauction."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def squeezed(text: str) -> str:

@@ -2,26 +2,24 @@
 
 import math
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..model.checks import Floats, Ints
+from ..model.warning import warn
+from .parties import Parties
 from .table import EMPTY
-from .text import quoted, warn
-
-if TYPE_CHECKING:
-    from .parties import Parties
+from .text import quoted
 
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 _ROUNDING = 2e-3  # A sheet that is saved as text rounds its sums, and what they add up.
 
 
-def question_totals(parties: "Parties") -> None:
+def question_totals(parties: Parties) -> None:
     """Refuse a sum that is called a total, and warn of a last row of sums by any other name."""
-    table, position = parties.table, parties.label_position()
+    table, position = parties.table, _label_position(parties)
     rows = np.flatnonzero(parties.real)
-    if len(rows) < 3 or table.beside.get("format"):  # We write no totals.
+    if len(rows) < 3 or parties.layout.linked or table.beside.get("format"):  # We write no totals.
         return
     if table.escaped and position is not None:  # JSON and Parquet come from programs.
         _refuse_named_totals(parties, position)
@@ -38,7 +36,14 @@ def question_totals(parties: "Parties") -> None:
         _question(parties, int(rows[0]), position, "below")
 
 
-def _question(parties: "Parties", row: int, position: int | None, side: str) -> None:
+def _label_position(parties: Parties) -> int | None:
+    """Return the column that names the rows, or in a spreadsheet an unused first one."""
+    if parties.names is not None:
+        return parties.position(parties.kind)
+    return 0 if parties.table.escaped and 0 in parties.free_positions() else None
+
+
+def _question(parties: Parties, row: int, position: int | None, side: str) -> None:
     label = None if position is None else parties.table.cell(row, position)
     if parties.table.escaped and str(label).startswith("'\""):  # Spelled out, so meant as a name.
         return
@@ -50,7 +55,7 @@ def _question(parties: "Parties", row: int, position: int | None, side: str) -> 
     )
 
 
-def _is_sum(parties: "Parties", row: int, others: Ints) -> bool:
+def _is_sum(parties: Parties, row: int, others: Ints) -> bool:
     size, other = (
         amounts.values
         for field, amounts in parties.amounts.items()
@@ -63,7 +68,7 @@ def _is_sum(parties: "Parties", row: int, others: Ints) -> bool:
     for times in (1, 2) if parties.markets is not None and len(others) > 5 else (1,):
         if not _adds_up(sizes, size[row] * times):
             continue
-        is_labelled = parties.label_position() is not None
+        is_labelled = _label_position(parties) is not None
         if parties.kind == "seller" and _adds_up(sizes * other[others], other[row] * times):
             return is_labelled  # The widths' total is the MHz on offer.
         # A column in step with the first proves nothing more. Only named buyers bid that way.
@@ -78,7 +83,7 @@ def _adds_up(parts: Floats, total: float) -> bool:
     return math.isclose(parts.sum(), total, rel_tol=1e-12, abs_tol=slack if slack >= 0 else 0)
 
 
-def _refuse_named_totals(parties: "Parties", position: int) -> None:
+def _refuse_named_totals(parties: Parties, position: int) -> None:
     amounts = np.nan_to_num(parties.amounts[parties.size_field].values)
     above = np.append(0, amounts.cumsum())
     # A subtotal sums only some of the rows just above it, but at least two.

@@ -131,10 +131,10 @@ def test_a_document_typed_by_hand(folder):
     sellers = json.dumps(SELLERS.to_dict("list"))
     buyers = '[{"buyer": 1.10, "demand": "12", "bid": 8, "eligible": "TV", "note": {}}]'
     (folder / "m.json").write_text(f'{{"reserve": 0.5, "Buyers": {buyers}, "sellers": {sellers}}}')
-    market = fa.read_market("m.json")
+    market = fa.read_market("m.json", ignore="note")
     assert (market.buyer_names, market.reserve, market.demand[0]) == (("1.10",), 0.5, 12)
     assert market.eligible.tolist() == [[1, 0]]
-    assert fa.read_market("m.json", reserve=0).reserve == 0
+    assert fa.read_market("m.json", reserve=0, ignore="note").reserve == 0
 
 
 @pytest.mark.parametrize(
@@ -151,8 +151,8 @@ def test_a_document_typed_by_hand(folder):
         ("[" * 100_000, "nesting too deep"),
         ('{"sellers": []}', "holds only sellers"),
         ('{"buyers": [], "reserve": -1}', "reserve is -1, but must not be negative"),
-        ('{"format": "fastauction-market", "version": 3}', "version is '3'.*upgrade"),
-        ('{"format": "fastauction-market", "version": "x"}', "reads versions 1 to 2$"),
+        ('{"format": "fastauction-market", "version": 4}', "version is '4'.*upgrade"),
+        ('{"format": "fastauction-market", "version": "x"}', "reads versions 1 to 3$"),
     ],
     ids=lambda value: value[:30],
 )

@@ -4,6 +4,7 @@ import csv
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -54,7 +55,7 @@ def test_map_columns_and_binary_names(read_csv):
     flags = pa.array([[("TV", False), ("GSM", True)], None], pa.map_(pa.string(), pa.bool_()))
     columns = BUYERS | {"buyer": [b"Ash", "Bäume".encode()], "tags": flags.cast(flags.type)}
     parquet.write_table(pa.table(columns | {"eligible": flags}), "b.parquet")
-    market = read_csv("b.parquet", columns={"eligible": "eligible"})
+    market = read_csv("b.parquet", ignore="tags")
     assert market.buyer_names == ("Ash", "Bäume")
     assert market.eligible.tolist() == [[False, True], [True, True]]
 
@@ -77,7 +78,21 @@ def test_version_1_may_be_written_as_a_float(tmp_path):
 
 def test_long_cells_are_read_on_threads_and_leave_the_csv_module_alone(read_csv):
     limit = csv.field_size_limit()
-    market = read_csv(f"demand,bid,notes\n4,70,{'x' * 2 * limit}\n")
+    market = read_csv(f"demand,bid,notes\n4,70,{'x' * 2 * limit}\n", ignore="*")
     with ThreadPoolExecutor(4) as pool:
-        assert all(pool.map(lambda _: fa.read_market("b.csv", "s.csv") == market, range(40)))
+        assert all(
+            pool.map(lambda _: fa.read_market("b.csv", "s.csv", ignore="*") == market, range(40))
+        )
     assert csv.field_size_limit() == limit
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda frame: frame.astype({"demand": "Sparse[float]", "bid": "Sparse[int]"}),
+        lambda frame: dd.from_pandas(frame, npartitions=2),
+        lambda frame: pl.from_pandas(frame).lazy(),
+    ],
+)
+def test_sparse_columns_and_lazy_frames(read_csv, convert):
+    assert read_csv(convert(pd.DataFrame(BUYERS))) == read_csv(pd.DataFrame(BUYERS))

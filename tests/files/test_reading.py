@@ -63,7 +63,7 @@ SAME_BUYERS = {
 
 @pytest.mark.parametrize("buyers", SAME_BUYERS.values(), ids=SAME_BUYERS)
 def test_buyers_as_people_save_them(read, buyers):
-    assert read(buyers) == CLEAN
+    assert read(buyers, ignore="*" if "bid_notes" in str(buyers) else None) == CLEAN
 
 
 @pytest.mark.parametrize(
@@ -171,16 +171,16 @@ def test_columns_of_other_names(read):
 
 
 def test_a_misspelt_optional_column_is_pointed_out(read):
-    with pytest.warns(UserWarning, match="column 'eligable' is ignored"):
+    with pytest.warns(UserWarning, match="not read: 'eligable' in b.csv"):
         read("demand,bid,eligable\n1,1,TV\n")
 
 
 def test_an_ignored_column_of_names_is_pointed_out(read):
     buyers = BUYERS.replace("buyer", "Company")
-    with pytest.warns(UserWarning, match="column 'Company' is ignored, so the buyers are numbered"):
+    with pytest.warns(UserWarning, match="'Company' in b.csv. The buyers have no names"):
         assert read(buyers).buyer_names is None
     assert read(buyers, columns={"buyer": "Company"}) == CLEAN
-    assert read(buyers, columns={"buyer": None}).buyer_names is None
+    assert read(buyers, ignore="Company").buyer_names is None
 
 
 def test_a_buyer_may_be_called_total(read):
@@ -209,6 +209,8 @@ BAD_BUYERS = [
     (HEAD + "a,1,1e999\n", "bid is '1e999', but must be finite"),
     *[(HEAD + f"a,1,{x}\n", f"'{x}' is not a number") for x in ("NaN", "1_0", "10²", "5%", "1 2")],
     (HEAD + "a,1,$2\nb,1,€2\n", "line 3, column 'bid': '€2' is in another currency"),
+    (HEAD + "a,1,R$ 5 mil\n", "'mil' may be a thousand or a million"),
+    (HEAD + "a,1,2\n,1,2\n", "pass --column buyer=HEADER, or --column buyer= for no names"),
     (HEAD + "a,5,5,80\n", "line 2: the line has 4 cells, but the header has 3"),
     ("demand,bid,note\n1,2,\n5,5,80,\n", "line 3: the line has 4 cells"),
     (HEAD + '"a,1,2\n"b",1,2\n', "line 2: a quoted cell is never closed"),

@@ -141,3 +141,13 @@ def test_strict_open_xml_is_read(read_csv, workbook, tmp_path):
                 part = part.replace(old, f"http://purl.oclc.org/ooxml/{kind}/")
             strict.writestr(name, part)
     assert read_csv("strict.xlsx").bid.tolist() == [70]
+
+
+@pytest.mark.parametrize(("shown", "bid"), [("[$K-455]0", 500), ('"K"0', 500), ('0"k"', 5e5)])
+def test_a_currency_symbol_is_no_scale(read_csv, workbook, shown, bid):
+    assert read_csv(workbook([["demand", "bid"], [4, 500]], formats={"B2": shown})).bid == bid
+
+
+def test_a_title_that_states_a_unit_is_questioned(read_csv, workbook):
+    with pytest.warns(UserWarning, match="row 1: 'Widths in kHz' is not read"):
+        read_csv(sellers=workbook([["Widths in kHz"], ["channels", "width"], [5, 200]]))

@@ -3,22 +3,63 @@
 import decimal
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from ...model.checks import RULES, Floats, fault
+from ...model.fields import TIMES
+from ...model.warning import warn
 from ..table import Coded, Formatted, Table
-from ..text import quoted, warn
-from .headers import Column, check_column
-from .numerals import DECIMAL_HINT, Convention, is_measure, read_text, unit_key
-from .units import BANDWIDTH, LENGTH, MONEY_FIELDS, UNITS, Money, money_in, unit_among
+from ..text import quoted
+from .angles import read_angle
+from .fields import COORDINATES, ROUNDS_HINT
+from .headers import Columns, Layout, check_column
+from .numerals import DECIMAL_HINT, Convention, find_convention, is_measure, read_text, unit_key
+from .units import (
+    BANDWIDTH,
+    LENGTH,
+    MONEY_FIELDS,
+    NUMERIC_FIELDS,
+    UNITS,
+    Money,
+    money_in,
+    unit_among,
+)
 
 # Exact products give the very float that the same figure in the field's own unit would.
 _EXACT = decimal.Context(prec=2000, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN, traps=[])
+READ_ON_DEMAND = (*COORDINATES, "distance")  # A fault in these matters only if they are used.
 _ONE = Decimal(1)
 _PLAIN = {mark: re.compile(rf"-?\d+\{mark}?\d*") for mark in ".,"}
+
+
+class Numbers(Columns):
+    """A table of which, after `read`, `amounts` holds each numeric field by row."""
+
+    amounts: dict[str, "Amounts"]
+
+    def __init__(self, table: Table, layout: Layout, names: Sequence[str] = ()) -> None:
+        super().__init__(table, layout, layout.columns(table))
+        self.name_rows_by(*names)
+
+    def cells(self, field: str) -> Floats:
+        """Return a field by row, with NaN for an empty cell or an absent column."""
+        found = self.amounts.get(field)
+        return np.full(len(self.table), np.nan) if found is None else found.values
+
+    def convention(self) -> Convention | None:
+        """Return the decimal mark, if some cell of this table proves it."""
+        return find_convention(self.table, map(self.position, self._numeric()))
+
+    def read(self, convention: Convention | None) -> None:
+        self._convention = convention
+        self.amounts = {field: Amounts(self, field, convention) for field in self._numeric()}
+
+    def _numeric(self) -> list[str]:
+        return [f for f in self.columns if f in NUMERIC_FIELDS and f not in READ_ON_DEMAND]
 
 
 class Amounts:
@@ -27,9 +68,9 @@ class Amounts:
     `unit` is the unit that the header or else a cell states, and `money` what it says of a price.
     """
 
-    def __init__(
-        self, table: Table, field: str, column: Column, convention: Convention | None
-    ) -> None:
+    def __init__(self, columns: Columns, field: str, convention: Convention | None) -> None:
+        table, column = columns.table, columns.columns[field]
+        self._may_be_infinite = (columns.layout.party, field) == ("links", "demand")
         check_column(table, field, column)
         self._table, self._field, self._convention = table, field, convention
         self.position, self._header_unit = column.position, column.unit
@@ -67,7 +108,7 @@ class Amounts:
                 values.append(float(cell.replace(",", ".")) if quick else self._number(cell))
             except ValueError as error:
                 row = cells.first_row(len(values))
-                raise self._table.error(f"{quoted(cell)} {error}", row, self.position) from None
+                raise self._error(f"{quoted(cell)} {error}", row) from None
         if self._assumed:
             text, number = self._assumed
             place = self._table.place(cells.first_row(cells.values.index(text)), self.position)
@@ -78,9 +119,14 @@ class Amounts:
         return np.array([*values, math.nan])[cells.codes]
 
     def _number(self, cell: Any) -> float:
+        if self._may_be_infinite and str(cell).lower() in ("inf", "infinity", "∞"):
+            return math.inf
         if isinstance(cell, str):
             if not cell.strip():
                 return math.nan
+            is_angle = self._field in ("latitude", "longitude")
+            if is_angle and (degrees := read_angle(cell, self._field)) is not None:
+                return float(degrees)
             number, unit, assumed = read_text(cell, self._convention, self._table.delimiter)
             self._assumed = self._assumed or ((cell, number) if assumed else None)
             factor = self._factor_of(unit) if unit else self._factor
@@ -109,6 +155,8 @@ class Amounts:
         money, header = money_in(unit), self._header_money
         if problem := money.fault(self._field):
             raise ValueError(f"has the unit {unit.strip()!r}, but {problem}")
+        if money.scale and re.search("mil(?![a-z])", f"{unit} {self._header_unit}".lower()):
+            raise ValueError("is ambiguous: 'mil' may be a thousand or a million; write all digits")
         if not money.shares_currency(self.money):
             where = "the cells above it" if money.shares_currency(header) else "its header"
             raise ValueError(f"is in another currency than {where}")
@@ -150,7 +198,7 @@ class Amounts:
         if self._field not in RULES:  # Coordinates are checked in pairs.
             return
         values, (low, high, dtype) = self.values, RULES[self._field]
-        bad = (values < low) | (values > high)
+        bad = (values < low) | ((values > high) & ~(np.isinf(values) & self._may_be_infinite))
         if dtype.kind == "i":
             bad |= values > np.floor(values)
         if bad.any():
@@ -159,7 +207,11 @@ class Amounts:
             cause = f"{self._field} is {cell}, but {fault(self._field, values.item(row))}"
             if self._field == "snr" and values[row] < 0:
                 cause += ". For decibels, write the header as 'SNR (dB)'"
-            raise self._table.error(cause, row, self.position)
+            raise self._error(cause, row)
+
+    def _error(self, cause: str, row: int) -> Exception:
+        hint = f". {ROUNDS_HINT}. To leave the column unread, pass --ignore"
+        return self._table.error(cause + hint * (self._field in TIMES), row, self.position)
 
 
 def _decimal(cell: Any) -> Decimal:

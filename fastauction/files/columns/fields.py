@@ -1,47 +1,57 @@
 """The fields of each table, and the headers that people give them."""
 
 import shlex
+from collections.abc import Iterable
+
+from ...model import fields as model
+
+# The fields that are one number for each buyer or each seller.
+PER_PARTY = tuple(
+    field.name
+    for field in model.FIELDS.values()
+    if field.axis in (model.BUYER, model.SELLER) and field.headers and field.dtype is not object
+)
+
+
+def _of_model(*names: str) -> dict[str, str]:
+    return {name.removesuffix("_names"): model.FIELDS[name].headers for name in names}
+
+
+def _of_party(axis: str) -> dict[str, str]:
+    return _of_model(f"{axis}_names", *(f for f in PER_PARTY if model.FIELDS[f].axis == axis))
+
 
 # Where a table has several of a field's headers, the earliest here is used.
-_SHARED = {
-    "market": "market, market name, market id, market index, service area",
-    "reserve": "reserve, reserve price",
-}
+_MARKET = {"market": "market, market name, market id, market index, service area"}
+_SELLER = {"seller": "seller, sellers, seller name, seller id, band"}
 _SPELLINGS = {
     "buyers": {
-        "buyer": "buyer, buyer name, buyer id, buyers, bidder, name, id",
-        "demand": "demand, bandwidth",
-        "bid": "bid, bid amount, bid price, bid value",
+        **_of_party(model.BUYER),
+        **_of_model("eligible", "conflicts", "reserve"),
         "snr": "snr",
-        "eligible": "eligible, eligible sellers, eligibility, allowed sellers, sellers, "
-        "eligible bands, allowed bands",
         "x": "x, x coordinate, x coord, position x, pos x, easting",
         "y": "y, y coordinate, y coord, position y, pos y, northing",
         "latitude": "latitude, lat",
         "longitude": "longitude, lon, lng, long",
-        "conflicts": "conflicts, conflicts with, interferes with",
         "conflict_sellers": "conflict sellers",
-        **_SHARED,
+        "buyer_index": "buyer index",
+        **_MARKET,
     },
     "sellers": {
-        "seller": "seller, seller name, seller id, sellers, name, id, band",
-        "channels": "channels, channel count, number of channels, num channels",
-        "width": "width, channel width",
-        "ask": "ask, ask price, asking price, minimum price, min price, floor price, price floor, "
-        "lowest price",
-        "start": "start, start frequency, start freq, starting frequency, frequency start, "
-        "freq start, band start, lower edge, lower frequency, low frequency, lowest frequency",
+        **_of_party(model.SELLER),
+        **_of_model("occupied", "reserve"),
         "distance": "distance, reuse distance, interference distance, conflict distance, "
         "protection distance, separation distance, minimum distance, min distance, separation",
-        **_SHARED,
+        **_MARKET,
     },
     "conflicts": {
         "first": "buyer a, buyer 1, first buyer, first, buyer, a, from, source",
         "second": "buyer b, buyer 2, second buyer, second, other buyer, other, conflicts with, "
         "neighbour, neighbor, b, to, target",
-        "seller": "seller, sellers, seller name, seller id, band",
-        "market": _SHARED["market"],
+        **_SELLER,
+        **_MARKET,
     },
+    "links": {**_of_model("buyer_names", "demand", "bid"), "snr": "snr", **_SELLER, **_MARKET},
 }
 HEADERS = {
     party: {field: tuple(spellings.split(", ")) for field, spellings in fields.items()}
@@ -53,8 +63,25 @@ REQUIRED = {
     "buyers": (("demand",), ("bid", "snr")),
     "sellers": (("channels",), ("width",)),
     "conflicts": (("first",), ("second",)),
+    "links": (("buyer",), ("seller",), ("demand", "bid", "snr")),
 }
 COORDINATES = ("x", "y", "latitude", "longitude")
+ROUNDS_HINT = (
+    "Times are whole rounds: from a date or a clock time, subtract the start of the first round, "
+    "divide by the length of a round, and round down"
+)
+
+# An older release would ignore the columns that came after it, so it must refuse such a table.
+# JSON says so by its version, and the other formats by this mark on the header of a needed column.
+VERSION = 3
+MARK = f" (v{VERSION})"
+_ADDED_IN = dict.fromkeys(["market", "market_index", "buyer", "demand", "bid", "eligible"], 1)
+_ADDED_IN |= dict.fromkeys(["seller", "channels", "width", "reserve"], 1)
+_ADDED_IN |= dict.fromkeys(["ask", "start", "conflicts", "conflict_sellers"], 2)
+
+
+def version_of(headers: Iterable[str]) -> int:
+    return max(_ADDED_IN.get(header, VERSION) for header in headers)
 
 
 def column_hint(field: str) -> str:

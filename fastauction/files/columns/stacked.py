@@ -50,7 +50,7 @@ def joined_header(parts: Sequence[str], layout: Layout) -> str:
 
 def _joined(block: Sequence[Row], layout: Layout) -> list[str]:
     columns = itertools.zip_longest(*block)
-    return [joined_header([_text(cell) for cell in column], layout) for column in columns]
+    return [joined_header([cell_text(cell) for cell in column], layout) for column in columns]
 
 
 def _groups(above: Row, below: Row) -> bool:
@@ -104,7 +104,7 @@ def _filled(row: Row) -> dict[int, Any]:
     return {position: cell for position, cell in enumerate(row) if not is_empty(cell)}
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if isinstance(cell, Unsaved):
         return cell.formula
     return "" if cell is None else str(cell)

@@ -7,7 +7,10 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+from ...kernels.base.limits import MAX_MONEY
+from ...model.fields import FIELDS, TIMES
 from ..text import squeezed
+from .fields import PER_PARTY, ROUNDS_HINT
 
 
 def _factors(**names: str) -> dict[str, Decimal]:
@@ -23,16 +26,17 @@ LENGTH = _factors(
     ft_foot_feet="0.3048",
 )
 ANGLE = _factors(deg_degree_degrees_decimal_decimaldegrees_dd_wgs84="1")
+MONEY_FIELDS = tuple(f for f in (*PER_PARTY, "reserve") if FIELDS[f].high == MAX_MONEY)
 # The units of each field, money aside.
 UNITS: dict[str, Mapping[str, Decimal]] = {
-    **dict.fromkeys(["demand", "width", "start"], BANDWIDTH),
+    **{f: BANDWIDTH if FIELDS[f].unit == "MHz" else {} for f in PER_PARTY if f not in MONEY_FIELDS},
+    **dict.fromkeys(TIMES, _factors(round_rounds="1")),
     **dict.fromkeys(["x", "y", "distance"], LENGTH),
     "latitude": ANGLE | _factors(n_degn_north="1"),
     "longitude": ANGLE | _factors(e_dege_east="1"),
     "snr": _factors(db_linear_ratio="1"),
     "channels": _factors(count_number_n_no_channels="1"),
 }
-MONEY_FIELDS = ("bid", "reserve", "ask")
 NUMERIC_FIELDS = (*UNITS, *MONEY_FIELDS)
 
 _DOLLARS = "usd cad aud nzd hkd sgd twd mxn ars clp cop brl"
@@ -114,7 +118,7 @@ class Money(NamedTuple):
     def fault(self, field: str) -> str | None:
         """Say why a price in this unit cannot be the field, or return None."""
         if field == "bid":
-            divided = set(self.per) - {"buyer", "bidder", "demand", "request", "package"}
+            divided = set(self.per) - {"lease", "buyer", "bidder", "demand", "request", "package"}
             if divided or any(re.search("hz|channel|each", part) for part in self.mentions):
                 return "a bid is the price of the whole demand, not a price per unit"
             return None
@@ -201,7 +205,11 @@ def unit_fault(field: str, unit: str) -> str | None:
         return None
     if field in ("x", "y") and unit in ANGLE:
         return "degrees are not x and y; name the columns 'latitude' and 'longitude'"
-    known = {"snr": "dB, or none for a ratio", "channels": "none"}.get(field, "degrees")
+    if field in TIMES:
+        return f"the unit {unit!r} is unknown. {ROUNDS_HINT}"
+    known = {"snr": "dB, or none for a ratio"}.get(
+        field, "degrees" * ("deg" in UNITS[field]) or "none"
+    )
     known = "Hz, kHz, MHz or GHz" if UNITS[field] is BANDWIDTH else known
     known = "m, km, mi or ft" if UNITS[field] is LENGTH else known
     return f"the unit {unit!r} is unknown; the unit of {field} is {known}"

@@ -4,7 +4,8 @@ import codecs
 import re
 
 from ...model.errors import InputError
-from ..text import quoted, warn
+from ...model.warning import warn
+from ..text import quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.

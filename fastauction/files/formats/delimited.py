@@ -55,6 +55,8 @@ def read_table(text: str, source: str, layout: Layout) -> Table:
 
 def _read_lines(lines: list[str], source: str, layout: Layout) -> Table:
     start, delimiter = _find_header(lines, source, layout)
+    if delimiter == " ":
+        lines = ["\n" if line.startswith("#") else line for line in lines]
     try:
         (_, headers), *records = _records(lines, start, delimiter, source)
     except InputError:
@@ -62,7 +64,9 @@ def _read_lines(lines: list[str], source: str, layout: Layout) -> Table:
         padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
         lines = [padding.sub('"', line) for line in lines]
         (_, headers), *records = _records(lines, start, delimiter, source)
-    body = [record for record in records if _holds_data(record[1])]
+    body = [
+        record for record in records if "".join(record[1]).strip() and not _is_comment(record[1])
+    ]
     rows = [cells for _, cells in body]
     table = Table(
         source,
@@ -73,6 +77,8 @@ def _read_lines(lines: list[str], source: str, layout: Layout) -> Table:
         header_number=start + 1,
         delimiter=delimiter,
         escaped=True,
+        notes=[(number, line.strip()) for number, line in enumerate(lines[:start], 1)]
+        + [(number, cells[0]) for number, cells in records if _is_comment(cells)],
     )
     if layout.is_complete(headers) or layout.party == "conflicts":
         _check_row_lengths(table, rows)
@@ -86,14 +92,16 @@ def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]], delimiter: str = "
     )
 
 
-def _holds_data(cells: list[str]) -> bool:
-    is_comment = len(cells) == 1 and cells[0].startswith("#")
-    return bool("".join(cells).strip()) and not is_comment
+def _is_comment(cells: list[str]) -> bool:
+    return len(cells) == 1 and cells[0].startswith("#")
 
 
 def _find_header(lines: list[str], source: str, layout: Layout) -> tuple[int, str]:
     """Return the index of the header's line, and the delimiter that makes it one."""
     delimiters = _DELIMITERS
+    text = "".join(line for line in lines[:HEADER_SEARCH_ROWS] if not line.startswith("#"))
+    if layout.party == "conflicts" and set(text).isdisjoint(_DELIMITERS):
+        delimiters += " "  # As in the edge lists of graph libraries.
     best = None
     filled = (index for index, line in enumerate(lines) if line.strip(_DELIMITERS + " \n"))
     for index in itertools.islice(filled, HEADER_SEARCH_ROWS):

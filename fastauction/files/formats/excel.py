@@ -6,8 +6,9 @@ from typing import Any
 
 from ...model.dependencies import require
 from ...model.errors import InputError
+from ..columns.fields import HEADERS
 from ..columns.headers import Layout
-from ..columns.stacked import find_headers
+from ..columns.stacked import cell_text, find_headers
 from ..table import Table, by_column
 from ..text import escape, quoted, squeezed
 from .sheets import Sheet
@@ -16,8 +17,10 @@ _MAX_ROWS = 1_048_576
 _MAX_CELL_LENGTH = 32_767
 
 
-def holds_conflicts(sheets: dict[str, Sheet]) -> bool:
-    return any(rows and _is_named(title, "conflicts") for title, rows in sheets.items())
+def named_tables(sheets: dict[str, Sheet]) -> set[str]:
+    return {
+        party for party in HEADERS for title in sheets if sheets[title] and _is_named(title, party)
+    }
 
 
 def _is_named(title: str, party: str) -> bool:
@@ -36,6 +39,10 @@ def pick_table(sheets: dict[str, Sheet], source: str, layout: Layout) -> Table:
     for title, table in tables.items():
         if _is_named(title, layout.party):
             return table
+    if layout.linked:  # A sheet of links has the columns of buyers too.
+        tables = {
+            title: t for title, t in tables.items() if not _is_named(title, "links")
+        } or tables
     complete = [title for title, table in tables.items() if layout.is_complete(table.headers)]
     if len(complete) > 1:
         raise InputError(
@@ -94,4 +101,8 @@ def _table(sheet: Sheet, source: str, layout: Layout) -> Table:
         numbering[block.stop :],
         header_number=numbering[block.start],
         escaped=True,
+        notes=[
+            (number, " ".join(filter(None, map(cell_text, cells))))
+            for number, cells in sheet[: block.start]
+        ],
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model.foreign import computed
 from ..columns.headers import Layout
 from ..columns.stacked import joined_header
 from ..table import Table
@@ -12,7 +13,7 @@ from .parquet import ArrowTable
 
 def read_table(frame: Any, layout: Layout) -> Table:
     """Rows are numbered from 0, as in the frame."""
-    source = f"the data frame of {layout.party}"
+    frame, source = computed(frame), f"the data frame of {layout.party}"
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         headers, columns = _from_pandas(frame, layout)
     elif hasattr(frame, "get_columns"):
@@ -41,7 +42,7 @@ def _from_pandas(frame: Any, layout: Layout) -> tuple[list[str], list[Any]]:
             headers.append("" if name is None else str(name))
             series.append(frame.index.get_level_values(level))
     columns = []
-    for column in series:
+    for column in (c.sparse.to_dense() if hasattr(c, "sparse") else c for c in series):
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
             columns.append(_numbers(column.to_numpy()))
         elif getattr(column.dtype, "kind", "") == "f":  # One of the types that hold pandas.NA.

@@ -8,15 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ...model.errors import InputError
-from ..columns.fields import REQUIRED
+from ..columns.fields import REQUIRED, VERSION, version_of
 from ..columns.headers import Layout
 from ..table import Table, by_column
 from ..text import quoted, squeezed, to_json
 
 FORMAT = "fastauction-market"
-# Version 2 adds these columns. A reader of version 1 would ignore them, so it must refuse the file.
-_ADDED_IN_2 = {"ask", "start", "conflicts"}
-_LATEST_VERSION = 2
 
 
 def parse(text: str, source: str) -> Any:
@@ -57,11 +54,8 @@ def pick_table(document: Any, source: str, layout: Layout) -> Table:
     members = _members(document)
     if members.get("format") == FORMAT:
         _check_version(members.get("version", 1), source)
-    if layout.is_complete(list(members)) or not members.keys() & {
-        layout.party,
-        "buyers",
-        "sellers",
-    }:
+    is_table = Layout(layout.party, layout.chosen).is_complete(list(members))
+    if is_table or not members.keys() & {layout.party, "buyers", "sellers"}:
         return table_of(document, source, layout)
     if layout.party not in members:
         raise InputError(
@@ -71,13 +65,19 @@ def pick_table(document: Any, source: str, layout: Layout) -> Table:
         )
     table = table_of(members[layout.party], f"{source}, {layout.party}", layout)
     table.beside = members
+    known = {*named_tables(document), "buyers", "sellers", "format", "version", "reserve"}
+    table.unread_members = [key for key in document if squeezed(key) not in known]
     return table
 
 
-def holds_conflicts(document: Any) -> bool:
+def named_tables(document: Any) -> set[str]:
     members = _members(document)
-    is_table = Layout("buyers", {}).is_complete(list(members))
-    return "buyers" in members and not is_table and members.get("conflicts") is not None
+    if "buyers" not in members or Layout("buyers", {}).is_complete(list(members)):
+        return set()
+    found = {name for name in ("conflicts", "links") if members.get(name) is not None}
+    links = members.get("links")
+    first = links[0] if isinstance(links, list) and links else links or {}
+    return found if isinstance(first, dict) else found - {"links"}  # Perhaps links to web pages.
 
 
 def _members(document: Any) -> dict[str, Any]:
@@ -86,15 +86,15 @@ def _members(document: Any) -> dict[str, Any]:
 
 def _check_version(version: Any, source: str) -> None:
     whole = re.fullmatch(r"([1-9]\d{0,8})(\.0*)?", str(version).strip())
-    if not whole or int(whole[1]) > _LATEST_VERSION:
+    if not whole or int(whole[1]) > VERSION:
         raise InputError(
             f"{source}: the format's version is {quoted(version)}, and this release of "
-            f"fastauction reads versions 1 to {_LATEST_VERSION}" + "; upgrade it" * bool(whole)
+            f"fastauction reads versions 1 to {VERSION}" + "; upgrade it" * bool(whole)
         )
 
 
 def write_document(path: Path, tables: Mapping[str, Mapping[str, list[Any]]]) -> None:
-    version = 2 if any(columns.keys() & _ADDED_IN_2 for columns in tables.values()) else 1
+    version = max(map(version_of, tables.values()))
     with path.open("w", encoding="utf-8", newline="\n") as stream:
         stream.write(f'{{\n  "format": "{FORMAT}",\n  "version": {version}')
         for party, columns in tables.items():
@@ -108,7 +108,14 @@ def write_document(path: Path, tables: Mapping[str, Mapping[str, list[Any]]]) ->
 
 def table_of(value: Any, source: str, layout: Layout) -> Table:
     """Take a list of records or an object of columns. Conflicts may also be a list of lists."""
-    if layout.party == "conflicts" and isinstance(value, list):
+    if layout.party == "conflicts" and _is_square(value):
+        if len(value) == 3 and type(value[0][0]) is not bool:
+            raise InputError(
+                f"{source}: this may be a matrix, or rows of (buyer, buyer, seller). Write a "
+                "matrix with true and false, and rows as objects of 'buyer', 'other' and 'seller'"
+            )
+        value = [""] * len(value), value
+    elif layout.party == "conflicts" and isinstance(value, list):
         keys = "first", "second", "seller"
         value = [
             dict(zip(keys, row, strict=False))
@@ -134,6 +141,18 @@ def table_of(value: Any, source: str, layout: Layout) -> Table:
     numbering = [number for number, row in enumerate(rows, 1) if _is_filled(row)]
     columns = by_column([rows[number - 1] for number in numbering], len(headers))
     return Table(source, headers, columns, numbering, row_word="record")
+
+
+def _is_square(rows: Any) -> bool:
+    """Say whether a list of lists could be a matrix of conflicts."""
+    size = len(rows) if isinstance(rows, list) else 0
+    return size > 2 and all(
+        type(row) is list
+        and len(row) == size
+        and all(cell in (0, 1) for cell in row)
+        and row[k] == rows[0][0]
+        for k, row in enumerate(rows)
+    )
 
 
 def _is_filled(row: Any) -> bool:

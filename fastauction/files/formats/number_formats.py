@@ -5,6 +5,7 @@ import operator
 import re
 from typing import NamedTuple
 
+from ..columns.units import money_in
 from ..table import Formatted
 
 _TOKEN = re.compile(
@@ -68,9 +69,9 @@ def _section(tokens: list[re.Match[str]]) -> _Section:
             if found := _CONDITION.fullmatch(inside):
                 condition = found[1], float(found[2])
             elif inside.startswith("$"):  # A currency and a locale, as in [$€-407].
-                text += inside[1:].partition("-")[0]
+                text += _as_currency(inside[1:].partition("-")[0])
         elif token["digits"]:
-            digits, text = digits + token["digits"], text + " "
+            digits, text = digits + token["digits"], (text if digits else _as_currency(text)) + " "
         else:
             literal = token["quoted"] or token["escaped"] or token["other"] or ""
             digits, text = digits + "'" * (literal == "."), text + literal
@@ -81,3 +82,9 @@ def _section(tokens: list[re.Match[str]]) -> _Section:
     # Each comma that no digit follows divides by a thousand.
     shift = -3 * sum(map(len, re.findall(r"(?<=[0#?.l]),+(?![0#?,])", digits)))
     return _Section(condition, shift, " ".join(text.split()).strip("-+() "))
+
+
+def _as_currency(symbol: str) -> str:
+    """In a currency's place, a letter such as the kyat's K is no scale."""
+    money = money_in(symbol)
+    return "" if money.scale and not money.currencies else symbol

@@ -52,7 +52,9 @@ class _RegularTable(Table):
         first = head.numbering[0]
         numbering = range(first, first + len(columns[0]))
         described = head.row_word, head.header_number, head.delimiter, head.escaped
-        super().__init__(head.source, head.headers, columns, numbering, *described, head)
+        super().__init__(
+            head.source, head.headers, columns, numbering, *described, head, notes=head.notes
+        )
         self._data = data
 
     def _encoded(self, position: int) -> Coded:

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ _UNREADABLE = {
 class Source(NamedTuple):
     table: Callable[[Layout], Table]  # Picks the table that fits a layout best.
     holds_several: bool = False
-    holds_conflicts: bool = False
+    holds: Collection[str] = ()  # Which of "conflicts" and "links" it has a table of.
 
 
 def open_source(given: Any, encoding: str | None) -> Source:
@@ -36,15 +36,15 @@ def open_source(given: Any, encoding: str | None) -> Source:
     if data.startswith(b"PK\x03\x04"):
         sheets = read_sheets(data, source)
         pick = functools.partial(excel.pick_table, sheets, source)
-        return Source(pick, True, excel.holds_conflicts(sheets))
+        return Source(pick, True, excel.named_tables(sheets))
     if data.startswith(b"PAR1") and (suffix == ".parquet" or data.endswith(b"PAR1")):
         return Source(lambda layout: parquet.read_table(data, source))
     for signature, kind in _UNREADABLE.items():
         if data.startswith(signature):
             raise InputError(f"{source}: this file is {kind}")
     text = decode(data, source, encoding)
-    if suffix in (".json", ".jsonl") or "".join(text[:200].split()).startswith(('{"', "[{")):
+    if suffix in (".json", ".jsonl") or "".join(text[:200].split()).startswith(('{"', "[{", "[[")):
         document = json_format.parse(text, source)
         pick = functools.partial(json_format.pick_table, document, source)
-        return Source(pick, True, json_format.holds_conflicts(document))
+        return Source(pick, True, json_format.named_tables(document))
     return Source(functools.partial(delimited.read_table, text, source))

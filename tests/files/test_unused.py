@@ -1,7 +1,6 @@
-"""A column that could change the result is never dropped in silence, and others stay quiet."""
+"""No column is dropped in silence, and the warning can be silenced."""
 
 import re
-import shlex
 
 import pytest
 
@@ -25,6 +24,8 @@ SUSPECT = {
     "Excluded bands": {"buyers": buyers("Excluded bands", "LTE", "")},
     "GSM": {"buyers": "buyer,demand,bid,TV,GSM\nAsh,4,70,0,1\nBeech,3,45,1,1\n"},
     "Can use TV": {"buyers": "buyer,demand,bid,Can use TV,Can use GSM\nAsh,4,70,no,yes\n"},
+    "Company cap (MHz)": {"buyers": buyers("Company cap (MHz)", 10, 10)},
+    "start": {"sellers": sellers("start", "470-500", "935-943")},
     "Offer": {"buyers": buyers("Offer", 80, 50, "snr")},
     "Gebot": {"buyers": buyers("Gebot", 80, 50, "snr")},
     "q": {"buyers": buyers("q", 80.5, 50, "snr")},
@@ -41,34 +42,43 @@ SUSPECT = {
 
 
 @pytest.mark.parametrize("header", SUSPECT)
-def test_the_warning_names_the_column_and_an_option_that_silences_it(read_csv, header):
-    with pytest.warns(UserWarning, match=re.escape(header)) as caught:
+def test_one_warning_names_the_column_and_can_be_silenced(read_csv, header):
+    with pytest.warns(UserWarning, match=f"not read: .*{re.escape(header)}.*--ignore") as caught:
         market = read_csv(**SUSPECT[header])
-    option = re.search(r"silence this warning, pass --column (.*) \(", str(caught[0].message))[1]
-    field, _, column = shlex.split(option)[0].partition("=")
-    assert read_csv(**SUSPECT[header], columns={field: column or None}) == market
+    assert len(caught) == 1
+    assert read_csv(**SUSPECT[header], ignore="*") == market
+    assert read_csv(**SUSPECT[header], ignore=[header.upper(), "TV", "Can use GSM"]) == market
 
 
-@pytest.mark.parametrize("money", ["bid", "snr"])
+def test_ignoring_one_column_leaves_the_warning_for_the_others(read_csv):
+    with pytest.warns(UserWarning, match=r"not read: 'Notes' in s\.csv\. To read"):
+        read_csv(buyers("Cap", 9, 9), sellers("Notes", "a", "b"), ignore="Cap")
+
+
+def test_an_ignored_column_is_not_read(read_csv):
+    assert read_csv(sellers=sellers("Minimum price", 9, 2), ignore="minimum price").ask is None
+
+
+def test_empty_columns_and_row_numbers_stay_quiet_unless_they_could_be_meant(read_csv):
+    numbered = ",demand,bid,Notes\n1,4,70,\n2,3,45,\n3,2,30,\n"
+    assert read_csv(numbered).buyers == 3
+    with pytest.warns(UserWarning, match="column 1 in b.csv.*numbered from 0"):
+        read_csv(numbered, conflicts=[(1, 2)])
+
+
 @pytest.mark.parametrize(
-    "column",
-    [
-        ("Notes", "call about the TV price", "ok"),
-        ("Address", "12 High St", "3 Elm Road"),
-        ("Postcode", 90210, 10001),
-        ("Phone", 5551234, 5559876),
-        ("index", 7, 9),
-        ("Unnamed: 0", 0, 1),
-        ("#", 1, 2),
-        ("Contact e-mail", "a@example.org", "b@example.org"),
-        ("Bid date", "2024-05-01", "2024-05-02"),
-        ("Customer no.", 1041, 2230),
-        ("Sector", "ports", "farming"),
-    ],
-    ids=lambda column: column[0],
+    ("note", "is_questioned"),
+    [("# width in kHz", True), ("Prices per block", True), ("The 3.5 GHz band, in MHz", False)],
 )
-def test_notes_addresses_and_indexes_stay_quiet(read_csv, column, money):
-    assert read_csv(buyers(*column, money), sellers(column[0], *["x 1"] * 2)).buyers == 2
+def test_a_note_that_states_another_unit_is_questioned(read_csv, recwarn, note, is_questioned):
+    read_csv(sellers=f"{note}\n{sellers('ask', 1, 2)}")
+    assert [note in str(each.message) for each in recwarn] == [True] * is_questioned
+
+
+def test_sellers_whose_frequencies_overlap_are_questioned(read_csv):
+    assert read_csv(sellers=sellers("start", 470, 500)).start.tolist() == [470, 500]
+    with pytest.warns(UserWarning, match="line 3.*499 to 507 MHz overlap the 470 to 500.*line 2"):
+        read_csv(sellers=sellers("start", 470, 499))
 
 
 @pytest.mark.parametrize(
@@ -86,11 +96,12 @@ def test_notes_addresses_and_indexes_stay_quiet(read_csv, column, money):
     ],
 )
 def test_columns_that_are_read(read_csv, files, field, expected):
-    assert getattr(read_csv(**files), field).tolist() == expected
+    assert getattr(read_csv(**files, ignore="snr"), field).tolist() == expected
 
 
 def test_a_start_date_is_no_frequency(read_csv):
-    assert read_csv(sellers=sellers("Start", "2025-01-01", "2026-01-01")).start is None
+    with pytest.warns(UserWarning, match="not read: 'Start'"):
+        assert read_csv(sellers=sellers("Start", "2025-01-01", "2026-01-01")).start is None
 
 
 def test_a_reserve_typed_once_applies_to_all_with_a_warning(read_csv):

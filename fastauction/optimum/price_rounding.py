@@ -19,11 +19,17 @@ _LEAST_SHARE = 0.02
 
 
 def balanced_shares(
-    value: Floats, need: Ints, channels: Ints, price: Floats, temperatures: Sequence[float]
+    value: Floats,
+    need: Ints,
+    channels: Ints | Floats,
+    price: Floats,
+    temperatures: Sequence[float],
+    slack: float = 1.0,
 ) -> Generator[int, None, tuple[Floats, Floats]]:
     """Yield the work done, and return the shares and the prices.
 
-    `value` is -inf where a buyer does not fit. `temperatures` are shares of the mean value.
+    `value` is -inf where a buyer does not fit. `temperatures` are shares of the mean value. A
+    load may miss its channels by a quarter of one, or by `slack` of them if that is less.
     """
     scale, needs = float(value.max(axis=1).mean()) or 1.0, need[:, :-1].astype(float)
     value, price = value / scale, price / scale
@@ -43,7 +49,7 @@ def balanced_shares(
             load = shares[:, :-1] * needs
             idle = channels - load.sum(axis=0)
             moving = (price > 0) | (idle < 0)  # A price of 0 may leave channels idle.
-            if (np.abs(idle[moving]) < 0.25).all():
+            if (np.abs(idle) < np.minimum(0.25, slack * (channels + 1)))[moving].all():
                 break
             curvature = np.diag((load * needs).sum(axis=0) * (1 + 1e-9) + damping * full)
             curvature -= np.einsum("ji,jk->ik", load, load)

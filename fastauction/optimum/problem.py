@@ -237,6 +237,13 @@ def within(budget: float, steps: Steps) -> Steps:
             return
 
 
+def kinds(*tables: Any) -> Ints:
+    """Number the rows of tables laid side by side, from 0 and with one number for equal rows."""
+    known: dict[bytes, int] = {}
+    numbers = [known.setdefault(row.tobytes(), len(known)) for row in np.hstack(tables)]
+    return np.array(numbers, np.int64)
+
+
 def renumbered(seller: Ints, kept: Ints, sellers: int) -> Ints:
     """Return an allocation with each seller's place among the `kept`, or -1."""
     place = np.full(sellers + 1, -1)

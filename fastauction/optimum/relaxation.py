@@ -17,7 +17,7 @@ from .kernels.descent import MAX_SPAN, TABLE_CELLS
 from .kernels.dominance import find_dominance
 from .kernels.node import ABSENT, BARRED, LOSES, OPEN, WINS, Node
 from .kernels.rounding import Rounding, round_off
-from .problem import Goal, Problem, Steps
+from .problem import Goal, Problem, Steps, kinds
 
 MAX_ROWS = 1200  # Buyers plus sellers. The inverse of the basis is dense.
 _SLICE = 4_000_000
@@ -84,8 +84,7 @@ class Relaxation:
         self._size = buyers + sellers + 1
         self._first = self._size + 2 * buyers
         self._need = problem.need(np.arange(buyers), np.arange(sellers)[:, None])
-        kinds: dict[bytes, int] = {}
-        self._kind = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in self._need])
+        self._kind = kinds(self._need)
         self.node = Node(
             buyers=buyers,
             sellers=sellers,
@@ -108,7 +107,7 @@ class Relaxation:
         self._pricing = BundleTable(
             buyers,
             np.empty(buyers + 1),
-            min(len(table), _PRICING_CELLS // len(kinds)),
+            min(len(table), _PRICING_CELLS // (int(self._kind.max()) + 1)),
             table,
             *np.empty((2, buyers), np.int64),
             *np.empty((2, sellers), np.int64),

@@ -21,8 +21,11 @@ _TINY = 0.003  # A distance below this share of the first.
 
 class LinkDescent(NamedTuple):
     state: Span[float]
-    best: Span[float]  # Per buyer, as is the next: the multipliers of the least bound.
+    best: Span[float]  # Per buyer, as are the next two: the multipliers of the least bound.
     direction: Span[float]
+    kind: Span[int]  # Equal for identical buyers.
+    total: Span[float]  # Per kind, as is the next: the excess of its unplaced buyers.
+    members: Span[float]
 
 
 @inline
@@ -70,6 +73,17 @@ def _has_stalled(state: Span[float]) -> bool:
     return not gap < ratio * earlier
 
 
+@inline
+def _add_up_by_kind(node: LinkNode, descent: LinkDescent) -> None:
+    """Identical buyers move together, for it is chance which of them a knapsack takes."""
+    fill(descent.total, node.buyers, 0.0)
+    fill(descent.members, node.buyers, 0.0)
+    for index in range(node.counters[UNPLACED]):
+        buyer = node.unplaced[index]
+        descent.total[descent.kind[buyer]] += node.excess[buyer]
+        descent.members[descent.kind[buyer]] += 1
+
+
 @kernel
 def step(node: LinkNode, descent: LinkDescent, bound: float) -> bool:
     """Move on from multipliers that gave `bound`. If that is no longer worth it, go back to the
@@ -87,11 +101,15 @@ def step(node: LinkNode, descent: LinkDescent, bound: float) -> bool:
     if _has_stalled(state):
         copy(node.multiplier, node.buyers, descent.best)
         return False
+    _add_up_by_kind(node, descent)
     for index in range(node.counters[UNPLACED]):
         buyer = node.unplaced[index]
-        direction[buyer] = 0.7 * direction[buyer] + node.excess[buyer]
+        excess = descent.total[descent.kind[buyer]] / descent.members[descent.kind[buyer]]
+        direction[buyer] = 0.7 * direction[buyer] + excess
         norm += direction[buyer] * direction[buyer]
-    length = (bound - state[LEAST] + state[DISTANCE]) / max(norm, 1.0)
+    length = (bound - state[LEAST] + state[DISTANCE]) / max(
+        norm, 1 / descent.members[descent.kind[node.unplaced[0]]]
+    )
     for index in range(node.counters[UNPLACED]):
         node.multiplier[node.unplaced[index]] += length * direction[node.unplaced[index]]
     return True

@@ -3,11 +3,13 @@
 At each node, subgradient steps lower the bound. Then every link is closed whose use would bring it
 down to the cutoff (the variable fixing of Posta, Ferland and Michelon). Unless that closes many,
 the node is split on a link that is half taken: the first child takes it, and the second does not.
+Nor does the second take any link that differs only by exchanging identical buyers or identical
+sellers whom no split has yet told apart, since the first child covers those allocations too.
 """
 
 from typing import Any, NamedTuple
 
-from ...kernels.lang.compiler import entry, kernel
+from ...kernels.lang.compiler import entry, inline, kernel
 from ...kernels.lang.grid import Grid, spans_of
 from ...kernels.lang.span import Span
 from .link_descent import BOUND, CUTOFF, LEAST, PLACED, ROOT_STEPS, STEP, LinkDescent, begin, step
@@ -32,6 +34,10 @@ _MANY_CLOSED = 0.2  # The share of a node's links, after whose closing it is bou
 class LinkTree(NamedTuple):
     found: Span[int]  # Per buyer, as is the next: its seller in the last allocation found.
     regret: Span[float]  # What the sellers who take it would lose without it.
+    buyer_kind: Span[int]  # Equal for identical buyers, as is the next for sellers.
+    seller_kind: Span[int]
+    buyer_splits: Span[int]  # How many of the choices above the node it is part of; likewise.
+    seller_splits: Span[int]
     at_root: Span[int]  # `LinkNode.listed`, as it was at the root.
     choice: Span[int]  # Per depth: the link that the first child takes.
     kept: int
@@ -104,7 +110,7 @@ def _split(node: LinkNode, tree: LinkTree) -> None:
         link = node.link[index]
         if node.closed_at[link] == NEVER_CLOSED and node.options[node.owner[index]] > 1:
             share = min(max(node.share[link], 0.01), 0.99)
-            score = share * (1 - share) * (node.size[index] + 1)
+            score = share * share * (1 - share) * (node.size[index] + 1)
             if score > highest:
                 chosen, highest = link, score
     if chosen < 0:
@@ -115,10 +121,17 @@ def _split(node: LinkNode, tree: LinkTree) -> None:
     if depth < tree.kept:
         copy(tree.saved[depth], node.buyers, node.multiplier)
     tree.choice[depth], node.counters[DEPTH] = chosen, depth + 1
+    tree.buyer_splits[node.buyer[chosen]] += 1
+    tree.seller_splits[node.seller[chosen]] += 1
     for index in range(node.first[node.sellers]):
         link = node.link[index]
         if node.owner[index] == node.buyer[chosen] and link != chosen:
             node.closed_at[link] = min(node.closed_at[link], depth + 1)
+
+
+@inline
+def _alike(kind: Span[int], splits: Span[int], one: int, other: int) -> bool:
+    return kind[one] == kind[other] and (one == other or splits[one] + splits[other] == 0)
 
 
 @kernel
@@ -127,12 +140,18 @@ def _backtrack(node: LinkNode, tree: LinkTree) -> None:
     node.counters[DEPTH] = depth = node.counters[DEPTH] - 1
     if depth < 0:
         return
+    buyer, seller = node.buyer[tree.choice[depth]], node.seller[tree.choice[depth]]
+    tree.buyer_splits[buyer] -= 1
+    tree.seller_splits[seller] -= 1
     node.counters[LISTED] = node.counters[AT_ROOT]
     for index in range(node.counters[AT_ROOT]):
         node.listed[index] = link = tree.at_root[index]
         if node.closed_at[link] > depth:
-            node.closed_at[link] = NEVER_CLOSED
-    node.closed_at[tree.choice[depth]] = depth
+            barred = _alike(tree.buyer_kind, tree.buyer_splits, buyer, node.buyer[link])
+            barred = barred and _alike(
+                tree.seller_kind, tree.seller_splits, seller, node.seller[link]
+            )
+            node.closed_at[link] = depth if barred else NEVER_CLOSED
     if depth < tree.kept:
         copy(node.multiplier, node.buyers, tree.saved[depth])
 

@@ -9,12 +9,13 @@ from ..problem import Goal, Steps, renumbered, within
 from .problem import LinkProblem
 from .tree import Duals, LinkSearch
 
-_FEW = 40  # So many buyers are left to the tree by a dive, and are in the first neighbourhoods.
+_FEW = 40  # So many buyers are left to the tree by a dive.
+_FIRST_SIZE = 80.0  # Of a neighbourhood, in buyers.
 _PLACED = 0.3  # The share of the waiting buyers that a dive places at once.
 _DIVE_STEPS, _PART_STEPS = 60, 30
-_PART_WORK = 5e6
-_SELLERS = (3, 5, 8, 14, 24, 40)  # In the neighbourhoods, by turns.
-_NOISE = 0.15
+_PART_WORK = 1e7
+_SELLERS = (3, 6, 12, 24, 48)  # In the neighbourhoods, by turns.
+_NOISE = 0.05  # How much a buyer who is not torn still counts.
 
 
 class _Part:
@@ -70,7 +71,7 @@ def improve(goal: Goal[LinkProblem], duals: Duals, shares: Floats) -> Steps:
     """Without end, solve again for some sellers and the buyers who are most torn among them."""
     random, sellers = np.random.default_rng(0), len(goal.problem.channels)
     counts = sorted({min(sellers, count) for count in _SELLERS})
-    sizes = dict.fromkeys(counts, float(_FEW))
+    sizes = dict.fromkeys(counts, _FIRST_SIZE)
     for count in itertools.cycle(counts):
         chosen = _related(goal.seller, shares, count, random)
         buyers = _torn(goal, shares, chosen, int(sizes[count]), random)

@@ -11,9 +11,9 @@ from .improving import dive, improve
 from .problem import LinkProblem
 from .tree import Duals, LinkSearch
 
-_TEMPERATURES = (1e-2, 1e-3, 1e-4, 1e-5)
+_TEMPERATURES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 _FEW_BUYERS = 16  # With no more, the tree needs no help.
-_MOST_SELLERS, _MOST_PAIRS = 100, 2**19  # For finding channel prices.
+_NEWTON_WORK = 35_000_000  # Of one step towards channel prices.
 _ROOT_STEPS, _WARM_STEPS = 1000, 100
 _QUICK_PAIRS = 1000  # With more, a first dive does not wait for the root's last steps.
 _EARLY_WORK = 1000  # Per pair, before that dive: about 50 steps.
@@ -59,18 +59,21 @@ def _improve(goal: Goal[LinkProblem], duals: Duals, shares: Floats) -> Steps:
 def _first_duals(goal: Goal[LinkProblem]) -> Generator[int, None, Duals]:
     """Find the linear program's channel prices, and offer the goal an allocation by them.
 
-    Each multiplier then lies halfway between its buyer's two best surpluses.
+    Each multiplier then lies halfway between its buyer's two best surpluses. A large problem's
+    prices are those of a sample of its buyers.
     """
     problem, (buyers, sellers) = goal.problem, goal.problem.values[:, :-1].shape
     values, needs, channels = problem.values, problem.needs, problem.channels
-    if buyers <= _FEW_BUYERS or sellers > _MOST_SELLERS or buyers * sellers > _MOST_PAIRS:
+    sampled = min(buyers, _NEWTON_WORK // (sellers * (40 + sellers)))
+    if buyers <= _FEW_BUYERS or sampled < min(buyers, 4 * sellers):
         return Duals(problem.value / 2, 0.02 * float(problem.value.sum()) / (sellers + 1))
-    shares, price = yield from balanced_shares(
-        values, needs, channels, np.zeros(sellers), _TEMPERATURES
-    )
+    sample = np.sort(np.random.default_rng(0).permutation(buyers)[:sampled])
+    market = values[sample], needs[sample], channels * (sampled / buyers)
+    shares, price = yield from balanced_shares(*market, np.zeros(sellers), _TEMPERATURES, 0.002)
     surplus = values - needs * np.append(price, 0)
-    goal.offer((yield from rounded(shares, surplus, needs, channels, np.ones(sellers))))
-    second, best = np.sort(surplus, axis=1)[:, -2:].T
+    if sampled == buyers:
+        goal.offer((yield from rounded(shares, surplus, needs, channels, np.ones(sellers))))
+    second, best = np.partition(surplus, -2, axis=1)[:, -2:].T
     cost = max(float(price @ channels), 1e-4 * float(problem.value.sum())) / buyers
     return Duals((best + np.maximum(second, best - problem.value.mean())) / 2, 0.005 * cost)
 

@@ -12,7 +12,7 @@ from ..kernels.link_descent import BOUND, CUTOFF, FARTHEST, ROOT_STEPS, STEP, Li
 from ..kernels.link_knapsack import LEAST_ROW, LinkKnapsack
 from ..kernels.link_node import DEPTH, LISTED, NEVER_CLOSED, WORK, LinkNode
 from ..kernels.link_tree import FOUND, PAUSED, LinkTree, explore
-from ..problem import ROUNDING, Goal, Steps
+from ..problem import ROUNDING, Goal, Steps, kinds
 from .problem import LinkProblem
 
 _SLICE = 2_000_000
@@ -36,12 +36,19 @@ class LinkSearch:
         node: Any = _new_node(goal, duals.multiplier)
         self._node = node
         buyers, links = node.buyers, len(node.link)
-        self._descent: Any = LinkDescent(np.zeros(STEP + 1), *np.empty((2, buyers)))
+        values, needs = goal.problem.values, goal.problem.needs
+        kind = kinds(values, needs, goal.present[:, None])
+        best, direction, total, members = np.empty((4, buyers))
+        self._descent: Any = LinkDescent(np.zeros(STEP + 1), best, direction, kind, total, members)
         self._descent.state[FARTHEST] = duals.scale * node.sellers
         kept = min(buyers, _SAVED_CELLS // (buyers + 1))
         self._tree: Any = LinkTree(
             found=np.empty(buyers, np.int64),
             regret=np.empty(buyers),
+            buyer_kind=kind,
+            seller_kind=kinds(values.T, needs.T, np.append(goal.problem.channels, -1)[:, None]),
+            buyer_splits=np.empty(buyers, np.int64),
+            seller_splits=np.empty(node.sellers, np.int64),
             at_root=np.empty(links, np.int64),
             choice=np.empty(buyers, np.int64),
             kept=kept,
@@ -95,6 +102,7 @@ class LinkSearch:
         goal, node, state = self._goal, self._node, self._descent.state
         node.closed_at[:], node.listed[:] = NEVER_CLOSED, np.arange(len(node.listed))
         node.counters[LISTED], node.counters[DEPTH] = len(node.listed), 0
+        self._tree.buyer_splits[:] = self._tree.seller_splits[:] = 0
         state[ROOT_STEPS], state[STEP], going = root_steps, 0, True
         while going:
             state[CUTOFF], node.counters[WORK] = max(floor, goal.cutoff), 0

@@ -31,7 +31,7 @@ LAYERS = [
     ["kernels.packing", "kernels.reuse"],
     ["kernels.paper", "kernels.links"],  # The paper's second baseline starts with greedy.
     ["kernels.driver"],
-    ["kernels.custom", "kernels.rounds", "optimum.kernels"],
+    ["kernels.custom", "kernels.double", "kernels.rounds", "optimum.kernels"],
     ["model"],
     ["engine", "files"],
     ["optimum"],

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.base.optional import ASK, CONFLICTS, EVERY_FIELD, LINKS, TIMES
+from ..kernels.base.optional import ASK, CONFLICTS, EVERY_FIELD, LINK_DEMAND, LINKS, TIMES
 from ..kernels.driver.calls import clearing_kernel
 from ..kernels.driver.payments import CRITICAL, VICKREY
 from ..kernels.driver.runs import runs_kernel
@@ -38,6 +38,10 @@ _ROWS = (
     _Row("greedy", TIMES, "rounds.greedy"),
     _Row(_ANY, TIMES, "rounds.repeated", _SAME, TIMES),
     _Row(USERS_RULE, _ALWAYS, "custom.clearing"),
+    _Row("double", CONFLICTS, "double.spatial", "greedy", ~(LINKS | CONFLICTS), also=LINK_DEMAND),
+    _Row("double", CONFLICTS, "double.spatial", "reuse", ~CONFLICTS),
+    _Row("double", _ALWAYS, "double.double", "refill", ~LINKS),
+    _Row("mcafee", _ALWAYS, "double.mcafee"),
     _Row("reuse", _ALWAYS, "reuse.reuse"),
     _Row("greedy", LINKS, "links.spatial", also=CONFLICTS),
     _Row("greedy", LINKS, "links.greedy"),

@@ -19,12 +19,14 @@ from .kinds import (
     CONFLICTS,
     DEMANDS,
     FLOOR,
+    RESERVE,
     ROUNDS,
     UNEVEN_FLOORS,
     first_match,
     in_words,
     kind_of,
 )
+from .mcafee_model import require_mcafee_model
 
 PAYMENTS = ("auto", "vickrey", "critical", "bid", "none")
 DEFAULT_TIME_LIMIT = 10.0
@@ -246,6 +248,11 @@ _OVER_ROUNDS: dict[str, Any] = {
     "reuses": True,
     "over_rounds": True,
 }
+_BALANCED: dict[str, Any] = {
+    "payments": ("auto", "critical", "bid", "none"),
+    "reuses": True,
+    "two_sided": True,
+}
 _ROWS = (
     _row("hybrid", "The paper: construction, swap, interchange", "vickrey", refuses=_WITH_LINKS),
     _row("greedy", "By bid per MHz, first fit", **_OVER_ROUNDS),
@@ -263,6 +270,29 @@ _ROWS = (
         truthful_with=("vickrey", "critical"),  # With an optimal allocation the two are the same.
         unproven_on=(*UNEVEN_FLOORS, BIDS | FLOOR),
         reuses=True,
+    ),
+    _row(
+        "double",
+        "Two-sided: truthful for buyers and sellers, and never in deficit",
+        refuses=(BIDS, ROUNDS | CONFLICTS),
+        **_BALANCED,
+    ),
+    _row(
+        "mcafee",
+        "Two-sided: McAfee's auction, for equal demands and one channel per seller",
+        refuses=(BIDS, DEMANDS, ROUNDS),
+        check=require_mcafee_model,
+        **_BALANCED,
+    ),
+    _row(
+        "double-exact",
+        "Two-sided: the greatest gains from trade, usually at a deficit",
+        "vickrey",
+        "two_sided",
+        refuses=(ROUNDS, CONFLICTS),
+        truthful_with=("vickrey", "critical"),
+        unproven_on=(RESERVE,),
+        two_sided=True,
     ),
 )
 MECHANISMS = MappingProxyType({row.name: row for row in _ROWS})

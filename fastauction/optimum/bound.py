@@ -12,33 +12,58 @@ from ..model import optional
 from ..model.batch import Batch
 from ..model.buffers import kernel_buffers
 from ..model.checks import Floats, Ints
+from ..model.errors import InputError
 from ..model.free_runs import as_sellers
 from ..model.market import Market, asks_as_mask, asks_differ
+from .gains import gains_bound
 from .kernels.admission import admit, bound_by_pool
 from .kernels.bound import bound_markets
 from .problem import ROUNDING
 from .scratch import NEVER_STOP, new_channel_prices, new_descent, view_of
 
+_METRICS = ("welfare", "gains_from_trade")
 _MASK_PAIRS = 2**24  # Buyers x sellers, up to which asks that differ are turned into a mask.
 _CHUNK_PAIRS = 2**16  # Buyers x sellers per call of the kernel, between which Ctrl-C is answered.
 
 
 @overload
-def upper_bound(market_or_batch: Market, *, threads: int | None = None) -> float: ...
+def upper_bound(
+    market_or_batch: Market, *, metric: str = "welfare", threads: int | None = None
+) -> float: ...
 @overload
-def upper_bound(market_or_batch: Batch, *, threads: int | None = None) -> Floats: ...
-def upper_bound(market_or_batch: Market | Batch, *, threads: int | None = None) -> float | Floats:
+def upper_bound(
+    market_or_batch: Batch, *, metric: str = "welfare", threads: int | None = None
+) -> Floats: ...
+def upper_bound(
+    market_or_batch: Market | Batch, *, metric: str = "welfare", threads: int | None = None
+) -> float | Floats:
     """Return a welfare that no allocation exceeds: a float for a market, an array for a batch.
 
     The bound respects masks, reserves, asks and conflicts. No market is too large for it, but it
     may be looser on a very large one. `threads` share a batch; by default, one per core.
+
+    With `metric="gains_from_trade"` it bounds those instead, and an ask is a cost, not a floor.
     """
     workers = thread_count(threads)
+    if metric not in _METRICS:
+        raise InputError(f"metric must be {' or '.join(_METRICS)}, not {metric!r}", "metric")
+    if metric == "gains_from_trade" and isinstance(market_or_batch, Market | Batch):
+        return _bound_gains(as_sellers(market_or_batch), workers)
     if isinstance(market_or_batch, Market):
         return _bound_market(as_sellers(market_or_batch))
     if isinstance(market_or_batch, Batch):
         return _bound_batch(as_sellers(market_or_batch), workers)
     raise TypeError(f"expected a Market or a Batch, not {type(market_or_batch).__name__}")
+
+
+def _bound_gains(subject: Market | Batch, workers: int) -> float | Floats:
+    if subject.arrival is not None:
+        problem = "the gains from trade have no bound over rounds. The welfare without asks has one"
+        raise InputError(problem, "metric")
+    if isinstance(subject, Market):
+        return gains_bound(subject, allows_reuse(subject))
+    tasks = (functools.partial(_bound_gains, market, 1) for market in subject)
+    return np.array(run_tasks(tasks, workers, np.zeros(1, np.int64)), np.float64)
 
 
 def allows_reuse(market: Market) -> bool:

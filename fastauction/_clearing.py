@@ -11,6 +11,8 @@ from .model.errors import InputError
 from .model.market import Market, require_market
 from .model.outcome import BatchOutcome, Outcome, outcome_of
 
+_DEFAULTS = Settings(DEFAULT_TIME_LIMIT, None)
+
 
 def clear(
     market: Market,
@@ -66,6 +68,8 @@ def clear_batch(
 
 
 def settings_of(time_limit: float | None, threads: int | None, progress: bool = False) -> Settings:
+    if time_limit is threads is None and not progress:
+        return _DEFAULTS
     if time_limit is None:
         time_limit = DEFAULT_TIME_LIMIT
     elif not isinstance(time_limit, int | float | np.number) or not time_limit > 0:

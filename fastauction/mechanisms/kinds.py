@@ -34,7 +34,7 @@ def kind_of(subject: Any) -> Any:
     if subject.ask is None or not len(subject.ask):
         return kind
     if isinstance(reserve, float):
-        low, high = (subject.ask.item(find()) for find in (subject.ask.argmin, subject.ask.argmax))
+        low, high = subject.ask.item(subject.ask.argmin()), subject.ask.item(subject.ask.argmax())
     else:
         market = subject._column("ask").market
         low, high = np.full(len(reserve), np.inf), np.zeros(len(reserve))

@@ -34,19 +34,22 @@ def run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Resu
     if subject.occupied is not None:
         runs = as_sellers(subject)
         return with_real_sellers(subject, runs, run(mechanism, runs, rule, settings))
-    return (_run_solver if mechanism.has_time_limit else _run_kernels)(
-        mechanism, subject, rule, settings
-    )
-
-
-def _run_kernels(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Results:
+    if mechanism.has_time_limit:
+        return _run_solver(mechanism, subject, rule, settings)
     what = mechanism if mechanism.function else mechanism.name
-    blocks, payment, metrics, begins, receipts = running.run(subject, what, rule, *settings[1:])
-    blocks.setflags(write=False)
-    payment.setflags(write=False)
+    _, threads, progress, buyer = settings
+    outputs = running.run(subject, what, rule, threads, progress, buyer)
+    blocks, payment, metrics, begins, receipts = outputs
+    blocks.setflags(False)
+    payment.setflags(False)
     rows = frozen(metrics) if isinstance(subject, Batch) else metrics.ravel().tolist()
-    results = dict(zip(METRICS, rows, strict=False))
-    results.update(seller=blocks[0], channels=blocks[1], first_channel=blocks[2], payment=payment)
+    results = {
+        "seller": blocks[0],
+        "channels": blocks[1],
+        "first_channel": blocks[2],
+        "payment": payment,
+    }
+    results.update(zip(METRICS, rows))  # noqa: B905  # The keyword would double its time.
     if begins is not None and subject.arrival is not None:
         results["round"] = frozen(begins)
     if mechanism.two_sided:

@@ -167,10 +167,15 @@ class Mechanism:
 
     def _clear(self, subject: Any, payment: str, settings: Any) -> tuple[str, dict[str, Any]]:
         """Clear a market or a batch. Return the payment rule, and results as `runners` do."""
-        kind = kind_of(subject)
-        kinds = (kind,) if type(kind) is int else _distinct(kind)
-        rule = self._rule_for(subject, kinds, payment)
-        if subject.conflicts is not None and not self.reuses:
+        kind, terms = kind_of(subject), self._terms
+        if type(kind) is int:
+            kinds, rule = [kind], self._rule_for(subject, (kind,), payment)
+            proven: Any = self._is_proven(kind, rule)
+        else:
+            kinds = _distinct(kind)
+            rule = self._rule_for(subject, kinds, payment)
+            proven = np.isin(kind, [each for each in kinds if self._is_proven(each, rule)])
+        if subject.conflicts is not None and not terms.reuses:
             others = _names(row for row in _ROWS if row.reuses and row.two_sided == self.two_sided)
             warn(
                 f"{self.name} gives each channel to one buyer only, although the conflicts would "
@@ -178,18 +183,11 @@ class Mechanism:
                 NoReuseWarning,
             )
         results = _runners().run(self, subject, rule, settings)
-        proven: Any = (
-            self._is_proven(kinds[0], rule)
-            if len(kinds) == 1
-            else np.isin(kind, [k for k in kinds if self._is_proven(k, rule)])
-        )
-        if self.has_time_limit:
+        if "truthful" in results:
             self._warn_if_late(results["truthful"], rule, settings.seconds, kinds)
             proven &= results["truthful"]
-        if type(kind) is not int:
-            proven = np.broadcast_to(proven, len(kind))
         results["truthful"] = proven
-        if self.two_sided:
+        if terms.two_sided:
             results["truthful_sellers"] = proven
         return rule, results
 

@@ -95,6 +95,8 @@ def _side_by_side(subject: Subject, host: Ints, channels: Ints) -> Ints:
     before = np.cumsum(channels[order]) - channels[order]
     first = np.empty_like(channels)
     first[order] = before - before[np.searchsorted(host[order], host[order])]
+    if subject.occupied is None:
+        return first
     runs = free_runs(subject)
     used = np.zeros_like(runs.channels)
     for winner in np.flatnonzero(

@@ -13,8 +13,8 @@ from .checks import Bools, Floats, Ints, frozen
 from .columns import Column, joined, narrowed, offsets_of
 from .conflicts import Rows
 from .display import column_table
-from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER
-from .market import PICKLE_VERSION, Immutable, Market, state_of
+from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, REQUIRED, ROW, SELLER
+from .market import PICKLE_VERSION, Immutable, Market, state_of, stored_by
 
 Names = tuple[str, ...] | None
 _GIVEN_AS = {stored: name for name, stored in PER_LINK.items()}
@@ -64,7 +64,7 @@ class Batch(Immutable):
             SELLER: offsets_of([len(market.channels) for market in markets]),
         }
         each = {
-            name: [market._stored(name) for market in markets]
+            name: stored_by(markets, name)
             for name in FIELDS
             if name not in BIT or given & BIT[name]
         }
@@ -85,7 +85,8 @@ class Batch(Immutable):
         # Equal batches have equal columns, so a field that no market has is left out.
         kept = {}
         shown: dict[str, Any] = {}
-        for name, (values, offsets, given) in columns.items():
+        for name in filter(columns.__contains__, FIELDS):
+            values, offsets, given = columns[name]
             if name not in BIT or given.any():
                 values = narrowed(values) if name == "conflicts" else values
                 kept[name] = Column(frozen(values), frozen(offsets), frozen(given))
@@ -234,14 +235,12 @@ class Batch(Immutable):
             for name, (values, offsets, given) in self._columns.items()
             if given[index]
         }
-        shape = len(fields["demand"]), len(fields["channels"])
-        for name in list(fields):
-            field = FIELDS[name]
-            if field.axis == MARKET:
-                fields[name] = fields[name].item()
-            elif field.axis == LINK:
+        fields["reserve"] = self.reserve.item(index)
+        for name in list(fields)[len(REQUIRED) :]:
+            if FIELDS[name].axis == LINK:
+                shape = len(fields["demand"]), len(fields["channels"])
                 fields[_GIVEN_AS.get(name, name)] = fields.pop(name).reshape(shape)
-            elif field.dtype is object:
+            elif FIELDS[name].dtype is object:
                 fields[name] = tuple(fields[name])
             elif name == "conflicts":
                 fields[name] = narrowed(fields[name])

@@ -7,7 +7,7 @@ import numpy as np
 
 from .batch import Batch
 from .checks import Bools, Floats, Ints, frozen
-from .fields import BUYER, FOR_KERNELS, ROW, SELLER
+from .fields import BIT, BUYER, FOR_KERNELS, ROW, SELLER
 from .market import Market
 
 # demand, bid, channels, width, eligible, reserve, and offsets into buyers, sellers and masks.
@@ -16,6 +16,8 @@ Buffers = tuple[Floats, Floats, Ints, Floats, Bools, Floats, Ints]
 _NO_MASK = frozen(np.empty(0, np.bool_))
 _NO_RESERVE = frozen(np.zeros(1))
 _ABSENT = [frozen(np.empty((0, 2) if f.axis == ROW else 0, f.dtype)) for f in FOR_KERNELS]
+_PLACE = {field.name: place for place, field in enumerate(FOR_KERNELS)}
+_RAGGED = [field.name for field in FOR_KERNELS if field.axis not in (BUYER, SELLER)]  # The last.
 _KERNEL_BITS = (1 << len(FOR_KERNELS)) - 1
 
 
@@ -44,17 +46,20 @@ def optional_buffers(subject: Market | Batch) -> tuple[Any, ...]:
     `offsets` has a row for each field that is laid out by neither buyers nor sellers. `given` has
     each market's bits.
     """
-    ragged = [field.name for field in FOR_KERNELS if field.axis not in (BUYER, SELLER)]
-    if isinstance(subject, Market):
-        stored = {field.name: subject._stored(field.name) for field in FOR_KERNELS}
-        offsets = _offsets(*(0 if stored[name] is None else len(stored[name]) for name in ragged))
-        given = np.array([subject._given & _KERNEL_BITS])
-    else:
-        stored = {name: column.values for name, column in subject._columns.items()}
-        offsets, given = _stacked(subject, *ragged), subject._given & _KERNEL_BITS
-    arrays = [stored.get(field.name) for field in FOR_KERNELS]
-    filled = [absent if a is None else a for a, absent in zip(arrays, _ABSENT, strict=True)]
-    return *filled, offsets, frozen(given)
+    arrays, given = list(_ABSENT), subject._given & _KERNEL_BITS
+    if isinstance(subject, Batch):
+        for name in subject._columns.keys() & _PLACE:
+            arrays[_PLACE[name]] = subject._columns[name].values
+        return *arrays, _stacked(subject, *_RAGGED), frozen(given)
+    names, bits = _present(given)
+    for name in names:
+        arrays[_PLACE[name]] = subject._stored(name)
+    return *arrays, _offsets(*map(len, arrays[-len(_RAGGED) :])), bits
+
+
+@functools.cache
+def _present(given: int) -> tuple[list[str], Ints]:
+    return [name for name in _PLACE if given & BIT[name]], frozen(np.array([given]))
 
 
 def _stacked(batch: Batch, *names: str) -> Ints:

@@ -4,6 +4,7 @@ A field that no market has is left out. Where only some have it, the others hold
 for each buyer or seller, and no links or rows.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,11 +22,13 @@ class Column(NamedTuple):
 
     @property
     def sizes(self) -> Ints:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def market(self) -> Ints:
         """Per value: the number of its market."""
+        if len(self.given) == 1:
+            return np.zeros(self.offsets.item(1), np.int64)
         return np.arange(len(self.given)).repeat(self.sizes)
 
     @property
@@ -34,12 +37,14 @@ class Column(NamedTuple):
         return ranges(np.zeros(len(self.given), np.int64), self.sizes)
 
     def of_markets(self, markets: slice | Ints) -> "Column":
-        starts, sizes = self.offsets[:-1][markets], self.sizes[markets]
+        starts, ends = self.offsets[:-1][markets], self.offsets[1:][markets]
         if isinstance(markets, slice) and markets.step in (None, 1) and len(starts):
-            values = self.values[starts[0] : starts[-1] + sizes[-1]]
+            first = markets.indices(len(self.given))[0]
+            values = self.values[starts.item(0) : ends.item(-1)]
+            offsets = self.offsets[first : first + len(starts) + 1] - starts.item(0)
         else:
-            values = self.values[ranges(starts, sizes)]
-        return Column(values, offsets_of(sizes), self.given[markets])
+            values, offsets = self.values[ranges(starts, ends - starts)], offsets_of(ends - starts)
+        return Column(values, offsets, self.given[markets])
 
     def total(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """Add up values that are laid out like this column, per market.
@@ -53,6 +58,12 @@ def offsets_of(sizes: Sequence[int] | Ints) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(np.asarray(sizes, np.int64), out=offsets[1:])
     return frozen(offsets)
+
+
+@functools.lru_cache(maxsize=1024)
+def one_market(size: int) -> Ints:
+    """Return the offsets of a single market."""
+    return offsets_of([size])
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:

@@ -40,6 +40,8 @@ def free_runs(subject: Subject) -> FreeRuns:
 
 def for_sale(subject: Subject) -> Ints:
     """Per seller: how many of its channels are free."""
+    if subject.occupied is None:
+        return subject.channels
     runs = free_runs(subject)
     return np.bincount(runs.host, runs.channels, len(subject.channels)).astype(np.int64)
 

@@ -1,5 +1,6 @@
 """One market: who wants what, and who offers what."""
 
+import operator
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -10,11 +11,11 @@ from ..kernels.base.need import channels_needed
 from ..kernels.base.reserve import meets_reserve
 from . import checks
 from .checks import Bools, Floats, Ints, frozen
-from .columns import Column
+from .columns import Column, one_market
 from .conflicts import Rows
 from .display import column_table
 from .errors import InputError
-from .fields import BIT, BUYER, FIELDS, LINK, MARKET, SELLER
+from .fields import BIT, BUYER, FIELDS, LINK, MARKET, REQUIRED, SELLER
 from .market_input import ARGUMENTS, checked_fields
 
 # A release that knows no versions fails on a pickle that has one, and so drops no field silently.
@@ -124,11 +125,11 @@ class Market(Immutable):
             fields["link_demand"], demand = demand, frozen(demand.min(axis=1, initial=np.inf))
         if bid.ndim == 2:
             fields["link_bid"], bid = bid, frozen(bid.max(axis=1, initial=0))
-        given = sum(map(BIT.get, BIT.keys() & fields))  # type: ignore[arg-type]
+        given = sum([BIT.get(name, 0) for name in fields]) if len(fields) > len(REQUIRED) else 0
         self.__dict__.update(fields, least_demand=demand, highest_bid=bid, _given=given)
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ARGUMENTS if name in self.__dict__}
+        return {name: value for name, value in self.__dict__.items() if name in ARGUMENTS}
 
     def _stored(self, name: str) -> Any:
         """Return a field as a batch stores it, or None."""
@@ -140,7 +141,7 @@ class Market(Immutable):
         if (value := self._stored(name)) is None:
             return None
         values: Any = np.array(value, FIELDS[name].dtype, copy=None, ndmin=1)
-        return Column(values, np.array([0, len(values)]), _ONE_MARKET)
+        return Column(values, one_market(len(values)), _ONE_MARKET)
 
     @property
     def buyers(self) -> int:
@@ -159,7 +160,7 @@ class Market(Immutable):
 
     def replace(self, **changes: Any) -> "Market":
         """Return a market with some constructor arguments changed, sharing the others' arrays."""
-        if unknown := changes.keys() - ARGUMENTS:
+        if unknown := changes.keys() - ARGUMENTS.keys():
             known = ", ".join(name for name in ARGUMENTS if name[0] != "_")
             raise TypeError(f"a Market has no field {min(unknown)!r}; it has {known}")
         return self._trusted(checked_fields(self._arguments(), changes))
@@ -217,8 +218,8 @@ class Market(Immutable):
         """Return Python source that builds this market."""
         parts = [
             f"{name}={np.array(value, int if name == 'eligible' else None).tolist()}"
-            for name, value in self._arguments().items()
-            if FIELDS[name].axis != MARKET or value
+            for name in ARGUMENTS
+            if (value := getattr(self, name)) is not None and (FIELDS[name].axis != MARKET or value)
         ]
         source = f"Market({', '.join(parts)})"
         return source if self.link_demand is None else source.replace("inf", "1e999")
@@ -226,6 +227,13 @@ class Market(Immutable):
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         # Hypothesis and IPython print through this, so a failing case can be pasted back.
         printer.text(self._source() if self.buyers + self.sellers <= 40 else repr(self))
+
+
+def stored_by(markets: list[Market], name: str) -> list[Any]:
+    """Return `_stored(name)` of each market."""
+    if FIELDS[name].axis == LINK:
+        return [market._stored(name) for market in markets]
+    return list(map(operator.attrgetter(_BEST_LINK.get(name, name)), markets))
 
 
 def state_of(instance: object, state: tuple[int, Any]) -> Any:

@@ -12,29 +12,36 @@ from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIM
 from .occupied import as_blocks, checked_blocks
 from .times import completed_times
 
-ARGUMENTS = tuple(name for name in FIELDS if name not in PER_LINK.values())
+ARGUMENTS = {name: field for name, field in FIELDS.items() if name not in PER_LINK.values()}
 _COUNTED_BY = {BUYER: ("demand", MAX_BUYERS), SELLER: ("channels", MAX_SELLERS)}
 _UNLABELLED = frozenset([np.ndarray, list, tuple, float, int])
+_REQUIRED = FIELDS.keys() - BIT
 _NEVER_ONE_NUMBER = ("demand", "bid", "channels")
 
 
 def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Return a market's fields, from those that are checked already and those that are not."""
-    fields = {name: value for name, value in kept.items() if name not in changes}
-    new = {n: v for n, v in changes.items() if n in FIELDS and (v is not None or n not in BIT)}
-    buyers, sellers = _count(BUYER, fields, new), _count(SELLER, fields, new)
-    if kept and (buyers, sellers) != (len(kept["demand"]), len(kept["channels"])):
-        fields, new = {}, fields | new
+    """Return a market's fields, from those that are checked already, which it takes over."""
+    fields, new = kept, {}
+    for name, values in changes.items():
+        if (values is not None or name in _REQUIRED) and name in ARGUMENTS:
+            new[name] = values
+        elif kept:
+            fields.pop(name, None)
+    labelled = not _UNLABELLED.issuperset(map(type, new.values()))
+    buyers, sellers = _count("demand", kept, new, labelled), _count("channels", kept, new, labelled)
+    if kept and (buyers != len(kept["demand"]) or sellers != len(kept["channels"])):
+        fields, new = {}, kept | new
     for name, count in (("buyer_names", buyers), ("seller_names", sellers)):
         if name in new:
             fields[name] = checks.names(name, new.pop(name), count)
     parties = Parties(buyers, sellers, fields.get("buyer_names"), fields.get("seller_names"))
-    if not _UNLABELLED.issuperset(map(type, new.values())):
+    if labelled:
         new = _aligned(new, parties)
     try:
         for name, values in new.items():
-            if (value := _checked(FIELDS[name], values, parties)) is not None:
-                fields[name] = value
+            fields[name] = _checked(FIELDS[name], values, parties)
+        if fields.get("eligible", True) is None:
+            del fields["eligible"]
         if not fields.keys().isdisjoint(TIMES):
             fields |= completed_times(fields, buyers)
     except InputError as error:
@@ -49,13 +56,12 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
     return fields
 
 
-def _count(axis: str, fields: dict[str, Any], new: dict[str, Any]) -> int:
+def _count(name: str, kept: dict[str, Any], new: dict[str, Any], labelled: bool) -> int:
     """Count the buyers or the sellers."""
-    name, most = _COUNTED_BY[axis]
     if name not in new:
-        return len(fields[name])
-    array = checks.numbers(name, new[name])
-    if type(new[name]) in _UNLABELLED:
+        return len(kept[name])
+    array, most = checks.numbers(name, new[name]), _COUNTED_BY[FIELDS[name].axis][1]
+    if not labelled:
         new[name] = array
     if not array.ndim:
         checks.column(name, array, most)

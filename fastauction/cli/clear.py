@@ -54,18 +54,17 @@ def clear(
     """Pick the winners, their channels and their prices.
 
     The default mechanism is the paper's. For a truthful auction use refill, or reuse where buyers
-    can share channels. A market column makes a batch. An --output ending in .xlsx is a workbook.
+    can share channels, paced over rounds, and double where sellers report their costs. A market
+    column makes a batch. An --output ending in .xlsx is a workbook.
     """
-    import numpy as np
-
     import fastauction as fa
 
     from ..mechanisms.loading import load_mechanism
+    from .guarantees import missing_guarantee
     from .listing import Report
-    from .results import missing_guarantee, write_result, write_workbook
+    from .results import write_result, write_workbook
 
-    chosen = load_mechanism(mechanism)
-    resolve(chosen, payment)
+    chosen, _ = resolve(load_mechanism(mechanism), payment)
     if critical_bids:
         resolve(chosen, "critical")
     workbook = _workbook(output, style)
@@ -80,15 +79,9 @@ def clear(
 
     content, bar = reading.content, options.show_progress(progress)
     limits: dict[str, Any] = {"time_limit": time_limit, "threads": threads}
-    result: fa.Outcome | fa.BatchOutcome
-    markets: fa.Batch | list[fa.Market]
-    if isinstance(content, fa.Batch):
-        result, markets = fa.clear_batch(content, chosen, payment, progress=bar, **limits), content
-    else:
-        result, markets = fa.clear(content, chosen, payment, progress=bar, **limits), [content]
-    critical = None
-    if critical_bids:
-        critical = np.hstack([[], *(fa.critical_bids(one, chosen, **limits) for one in markets)])
+    run: Any = fa.clear_batch if isinstance(content, fa.Batch) else fa.clear
+    result = run(content, chosen, payment, progress=bar, **limits)
+    critical = fa.critical_bids(content, chosen, **limits) if critical_bids else None
 
     report = Report(result, reading.rows, critical, statement)
     if workbook is not None:
@@ -102,7 +95,7 @@ def clear(
             fa.plot_outcome(outcome, plot)
         if map_file is not None and reading.positions is not None:
             fa.plot_map(outcome, reading.positions, map_file, geographic=reading.geographic)
-    if caveat := missing_guarantee(result):
+    if caveat := missing_guarantee(result, chosen):
         note(caveat)
 
 

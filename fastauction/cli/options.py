@@ -11,6 +11,8 @@ import typer
 from ..mechanisms.table import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
 from ..model.errors import InputError
 
+_WITH_TIME_LIMIT = " and ".join(name for name, row in MECHANISMS.items() if row.has_time_limit)
+
 
 class Format(enum.StrEnum):
     TABLE = "table"
@@ -33,7 +35,8 @@ Payment = Annotated[
 TimeLimit = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help=f"Per market, for exact. Default: {DEFAULT_TIME_LIMIT:g}."
+        metavar="SECONDS",
+        help=f"Per market, for {_WITH_TIME_LIMIT}. Default: {DEFAULT_TIME_LIMIT:g}.",
     ),
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")]

@@ -1,6 +1,5 @@
 """An outcome or a batch's outcomes, as a table, CSV, JSON or a workbook."""
 
-import itertools
 import math
 from pathlib import Path
 from typing import Any, TextIO
@@ -8,15 +7,16 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..files.atomic import replacing
-from ..mechanisms.table import MECHANISMS
-from ..model.market import asks_differ
+from ..model.fields import MARKET
 from ..model.outcome import BatchOutcome, Outcome
-from ..model.results import METRICS
+from ..model.results import CONFLICTS, METRICS, RESULTS, features_of, shown
+from .guarantees import guarantee_words, rule_words
 from .listing import Listing, Report
 from .options import Format
 from .printing import Figure, figure, percent, records, write_csv, write_json, write_table
 
 _TABLE_HEADERS = {"demand": "MHz", "first_channel": "first", "critical_bid": "needed"}
+_TABLE_HEADERS |= {"satisfaction_ratio": "satisfaction", "winning_ratio": "winning"}
 
 
 def write_result(stream: TextIO, report: Report, style: Format) -> None:
@@ -62,45 +62,21 @@ def write_workbook(path: Path, report: Report) -> None:
         excel.write_workbook(draft, {name: _columns(listing) for name, listing in listings.items()})
 
 
-def missing_guarantee(result: Outcome | BatchOutcome) -> str | None:
-    """Say that a result carries no guarantee of truthfulness, and what would give one."""
-    if np.all(result.truthful):
-        return None
-    if result.payment_rule == "none":
-        return "Note: without payments, this result carries no guarantee of truthfulness."
-    mechanism, subject = MECHANISMS.get(result.mechanism), result._subject
-    if mechanism is None:
-        return (
-            f"Note: fastauction holds no proof that {_rule_words(result)} is truthful. "
-            "fastauction audit searches for a buyer who gains by misreporting."
-        )
-    remedy = f"--mechanism {'refill' if subject.conflicts is None else 'reuse'}"
-    if mechanism.monotone and mechanism.compiled:
-        remedy = f"--payment {mechanism.payment}"
-    elif mechanism.monotone and not _asks_differ(result):
-        longer = f"a longer --time-limit, or {remedy}"
-        remedy = f"--payment {mechanism.payment}" if result.payment_rule == "bid" else longer
-    return (
-        f"Note: {_rule_words(result)} carries no guarantee of truthfulness here: a buyer may "
-        f"gain by misreporting. For a truthful auction, use {remedy}."
-    )
-
-
-def _asks_differ(result: Outcome | BatchOutcome) -> bool:
-    return any(map(asks_differ, [result.market] if isinstance(result, Outcome) else result.batch))
-
-
-def _rule_words(result: Outcome | BatchOutcome) -> str:
-    rule = {"none": "no", "bid": "pay-as-bid"}.get(result.payment_rule, result.payment_rule)
-    return f"{result.mechanism} with {rule} payments"
+def as_cell(name: str, value: Any) -> Any:
+    """Show a result in a table: a ratio as a percentage."""
+    return percent(value) if RESULTS[name].is_ratio and value is not None else value
 
 
 def _rules(result: Outcome | BatchOutcome) -> dict[str, Any]:
     return {"mechanism": result.mechanism, "payment_rule": result.payment_rule}
 
 
+def _shown(result: Outcome | BatchOutcome, *features: str) -> list[str]:
+    return shown(MARKET, {*features, *features_of(result._subject, result.receipts is not None)})
+
+
 def _metrics(outcome: Outcome, with_utilisation: bool) -> dict[str, Any]:
-    names = METRICS + ("truthful", "bound", "optimal") + ("utilisation",) * with_utilisation
+    names = _shown(outcome, *[CONFLICTS] * with_utilisation)
     return {"reserve": outcome.market.reserve, **{name: getattr(outcome, name) for name in names}}
 
 
@@ -108,7 +84,7 @@ def _document(report: Report) -> dict[str, Any]:
     outcome = report.result
     assert isinstance(outcome, Outcome)
     return {
-        **_metrics(outcome, report.statement or outcome.market.conflicts is not None),
+        **_metrics(outcome, report.statement),
         "buyers": records(*report.buyers()),
         **({"sellers": records(*report.sellers())} if report.statement else {}),
     }
@@ -128,8 +104,8 @@ def _columns(listing: Listing) -> dict[str, list[Any]]:
 
 def _write_listing(stream: TextIO, listing: Listing) -> None:
     headers, rows = listing
-    shown = (_for_reading(record) for record in records(headers, rows))
-    write_table(stream, [_TABLE_HEADERS.get(name, name) for name in headers], shown)
+    lines = (_for_reading(record) for record in records(headers, rows))
+    write_table(stream, [_TABLE_HEADERS.get(name, name) for name in headers], lines)
 
 
 def _for_reading(record: dict[str, Any]) -> list[Any]:
@@ -137,7 +113,7 @@ def _for_reading(record: dict[str, Any]) -> list[Any]:
     for name in record.keys() & {"market", "buyer", "seller"}:
         record[name] = None if record[name] is None else str(record[name])
     if "buyer" in record and record["seller"] is None:
-        record["channels"] = record["payment"] = None
+        record |= dict.fromkeys(record.keys() & {"channels", "payment", "served"})
         if record.get("critical_bid") == math.inf:
             record["critical_bid"] = Figure("no bid wins")
     elif "critical_bid" in record:
@@ -154,7 +130,7 @@ def _write_statement(stream: TextIO, report: Report) -> None:
 def _write_summary(stream: TextIO, outcome: Outcome) -> None:
     market, winners = outcome.market, outcome.won.sum()
     summary = [
-        ("mechanism", _rule_words(outcome)),
+        ("mechanism", rule_words(outcome)),
         ("welfare", figure(outcome.welfare)),
         ("revenue", figure(outcome.revenue)),
         ("satisfaction ratio", f"{percent(outcome.satisfaction_ratio)} of the demand"),
@@ -163,9 +139,16 @@ def _write_summary(stream: TextIO, outcome: Outcome) -> None:
             f"{percent(outcome.winning_ratio)}, {winners:,} of {market.buyers:,} buyers",
         ),
     ]
-    if market.conflicts is not None:
-        summary.append(("utilisation", f"{percent(outcome.utilisation)} of the MHz offered"))
-    summary.append(("truthful", "yes" if outcome.truthful else "not guaranteed"))
+    for name in _shown(outcome):
+        if RESULTS[name].label and name not in METRICS:
+            value = as_cell(name, getattr(outcome, name))
+            text = f"{value} of the MHz offered" if name == "utilisation" else figure(value)
+            summary.append((RESULTS[name].label.lower(), text))
+    summary.append(("truthful", guarantee_words(outcome)))
+    if outcome.receipts is not None:
+        summary.append(
+            ("truthful for sellers", "yes" if outcome.truthful_sellers else "not guaranteed")
+        )
     if np.isfinite(outcome.bound):
         proof = "proven optimal" if outcome.optimal else "not proven optimal"
         summary.append(("bound", f"{figure(outcome.bound)}, {proof}"))
@@ -175,17 +158,17 @@ def _write_summary(stream: TextIO, outcome: Outcome) -> None:
 
 def _write_batch_table(stream: TextIO, outcomes: BatchOutcome) -> None:
     batch = outcomes.batch
-    reuse = ("utilisation",) * (batch.conflicts is not None)
-    metrics = [getattr(outcomes, name) for name in METRICS + reuse]
-    names, sizes = map(str, batch.names or range(len(batch))), np.diff(batch.buyer_offsets).tolist()
-    lines = zip(names, sizes, *(m.tolist() for m in metrics), strict=True)
-    means = [("(mean)", None, *(m.mean().item() for m in metrics))] if len(outcomes) > 1 else []
-    write_table(
-        stream,
-        ("market", "buyers", "welfare", "revenue", "satisfaction", "winning", *reuse),
-        ((*line[:4], *map(percent, line[4:])) for line in itertools.chain(lines, means)),
-    )
-    stream.write(f"\n{len(outcomes):,} markets, {_rule_words(outcomes)}.")
+    names = [name for name in _shown(outcomes) if RESULTS[name].label]
+    columns = [[*map(str, batch.names or range(len(batch))), "(mean)"]]
+    columns.append([*np.diff(batch.buyer_offsets).tolist(), None])
+    for name in names:
+        values = getattr(outcomes, name)
+        mean = values.mean().item() if len(values) else None
+        columns.append([as_cell(name, value) for value in [*values.tolist(), mean]])
+    headers = [_TABLE_HEADERS.get(name, name.replace("_", " ")) for name in names]
+    lines = list(zip(*columns, strict=True))
+    write_table(stream, ["market", "buyers", *headers], lines if len(batch) > 1 else lines[:-1])
+    stream.write(f"\n{len(outcomes):,} markets, {rule_words(outcomes)}.")
     if np.isfinite(outcomes.bound).any():
         stream.write(f" {outcomes.optimal.sum():,} proven optimal.")
     stream.write("\nFor each buyer's result, use --market NAME or --format csv.\n")

@@ -22,7 +22,9 @@ _HOMES = {
     "Batch": "model.batch",
     "BatchAuditReport": "auditing.reports",
     "BatchOutcome": "model.outcome",
+    "Exchange": "_exchange.exchange",
     "InputError": "model.errors",
+    "Lease": "_exchange.exchange",
     "LimitError": "model.errors",
     "MECHANISMS": "mechanisms.table",
     "Market": "model.market",
@@ -63,6 +65,8 @@ if TYPE_CHECKING:
     from . import testing as testing
     from ._clearing import clear as clear
     from ._clearing import clear_batch as clear_batch
+    from ._exchange.exchange import Exchange as Exchange
+    from ._exchange.exchange import Lease as Lease
     from ._warmup import warmup as warmup
     from .auditing.audit import audit as audit
     from .auditing.critical_bids import critical_bids as critical_bids

@@ -12,10 +12,11 @@ TRUTHFUL = {
     ("knapsack", "critical"),
     ("refill", "critical"),
     ("reuse", "critical"),
+    ("paced", "critical"),
     ("exact", "critical"),
     ("exact", "vickrey"),
 }
-AUTO = dict.fromkeys(["greedy", "km-swap", "knapsack", "refill", "reuse"], "critical")
+AUTO = dict.fromkeys(["greedy", "km-swap", "knapsack", "refill", "reuse", "paced"], "critical")
 BATCH = fa.Batch([REVERSAL])
 
 

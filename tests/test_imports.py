@@ -36,7 +36,7 @@ LAYERS = [
     ["engine", "files"],
     ["optimum"],
     ["mechanisms"],
-    ["_clearing", "jit"],
+    ["_clearing", "_exchange", "jit"],
     ["auditing", "comparison", "_warmup"],
     ["testing", "sweeps"],
     ["plots"],

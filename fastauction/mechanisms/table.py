@@ -18,6 +18,7 @@ from .kinds import (
     BIDS,
     CONFLICTS,
     DEMANDS,
+    DIFFERENT_ASKS,
     FLOOR,
     RESERVE,
     ROUNDS,
@@ -291,6 +292,11 @@ _ROWS = (
         truthful_with=("vickrey", "critical"),
         unproven_on=(RESERVE,),
         two_sided=True,
+    ),
+    _row(
+        "paced",
+        "Over rounds, turns away bids below the going price",
+        **_OVER_ROUNDS | {"unproven_on": (*_OVER_ROUNDS["unproven_on"], DEMANDS | DIFFERENT_ASKS)},
     ),
 )
 MECHANISMS = MappingProxyType({row.name: row for row in _ROWS})

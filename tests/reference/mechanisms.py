@@ -3,6 +3,7 @@
 from . import steps
 from .refill import refill
 from .reuse import reuse
+from .rounds import paced
 
 STEPS = {
     "hybrid": (steps.construction, steps.swap, steps.interchange),
@@ -12,6 +13,7 @@ STEPS = {
     "knapsack": (steps.knapsack,),
     "refill": (refill,),
     "reuse": (reuse,),
+    "paced": (paced,),
 }
 
 

@@ -180,3 +180,17 @@ def free_runs(ends):
         if free:
             channels = list(group)
             yield range(channels[0], channels[-1] + 1)
+
+
+def paced(auction):
+    """`paced` on a market without times or conflicts, as a step of `mechanisms.allocate`."""
+    sellers = sorted(auction.sellers, key=auction.width.__getitem__)
+
+    def penalty(buyer, seller):
+        need, free = auction.need(buyer, seller), auction.free[seller]
+        waste = max(1 - auction.demand[buyer] / (need * auction.width[seller]), 0)
+        return 0.5 * (free - need) / free + (free == auction.channels[seller]) + 8 * waste
+
+    for buyer in auction.losers(lambda j: auction.bid[j] / math.sqrt(auction.demand[j])):
+        fitting = [seller for seller in sellers if auction.fits(buyer, seller)]
+        auction.assign(buyer, min(fitting, key=lambda i: penalty(buyer, i), default=-1))

@@ -4,12 +4,12 @@ A holder is a buyer or a recall, which are numbered after the buyers. Neither ti
 depends on the number of channels.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.auction import NOBODY, MarketView, reach
-from ..lang.compiler import inline
+from ..lang.compiler import inline, shared
 from ..lang.span import Span, take
 
 UNSERVED = -1  # The end of the lease of a buyer who has had none.
@@ -37,18 +37,18 @@ class FreeRuns(NamedTuple):
     end_above: Span[int]
 
 
-@inline
-def position_of(seller: int, first: int) -> int:
+@shared
+def position_of(seller: Any, first: Any) -> Any:
     return seller << 32 | first
 
 
-@inline
-def seller_at(position: int) -> int:
+@shared
+def seller_at(position: Any) -> Any:
     return position >> 32
 
 
-@inline
-def channel_at(position: int) -> int:
+@shared
+def channel_at(position: Any) -> Any:
     return position & 0xFFFFFFFF
 
 

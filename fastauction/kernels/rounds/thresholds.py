@@ -11,7 +11,7 @@ so that they do not depend on the order of their terms.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def take_thresholds(market: MarketView, arena: Span[int]) -> Thresholds:
 
 
 @shared
-def first_forgotten(deadline: int, duration: int) -> int:
+def first_forgotten(deadline: Any, duration: Any) -> Any:
     """Return the first round on which a request has no bearing. Takes arrays in Python."""
     return deadline + 1 + MEMORY * duration
 

@@ -1,0 +1,1 @@
+"""`Exchange`: a market over rounds, cleared step by step inside a simulator."""

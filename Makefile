@@ -17,8 +17,17 @@ test-plain: $(VENV)/.dev
 	$(BIN)/fastauction warmup
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
+# Beyond tests/kernels, the few tests that reach each of the other kernels.
+CHECKED := tests/optimum/test_solver.py tests/optimum/test_links.py \
+	$(addprefix tests/optimum/test_bound.py::test_, \
+		the_bound_is_at_least_the_optimum a_huge_market_still_gets_a_useful_bound \
+		a_batch_gives_each_markets_own_bound_on_any_number_of_threads) \
+	tests/optimum/spatial/test_search.py \
+	$(addprefix tests/test_jit.py::test_, \
+		every_mechanism_and_rule_equals_clear asks_and_conflicts_give_what_clear_gives)
+
 test-checked: $(VENV)/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels tests/optimum/test_solver.py \
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels $(CHECKED) \
 		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py
 
 test-minimums: $(OLDEST)/.installed

@@ -10,7 +10,19 @@ from typing import NamedTuple
 
 from llvmlite import binding
 
-from . import files, growth, matching, optimum, quality, reuse, rules, speed, startup, sweeps
+from . import (
+    assignment,
+    files,
+    growth,
+    matching,
+    optimum,
+    quality,
+    reuse,
+    rules,
+    speed,
+    startup,
+    sweeps,
+)
 
 
 class Data(NamedTuple):
@@ -23,6 +35,7 @@ class Data(NamedTuple):
 
 KNAPSACKS = Data("knapsacks", "optima.csv", needed=True)
 MKP = Data("mkp", "best_known.csv", needed=True)
+GAP = Data("gap", "best_known.csv", needed=True)
 CBRS = Data("cbrs", reuse.SITES, needed=False)
 
 SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
@@ -48,6 +61,8 @@ SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
     "exact-reuse": (reuse.optimum, CBRS),
     "mkp-gaps": (optimum.mkp_gaps, MKP),
     "mkp-proofs": (optimum.mkp_proofs, MKP),
+    "gap": (assignment.sample, GAP),
+    "gap-all": (assignment.everything, GAP),
 }
 
 
@@ -62,10 +77,10 @@ def hardware() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    for data in (KNAPSACKS, MKP, CBRS):
+    for data in (KNAPSACKS, MKP, GAP, CBRS):
         parser.add_argument(f"--{data.option}", type=Path, metavar="FOLDER", help=data.file)
     options = vars(parser.parse_args())
-    for data in (KNAPSACKS, MKP, CBRS):
+    for data in (KNAPSACKS, MKP, GAP, CBRS):
         if options[data.option] and not (options[data.option] / data.file).is_file():
             parser.error(f"{options[data.option]} has no {data.file}")
     for name in options["sections"]:

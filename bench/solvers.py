@@ -49,7 +49,7 @@ def highs(market: fa.Market, limit: float) -> Result:
     with _silenced():
         start = time.perf_counter()
         result = optimize.milp(
-            -market.bid[buyer],
+            -_bids(market, buyer, seller),
             constraints=optimize.LinearConstraint(matrix, ub=most),
             integrality=1,
             bounds=optimize.Bounds(0, 1),
@@ -70,7 +70,7 @@ def cp_sat(market: fa.Market, limit: float) -> Result:
         own = seller == index
         load = cp_model.LinearExpr.weighted_sum(placed[own].tolist(), need[own].tolist())
         model.add(load <= channels)
-    bids = market.bid[buyer]
+    bids = _bids(market, buyer, seller)
     bids = bids.astype(np.int64) if (bids % 1 == 0).all() else bids
     model.maximize(cp_model.LinearExpr.weighted_sum(placed.tolist(), bids.tolist()))
     solver = cp_model.CpSolver()
@@ -136,6 +136,10 @@ def _pairs(market: fa.Market) -> tuple[Ints, Ints, Ints]:
     allowed = True if market.eligible is None else market.eligible
     buyer, seller = np.nonzero((need <= market.channels) & allowed)
     return buyer, seller, need[buyer, seller]
+
+
+def _bids(market: fa.Market, buyer: Ints, seller: Ints) -> NDArray[np.float64]:
+    return market.bid[(buyer, seller)[: market.bid.ndim]]
 
 
 def _welfare(market: fa.Market, buyers: Ints, sellers: Ints) -> float:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.base.need import channels_needed
-from ..kernels.base.reserve import meets_reserve
 from . import checks
 from .checks import Bools, Floats, Ints, frozen
 from .columns import Column, one_market
@@ -281,24 +280,8 @@ def shannon_value(demand: ArrayLike, snr: ArrayLike) -> Floats:
         ) from None
 
 
-def flat_mask(market: Market) -> Bools:
-    return frozen(np.empty(0, bool)) if market.eligible is None else market.eligible.reshape(-1)
-
-
 def asks_differ(market: Market) -> bool:
     """Say whether the sellers have different least prices, once the reserve is applied."""
     if market.ask is None or not market.sellers:
         return False
     return bool(market.ask.max() > max(market.ask.min(), market.reserve))
-
-
-def asks_as_mask(market: Market) -> Market:
-    """Return a market without asks that has the same feasible allocations."""
-    if market.ask is None:
-        return market
-    if not asks_differ(market):
-        return market.replace(ask=None, reserve=float(market.ask.max(initial=market.reserve)))
-    mask = meets_reserve(market.bid[:, None], market.demand[:, None], market.ask)
-    return market.replace(
-        ask=None, eligible=mask if market.eligible is None else mask & market.eligible
-    )

@@ -8,20 +8,23 @@ import numpy as np
 
 from ..engine.threads import run_tasks, thread_count
 from ..kernels.base.reserve import meets_reserve
-from ..model import optional
 from ..model.batch import Batch
 from ..model.buffers import kernel_buffers
 from ..model.checks import Floats, Ints
 from ..model.errors import InputError
+from ..model.fields import BIT
 from ..model.free_runs import as_sellers
-from ..model.market import Market, asks_as_mask, asks_differ
+from ..model.market import Market
 from .gains import gains_bound
 from .kernels.admission import admit, bound_by_pool
 from .kernels.bound import bound_markets
+from .links.problem import has_links, link_tables
+from .links.search import bound_links
 from .problem import ROUNDING
 from .scratch import NEVER_STOP, new_channel_prices, new_descent, view_of
 
 _METRICS = ("welfare", "gains_from_trade")
+_NOT_PLAIN = sum(BIT[name] for name in ("ask", "conflicts", "link_demand", "link_bid", "arrival"))
 _MASK_PAIRS = 2**24  # Buyers x sellers, up to which asks that differ are turned into a mask.
 _CHUNK_PAIRS = 2**16  # Buyers x sellers per call of the kernel, between which Ctrl-C is answered.
 
@@ -39,8 +42,9 @@ def upper_bound(
 ) -> float | Floats:
     """Return a welfare that no allocation exceeds: a float for a market, an array for a batch.
 
-    The bound respects masks, reserves, asks and conflicts. No market is too large for it, but it
-    may be looser on a very large one. `threads` share a batch; by default, one per core.
+    The bound respects masks, reserves, asks, occupied channels, links and conflicts, and over
+    rounds it has hindsight. No market is too large for it, but it may be looser on a very large
+    one. `threads` share a batch; by default, one per core.
 
     With `metric="gains_from_trade"` it bounds those instead, and an ask is a cost, not a floor.
     """
@@ -77,13 +81,17 @@ def allows_reuse(market: Market) -> bool:
 def plain(market: Market) -> Market:
     """Restate a market that allows no reuse without conflicts, and if it is small without asks."""
     market = market if market.conflicts is None else market.replace(conflicts=None)
-    if (
-        market.ask is None
-        or market.buyers * market.sellers <= _MASK_PAIRS
-        or not asks_differ(market)
-    ):
-        return asks_as_mask(market)
-    return market.replace(reserve=max(market.reserve, float(market.ask.min())))
+    if market.ask is None:
+        return market
+    reserve = max(market.reserve, float(market.ask.min())) if market.sellers else market.reserve
+    if (market.ask <= reserve).all():
+        return market.replace(ask=None, reserve=reserve)
+    if market.buyers * market.sellers > _MASK_PAIRS:
+        return market.replace(reserve=reserve)
+    mask = meets_reserve(market.bid[:, None], market.demand[:, None], market.ask)
+    return market.replace(
+        ask=None, eligible=mask if market.eligible is None else mask & market.eligible
+    )
 
 
 def _pooled_by_asks(market: Market, ask: Floats) -> float:
@@ -103,10 +111,16 @@ def _pooled_by_asks(market: Market, ask: Floats) -> float:
 
 
 def _bound_market(market: Market) -> float:
+    if market.arrival is not None:
+        from .hindsight import hindsight_bound
+
+        return hindsight_bound(market)
     if allows_reuse(market):
         from .spatial.bound import spatial_bound
 
         return spatial_bound(market)
+    if has_links(market):
+        return bound_links(*link_tables(market), market.channels)
     market = plain(market)
     if market.ask is not None:
         return min(_pooled_by_asks(market, market.ask), _bound_market(market.replace(ask=None)))
@@ -117,19 +131,18 @@ def _bound_market(market: Market) -> float:
 
 
 def _bound_batch(batch: Batch, workers: int) -> Floats:
-    """Bound the plain markets in chunks, and those with asks or conflicts one at a time."""
+    """Bound the plain markets in chunks, and the others one at a time."""
     buffers = kernel_buffers(batch)
-    buyers, sellers, _ = np.diff(batch._offsets)
+    buyers, sellers, _ = np.diff(buffers[-1])
     owner = np.repeat(np.arange(len(batch)), sellers)
-    by_width = np.lexsort((batch.width, owner)) - batch._offsets[1, owner]
+    by_width = np.lexsort((batch.width, owner)) - batch.seller_offsets[owner]
     bounds = np.empty(len(batch))
 
     def bound_alone(index: int) -> None:
         bounds[index] = _bound_market(batch[index])
 
-    has_ask, _, has_conflicts = optional.given_of(batch)
-    alone = np.flatnonzero(has_ask | has_conflicts)
-    together = np.flatnonzero(~has_ask & ~has_conflicts)
+    is_plain = batch._given & _NOT_PLAIN == 0
+    alone, together = np.flatnonzero(~is_plain), np.flatnonzero(is_plain)
     # Many channels make even a small market cost milliseconds, so each counts for something.
     pairs = (buyers * sellers + 2**11)[together]
     starts = np.flatnonzero(np.diff((np.cumsum(pairs) - pairs) // _CHUNK_PAIRS, prepend=-1))

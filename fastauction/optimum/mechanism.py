@@ -12,6 +12,7 @@ from ..model.market import Market
 from ..model.outcome import Outcome
 from . import clock, solver
 from .bound import allows_reuse, plain
+from .links.problem import has_links
 
 _VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
 
@@ -26,7 +27,7 @@ def prepare(markets: list[Market]) -> None:
 def _starts(market: Market, stop: Ints) -> Iterator[Ints]:
     """Yield the allocations that `exact` promises to match. No deadline cuts them short."""
     refused = True
-    for mechanism in ("knapsack", "hybrid"):
+    for mechanism in ("refill" if has_links(market) else "knapsack", "hybrid"):
         with contextlib.suppress(LimitError):
             seller, refused = running.allocate(market, mechanism, stop), False
             if stop[0]:
@@ -45,8 +46,8 @@ def solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:
 
         solution = spatial.solve(market, prices=prices, deadline=deadline, stop=stop)
     else:
-        starts = _starts(market, stop)
-        solution = solver.solve(plain(market), starts, prices=prices, deadline=deadline, stop=stop)
+        starts, restated = _starts(market, stop), market if has_links(market) else plain(market)
+        solution = solver.solve(restated, starts, prices=prices, deadline=deadline, stop=stop)
     payment = None if rule == "none" else payments(market, rule, solution.seller, solution.price)
     outcome = Outcome.from_assignment(
         market, solution.seller, payment, first_channel=solution.first_channel

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..kernels.base import auction
+from ..model.buffers import kernel_buffers
 from ..model.checks import Ints
-from ..model.market import Market, flat_mask
+from ..model.market import Market
 from .kernels.channel_prices import MAX_GROUPS, ChannelPrices
 from .kernels.descent import MAX_SPAN, TABLE_CELLS, Descent
 
@@ -25,8 +26,8 @@ def view(
 
 
 def view_of(market: Market) -> View:
-    arrays = market.demand, market.bid, market.channels, market.width, flat_mask(market)
-    return view(*arrays, market.reserve)
+    demand, bid, channels, width, eligible, *_ = kernel_buffers(market)
+    return view(demand, bid, channels, width, eligible, market.reserve)
 
 
 def new_descent(buyers: int) -> Descent:

@@ -18,7 +18,7 @@ _ROOT_STEPS, _WARM_STEPS = 1000, 100
 _QUICK_PAIRS = 1000  # With more, a first dive does not wait for the root's last steps.
 _EARLY_WORK = 1000  # Per pair, before that dive: about 50 steps.
 _SHARE = 0.5  # The work of improving that each unit of proving pays for.
-_BOUND_WORK = 2e9
+_BOUND_WORK = 1e9
 
 
 class LinkSolver:

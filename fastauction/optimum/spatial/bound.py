@@ -46,8 +46,8 @@ def spatial_bound(market: Market, ask: Floats | None = None) -> float:
 
 
 def sum_of_bids(market: Market) -> float:
-    taking_part = meets_reserve(market.bid, market.demand, market.reserve)
-    return float(market.bid @ taking_part) * (1 + ROUNDING)
+    taking_part = meets_reserve(market.highest_bid, market.least_demand, market.reserve)
+    return float(market.highest_bid @ taking_part) * (1 + ROUNDING)
 
 
 def clique_bound(

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...kernels.base.reserve import meets_reserve
 from ...model.checks import Floats, Ints
 from ...model.market import Market
 from ..kernels.cliques import Cover, grow_cliques
+from ..links.problem import link_tables
 
 MOST_CELLS = 50_000_000  # Buyers x sellers. A larger market is not searched.
 _MOST_MEMBERS = 4_000_000  # Of all cliques together.
@@ -24,7 +24,7 @@ _WORK_PER_CALL = 5_000_000  # A few milliseconds.
 class GraphProblem:
     """If conflicts differ by seller, a node is a buyer on a seller. Otherwise it is a buyer."""
 
-    bid: Floats  # In units of `unit`, and 0 for a buyer who fits nowhere.
+    bid: Floats  # In units of `unit`, on the best link that fits, or 0 if none does.
     unit: float  # A power of two near the highest bid.
     need: NDArray[np.int32]  # Per buyer and seller; 0 where the buyer cannot be placed.
     channels: Ints
@@ -32,15 +32,9 @@ class GraphProblem:
 
     @classmethod
     def of(cls, market: Market) -> "GraphProblem":
-        need = market.need(np.arange(market.buyers)[:, None], np.arange(market.sellers))
-        least = np.maximum(market.reserve, 0 if market.ask is None else market.ask)
-        fits = meets_reserve(market.bid[:, None], market.demand[:, None], least)
-        fits = (
-            fits
-            & (need <= market.channels)
-            & (True if market.eligible is None else market.eligible)
-        )
-        bid = market.bid * fits.any(axis=1)
+        value, need = link_tables(market)
+        fits = (value > 0) & (need <= market.channels)
+        bid = value.max(axis=1, initial=0, where=fits)
         unit = math.ldexp(1, math.frexp(bid.max(initial=0))[1] - 1)
 
         rows = market.conflicts

@@ -47,6 +47,7 @@ SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
     "startup": (startup.startup, None),
     "kinds": (quality.kinds, None),
     "reserves": (quality.reserves, None),
+    "asks": (quality.asks, None),
     "audit": (quality.audits, None),
     "rules": (rules.rules, None),
     "reuse": (reuse.reuse, CBRS),

@@ -1,10 +1,16 @@
 """Time and memory as markets and batches grow. Each cell is a process of its own."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator, default_rng
 
 import fastauction as fa
 
-from .measure import alternate, duration, in_new_process, one_core, table
+from .markets import one_point, standard, star, with_different_asks
+from .measure import duration, in_new_process, one_core, seconds, table
 from .quality import FAST
 
 # Buyers, sellers, markets, payment.
@@ -34,20 +40,65 @@ def growth() -> None:
             source = _WORK.format(
                 name=name, buyers=buyers, sellers=sellers, count=count, payment=payment
             )
-            seconds, peak = in_new_process(source)
-            row.append(f"{duration(seconds / count)}, {peak / 1e6:,.0f} MB")
+            time, peak = in_new_process(source)
+            row.append(f"{duration(time / count)}, {peak / 1e6:,.0f} MB")
         rows.append(row)
     header = ["Buyers x sellers", "Markets", "Payment", *(f"`{name}`" for name in FAST)]
     table("Time per market on one core, and the peak memory of the whole process", header, rows)
 
 
+def _standard(rng: Generator, buyers: int) -> fa.Market:
+    return standard(rng, buyers, buyers // 2)
+
+
+def _with_asks(rng: Generator, buyers: int) -> fa.Market:
+    return with_different_asks(rng, _standard(rng, buyers))
+
+
+@fa.mechanism(payment="bid")
+def _first_who_fit(market: Any, out: Any) -> None:
+    """A user's rule that names sellers only, and leaves the engine to lay out the blocks."""
+    free = market.channels[0]
+    for buyer in range(len(market.demand)):
+        if market.demand[buyer] <= free:
+            out.seller[buyer] = 0
+            free -= market.demand[buyer]
+
+
+# A kind of market, the smaller number of buyers, and the mechanisms.
+SHAPES: dict[str, tuple[Callable[[Generator, int], fa.Market], int, list[Any]]] = {
+    "standard": (_standard, 1_000, ["greedy", "knapsack", "refill"]),
+    "small standard": (_standard, 100, ["greedy", "refill"]),
+    "every ask different": (_with_asks, 100, ["greedy", "refill"]),
+    "star": (star, 2_000, ["greedy", "reuse"]),
+    "one point": (one_point, 150, ["greedy", "reuse"]),
+    "one point, blocks laid out": (one_point, 300, [_first_who_fit]),
+}
+
+
+def time_shape(shape: str, entrant: int) -> list[float]:
+    """Return the best time of the smaller market, and of one with ten times the buyers."""
+    draw, buyers, mechanisms = SHAPES[shape]
+    markets = [draw(default_rng(0), size) for size in (buyers, 10 * buyers)]
+    works = [partial(fa.clear, market, mechanisms[entrant], threads=1) for market in markets]
+    works[0]()
+    with one_core():
+        times = [[seconds(work) for work in works]]
+        while len(times) < 2 or np.sum(times) < 2:
+            times.append([seconds(work) for work in works])
+    return np.min(times, axis=0).tolist()
+
+
 def prices() -> None:
     """Ten times the winners on ten times the sellers would make separate runs 100 times as long."""
-    markets, rows = [fa.Scenario(size, size // 2).market() for size in (1_000, 10_000)], []
-    for name in ("greedy", "knapsack", "refill"):
-        works = [partial(fa.clear, market, name, threads=1) for market in markets]
-        with one_core():
-            small, large = alternate(works, 1 if name == "refill" else 5).min(axis=1)
-        rows.append([f"`{name}`", duration(small), duration(large), f"{large / small:.0f}"])
-    header = ["Mechanism", "1,000 x 500", "10,000 x 5,000", "Ratio"]
-    table("One market with every critical price, on one core", header, rows)
+    rows = []
+    for shape, (draw, buyers, mechanisms) in SHAPES.items():
+        for entrant, mechanism in enumerate(mechanisms):
+            fa.clear(draw(default_rng(0), 20), mechanism)  # The compiler's memory is left out.
+            call = f"from bench.growth import time_shape; result = time_shape({shape!r}, {entrant})"
+            (small, large), peak = in_new_process(call)
+            name = f"`{mechanism}`" if isinstance(mechanism, str) else "Your own rule"
+            times = duration(small), duration(large), f"{large / small:.0f}"
+            rows.append([shape, name, f"{buyers:,}", *times, f"{peak / 1e6:,.0f} MB"])
+    header = ["Market", "Mechanism", "Buyers", "Time", "Ten times the buyers", "Ratio"]
+    table("One market with every price, on one core", [*header, "Peak memory"], rows)

@@ -57,6 +57,36 @@ def town(rng: Generator, buyers: int = 400, sellers: int = 4) -> fa.Market:
     return market.replace(conflicts=fa.conflicts_within(rng.uniform(0, side, (buyers, 2)), 350))
 
 
+def clustered(rng: Generator, buyers: int = 400) -> fa.Market:
+    """A town of eight districts, the k-th with 1/k of the first one's buyers; log-normal values."""
+    share = 1 / np.arange(1, 9)
+    districts = rng.uniform(0, 200 * np.sqrt(buyers), (len(share), 2))
+    positions = rng.normal(rng.choice(districts, buyers, p=share / share.sum()), 300)
+    market = with_spread_values(rng, standard(rng, buyers, 4))
+    return market.replace(conflicts=fa.conflicts_within(positions, 350))
+
+
+def _small_demands(rng: Generator, buyers: int, channels: int, conflicts: object) -> fa.Market:
+    demand = rng.integers(1, 3, buyers, endpoint=True)
+    return fa.Market(demand, demand * rng.uniform(1, 2, buyers), [channels], conflicts=conflicts)
+
+
+def star(rng: Generator, buyers: int) -> fa.Market:
+    """Demands of 1 to 3 of a seller's 4 channels. One buyer conflicts with all the others."""
+    return _small_demands(rng, buyers, 4, [(0, other) for other in range(1, buyers)])
+
+
+def one_point(rng: Generator, buyers: int) -> fa.Market:
+    """Demands of 1 to 3 channels, and a channel per buyer. Every pair is listed as a conflict."""
+    return _small_demands(rng, buyers, buyers, np.transpose(np.triu_indices(buyers, 1)))
+
+
+def with_different_asks(rng: Generator, market: fa.Market, highest: float = 1) -> fa.Market:
+    """Give each seller an ask from 0 to `highest` times the median value per MHz."""
+    usual = np.median(market.bid / market.demand)
+    return market.replace(ask=rng.uniform(0, highest * usual, market.sellers))
+
+
 KINDS: dict[str, Draw] = {
     "standard": standard,
     "scarce": partial(standard, sellers=20),

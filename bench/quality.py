@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 
 import fastauction as fa
 
-from .markets import KINDS, sample, standard
+from .markets import KINDS, sample, standard, with_different_asks, with_spread_values
 from .measure import COMPILED, duration, seconds, table
 
 SMALL_MARKETS = 100
@@ -42,6 +43,32 @@ def reserves() -> None:
     columns = "welfare", "revenue", "earns nothing"
     header = [f"`{name}` {column}" for name in ("knapsack", "refill") for column in columns]
     table("Revenue as supply grows, in 100 markets", ["Sellers", "Reserve", *header], rows)
+
+
+def _with_asks(rng: Generator, buyers: int, spread: bool) -> fa.Market:
+    market = standard(rng, buyers, 40)
+    return with_different_asks(rng, with_spread_values(rng, market) if spread else market)
+
+
+def _rounded_up(market: fa.Market, levels: int) -> fa.Market:
+    """Raise each ask to one of a few even steps. A lower one would sell below a seller's price."""
+    steps = np.linspace(0, market.ask.max(), levels + 1)[1:]
+    return market.replace(ask=steps[np.searchsorted(steps, market.ask)])
+
+
+def asks() -> None:
+    rows = []
+    for spread in (False, True):
+        for buyers in (60, 100, 200):
+            batch = sample(partial(_with_asks, buyers=buyers, spread=spread), 100)
+            runs = [(batch, "hybrid"), (batch, "refill")]
+            runs += [(fa.Batch(_rounded_up(m, n) for m in batch), "refill") for n in (8, 4, 2)]
+            unit = fa.upper_bound(batch).sum() / 100
+            welfare = (fa.clear_batch(*run, "none").welfare.sum() / unit for run in runs)
+            values = "log-normal" if spread else "standard"
+            rows.append([values, buyers, *(f"{share:.1f}" for share in welfare)])
+    header = ["Values", "Buyers", "`hybrid`", "`refill`", *(f"{n} levels" for n in (8, 4, 2))]
+    table("Welfare in percent of `upper_bound`, with 40 different asks", header, rows)
 
 
 def audits() -> None:

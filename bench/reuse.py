@@ -18,7 +18,7 @@ import fastauction as fa
 from fastauction.model.checks import Floats, Ints
 from fastauction.model.conflicts import Rows
 
-from .markets import Draw, sample, town, with_spread_values
+from .markets import Draw, clustered, sample, town, with_spread_values
 from .measure import alternate, duration, in_new_process, one_core, table
 from .solvers import cp_sat_with_conflicts, exact
 
@@ -63,6 +63,7 @@ def kinds(folder: Path | None) -> dict[str, tuple[Draw, int]]:
     found: dict[str, tuple[Draw, int]] = {
         "town": (town, 100),
         "town, log-normal values": (spread_town, 100),
+        "clustered": (clustered, 100),
         "town of 10,000": (functools.partial(town, buyers=10_000), 20),
     }
     if folder:
@@ -89,6 +90,33 @@ def welfare(folder: Path | None = None) -> None:
         )
     header = ["Kind", "Markets", "Welfare", "Worst and best market", "Revenue"]
     table("`reuse` in percent of `greedy`", header, rows)
+
+
+def _shuffled(market: fa.Market, rng: Generator) -> Floats:
+    """Clear the same market with its buyers in another order. Return the prices; NaN for losers."""
+    order = rng.permutation(market.buyers)
+    row = np.argsort(order)
+    rows = {"demand": market.demand[order], "bid": market.bid[order]}
+    outcome = fa.clear(market.replace(**rows, conflicts=row[market.conflicts]), "reuse")
+    return np.where(outcome.won, outcome.payment, np.nan)[row]
+
+
+def row_order(count: int = 100) -> None:
+    """Compare two random orders of each market. A ratio is that of one buyer's two prices."""
+    rows = []
+    for name, draw in {"town": town, "clustered": clustered}.items():
+        rng = default_rng(0)
+        pairs = [[_shuffled(market, rng) for _ in range(2)] for market in sample(draw, count)]
+        one, other = np.swapaxes(pairs, 0, 1)
+        dropped = (~np.isnan(one) & np.isnan(other)).sum(axis=1) / (~np.isnan(one)).sum(axis=1)
+        paying = (one > 0) & (other > 0)
+        ratio = np.maximum(one, other)[paying] / np.minimum(one, other)[paying]
+        shares = (dropped > 0).mean(), dropped.mean(), dropped.max()
+        ratios = np.quantile(ratio, 0.99), ratio.max()
+        rows.append([name, *(f"{x:.0%}" for x in shares), *(f"{x:.1f}" for x in ratios)])
+    header = ["Kind", "Markets with other winners", "Winners who lose", "In the worst market"]
+    header += ["Ratio, 99th percentile", "Greatest"]
+    table(f"`reuse` on {count} markets, each with its buyers in two random orders", header, rows)
 
 
 @numba.njit
@@ -172,6 +200,7 @@ def batches(count: int = 1000) -> None:
 
 def reuse(folder: Path | None = None) -> None:
     welfare(folder)
+    row_order()
     if folder:
         nationwide(folder)
     growth()

@@ -5,7 +5,6 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
-from ..mechanisms.choice import resolve
 from . import options
 from .inputs import Inputs, with_inputs
 from .options import Format
@@ -40,6 +39,7 @@ def audit(
     """
     import fastauction as fa
 
+    from ..mechanisms.choice import resolve
     from ..mechanisms.loading import load_mechanism
     from .guarantees import kinds_in
 

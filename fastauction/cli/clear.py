@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..mechanisms.choice import resolve
 from ..model.dependencies import require
 from ..model.errors import InputError
 from . import options
@@ -59,6 +58,7 @@ def clear(
     """
     import fastauction as fa
 
+    from ..mechanisms.choice import resolve
     from ..mechanisms.loading import load_mechanism
     from .guarantees import missing_guarantee
     from .listing import Report

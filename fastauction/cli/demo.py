@@ -1,6 +1,8 @@
-"""`fastauction demo`: one small auction, then a batch."""
+"""`fastauction demo`: one small auction, a glimpse of each other kind of market, and a batch."""
 
 import importlib.resources
+import os
+import subprocess
 import sys
 import time
 from typing import Annotated
@@ -13,7 +15,8 @@ from .printing import Figure, Row, percent, write_table
 _MECHANISMS = ("refill", "knapsack", "hybrid")
 _TOWN_MECHANISMS = ("reuse", "greedy")
 _CLOSING = """
-refill and reuse are truthful: no buyer gains by lying about its bid or demand.
+refill, reuse, double, mcafee and paced are truthful: no buyer gains by a false
+bid. docs/truthfulness.md says what each of their proofs assumes.
 hybrid is the paper's mechanism, and a buyer can gain by lying to it.
 Try it on your own files:
 
@@ -28,12 +31,13 @@ def demo(
     threads: options.Threads = None,
     progress: options.Progress = None,
 ) -> None:
-    """Clear a small bundled market, a small town, and a batch of random markets."""
+    """Clear a small bundled market, a town, links, two sides, rounds, and a batch."""
     from ..engine.threads import thread_count
 
     threads = thread_count(threads)
     _one_auction()
     _town()
+    _glimpses()
     _batch(markets, threads, options.show_progress(progress))
     print(_CLOSING)
 
@@ -83,6 +87,14 @@ def _town() -> None:
             for outcome in outcomes
         ),
     )
+
+
+def _glimpses() -> None:
+    """Numba reads its switch once, so only another process can run kernels without compiling."""
+    command = [sys.executable, "-m", f"{__package__}.glimpses"]
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    shown = subprocess.run(command, env=plain, stdout=subprocess.PIPE, text=True, check=True)
+    print(f"\n{shown.stdout}", end="")
 
 
 def _batch(markets: int, threads: int, progress: bool) -> None:

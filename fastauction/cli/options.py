@@ -8,10 +8,15 @@ from typing import Annotated
 
 import typer
 
-from ..mechanisms.table import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
 from ..model.errors import InputError
 
-_WITH_TIME_LIMIT = " and ".join(name for name, row in MECHANISMS.items() if row.has_time_limit)
+# The table of mechanisms loads NumPy, which `--help` must not wait for. A test keeps these in step.
+MECHANISM_NAMES = (
+    "hybrid, greedy, enhanced-greedy, km-swap, knapsack, refill, reuse, exact, double, mcafee, "
+    "double-exact, paced"
+)
+PAYMENT_NAMES = "auto, vickrey, critical, bid, none"
+TIME_LIMIT_HELP = "Per market, for exact and double-exact. Default: 10."
 
 
 class Format(enum.StrEnum):
@@ -26,19 +31,13 @@ Mechanism = Annotated[
         "--mechanism",
         "-m",
         metavar="NAME",
-        help=f"One of {', '.join(MECHANISMS)}, or FILE.py:NAME for a rule of your own.",
+        help=f"One of {MECHANISM_NAMES}, or FILE.py:NAME for a rule of your own.",
     ),
 ]
 Payment = Annotated[
-    str, typer.Option("--payment", "-p", metavar="RULE", help=f"One of {', '.join(PAYMENTS)}.")
+    str, typer.Option("--payment", "-p", metavar="RULE", help=f"One of {PAYMENT_NAMES}.")
 ]
-TimeLimit = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SECONDS",
-        help=f"Per market, for {_WITH_TIME_LIMIT}. Default: {DEFAULT_TIME_LIMIT:g}.",
-    ),
-]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help=TIME_LIMIT_HELP)]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")]
 Progress = Annotated[
     bool | None,

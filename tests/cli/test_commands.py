@@ -197,6 +197,7 @@ def test_demo_fits_80_columns(run):
     welfare = fa.clear_batch(fa.Scenario().sample(3), "knapsack").welfare.mean()
     assert re.search(f"knapsack +critical +{welfare:,.2f}", result.out)
     assert "auctions/s" in result.out
+    assert re.search("Links.*Two sides.*mcafee +3 +17.*Rounds", result.out, re.DOTALL)
     assert re.search("mechanism +refill with critical", result.out)
     town = fa.clear(fa.Scenario(buyers=200, sellers=4, distance=350).market(), "reuse")
     assert re.search(f"reuse +shared +{town.won.sum()} +{town.welfare:,.2f}", result.out)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 import fastauction as fa
 from fastauction.comparison.tables import markdown_table
 
-COMPILED = [name for name, row in fa.MECHANISMS.items() if row.compiled]
+COMPILED = [name for name, row in fa.MECHANISMS.items() if row.compiled and not row.two_sided]
 
 # Linux lets ru_maxrss inherit the parent's peak across exec, so VmHWM is read where it exists.
 _REPORT = """

@@ -15,8 +15,14 @@ TRUTHFUL = {
     ("paced", "critical"),
     ("exact", "critical"),
     ("exact", "vickrey"),
+    ("double", "critical"),
+    ("mcafee", "critical"),
+    ("double-exact", "critical"),
+    ("double-exact", "vickrey"),
 }
-AUTO = dict.fromkeys(["greedy", "km-swap", "knapsack", "refill", "reuse", "paced"], "critical")
+AUTO = dict.fromkeys(
+    ["greedy", "km-swap", "knapsack", "refill", "reuse", "paced", "double", "mcafee"], "critical"
+)
 BATCH = fa.Batch([REVERSAL])
 
 
@@ -28,10 +34,17 @@ def test_truthful_is_right_for_every_pair(mechanism, payment):
         with pytest.raises(fa.InputError, match="a winner can lose by bidding more"):
             fa.clear(REVERSAL, mechanism, payment)
         return
-    outcome = fa.clear(REVERSAL, mechanism, payment)
+    market = (
+        REVERSAL.replace(demand=[1] * 4, channels=[1, 1]) if mechanism == "mcafee" else REVERSAL
+    )
+    if rule == "vickrey" and mechanism in ("double", "mcafee"):
+        with pytest.raises(fa.InputError, match="sets the prices of both sides"):
+            fa.clear(market, mechanism, payment)
+        return
+    outcome = fa.clear(market, mechanism, payment)
     assert (outcome.mechanism, outcome.payment_rule) == (mechanism, rule)
     assert outcome.truthful is ((mechanism, rule) in TRUTHFUL)
-    assert fa.clear_batch(BATCH, mechanism, payment)[0] == outcome
+    assert fa.clear_batch(fa.Batch([market]), mechanism, payment)[0] == outcome
 
 
 @pytest.mark.parametrize(

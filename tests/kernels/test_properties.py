@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import fastauction as fa
 from fastauction import testing
 from fastauction.kernels.base import limits
-from tests.support import COMPILED, MONOTONE, PAIRS
+from tests.support import COMPILED, MONOTONE, ONE_SIDED, PAIRS
 
 ORDINARY = {
     "no buyers": (fa.Market([], [], [3]), []),
@@ -112,7 +112,7 @@ def test_a_loser_who_stays_a_loser_changes_no_allocation(mechanism, market):
         assert (seller[seller[:, loser] == fa.UNASSIGNED] == outcome.seller).all()
 
 
-@pytest.mark.parametrize("mechanism", fa.MECHANISMS)
+@pytest.mark.parametrize("mechanism", [*ONE_SIDED, "double", "double-exact"])
 def test_a_bid_of_exactly_the_reserve_in_decimals_wins_and_a_lower_one_does_not(mechanism):
     cents, demand = np.mgrid[1:100:7, 1:200:9].reshape(2, -1, 1)
     for shortfall in (0, 1e-14):

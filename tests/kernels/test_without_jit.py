@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fastauction as fa
-from tests.support import run_python
+from tests.kernels.double.exchanges import SHAPES, exchanges, unit_exchanges
+from tests.support import ONE_SIDED, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastauction.NoReuseWarning")
 
@@ -47,7 +48,7 @@ def market(seed, most_buyers, extras):
     )
 
 
-@pytest.mark.parametrize("name", fa.MECHANISMS)
+@pytest.mark.parametrize("name", ONE_SIDED)
 def test_every_mechanism(name, tmp_path):
     if fa.MECHANISMS[name].compiled:
         batch = fa.Batch([market(seed, 70, extras=seed >= 30) for seed in range(50)])
@@ -61,6 +62,18 @@ def test_every_mechanism(name, tmp_path):
         [found] = without_jit([call], tmp_path)
         assert found.optimal.all()
         assert found.welfare == pytest.approx(call().welfare, rel=1e-9)
+
+
+def test_the_two_sided_mechanisms(tmp_path):
+    any_shape = fa.Batch([market for shape in SHAPES for market in exchanges(0, 8, shape)])
+    calls = [
+        partial(fa.clear_batch, any_shape, "double"),
+        partial(fa.clear_batch, fa.Batch(list(unit_exchanges(0, 20))), "mcafee"),
+        partial(fa.clear_batch, any_shape[:4], "double-exact", time_limit=300),
+    ]
+    *found, exact = without_jit(calls, tmp_path)
+    assert found == [call() for call in calls[:2]]
+    assert exact.gains_from_trade == pytest.approx(calls[2]().gains_from_trade, rel=1e-9)
 
 
 def test_the_upper_bound(tmp_path):

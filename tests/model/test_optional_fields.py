@@ -181,7 +181,7 @@ def test_a_batch_assignment_may_come_in_rows_and_names_the_market_at_fault():
 
 
 @pytest.mark.parametrize(
-    "mechanism", [name for name, row in fa.MECHANISMS.items() if not row.reuses]
+    "mechanism", [name for name, row in fa.MECHANISMS.items() if not (row.reuses or row.two_sided)]
 )
 def test_a_mechanism_that_cannot_reuse_says_so(mechanism):
     with pytest.warns(

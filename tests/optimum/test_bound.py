@@ -5,7 +5,7 @@ from hypothesis import given, settings
 import fastauction as fa
 from tests.optimum.oracles import brute_force, run, small_markets
 
-HEURISTICS = [name for name, row in fa.MECHANISMS.items() if row.compiled]
+HEURISTICS = [name for name, row in fa.MECHANISMS.items() if row.compiled and name != "mcafee"]
 
 
 @settings(max_examples=500, deadline=None, derandomize=True)

@@ -9,7 +9,7 @@ import fastauction as fa
 from fastauction import testing
 from fastauction.engine.routes import DISTINCT_ASKS, with_distinct_asks
 from fastauction.model.buffers import kernel_buffers, optional_buffers
-from tests.support import COMPILED, MONOTONE, PAIRS
+from tests.support import COMPILED, MONOTONE, ONE_SIDED, PAIRS
 
 # The cheap seller has room for one buyer, and the dear one for everybody.
 TWO_PRICES = fa.Market([10, 10, 10], [200, 170, 30], [10, 50], ask=[2, 16])
@@ -103,7 +103,7 @@ def test_other_mechanisms_use_a_mask_and_a_floor(mechanism, market):
     assert outcome.payment.tolist() == np.maximum(expected.payment, floor).tolist()
 
 
-@pytest.mark.parametrize("mechanism", fa.MECHANISMS)
+@pytest.mark.parametrize("mechanism", ONE_SIDED)
 def test_one_ask_for_all_is_a_reserve(mechanism):
     for market in fa.Scenario(12, 3).sample(5):
         asked, reserved = (

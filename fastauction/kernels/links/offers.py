@@ -1,8 +1,7 @@
-"""The link that each waiting buyer is offered, and the order of those offers: highest rate first,
-then by buyer.
+"""The link that each waiting buyer is offered: the first in its row that has room.
 
-Most buyers are served on their first link, or never. So the first offers are sorted once for all
-runs, and a heap holds only the later ones. An offer may have lost its room since it was queued.
+An offer may lose its room while it is in the queue. Its buyer can wait for its turn to move on,
+unless `rates_may_rise`: floors may have put a link with a higher rate later in its row.
 """
 
 from typing import NamedTuple
@@ -11,24 +10,17 @@ import numpy as np
 
 from ..base.auction import NOBODY, Allocation, MarketView
 from ..base.optional import OptionalFields, level_of
-from ..base.sorting import Sorter, sort
+from ..base.sorting import Sorter
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
-from .table import Links, link_of, seller_at
-
-_NO_RATE = -1.0
+from .queue import Queue, buyer_and_place, empty_heap, next_link, sort_links, take_queue
+from .table import Links, fits, seller_at
 
 
 class Offers(NamedTuple):
-    """A buyer whose offer has lost its room can wait for its turn to move on, unless
-    `rates_may_rise`: floors have put a link with a higher rate later in some row."""
-
     rates_may_rise: bool
     place: Span[int]  # Per buyer: the place of its offer in its row.
-    first_buyer: Span[int]  # Per position. NOBODY follows the last who takes part.
-    first_rate: Span[float]
-    later_buyer: Span[int]  # The heap. Its top is item 1, and `later_buyer[0]` counts its items.
-    later_rate: Span[float]
+    queue: Queue
 
 
 @kernel
@@ -40,37 +32,20 @@ def take_offers(
         rising |= level_of(market, fields, seller) != level_of(market, fields, 0)
     rising &= links.has_floors
     # Otherwise only the buyer being priced has more than one offer in the heap.
-    items = market.buyers * (market.sellers if rising else 1) + market.sellers + 2
-    return Offers(
-        rising,
-        take(arena, market.buyers, np.int32),
-        take(arena, market.buyers + 1, np.int64),
-        take(arena, market.buyers + 1, np.float64),
-        take(arena, items, np.int32),
-        take(arena, items, np.float64),
-    )
+    items = market.buyers * (market.sellers if rising else 1) + market.sellers
+    return Offers(rising, take(arena, market.buyers, np.int32), take_queue(market, arena, items))
 
 
-@kernel
+@inline
 def sort_first_offers(market: MarketView, links: Links, sorter: Sorter, offers: Offers) -> None:
-    if is_set(market.stop):  # The links are not all listed.
-        return
-    count = 0
-    for buyer in range(market.buyers):
-        sorter.key[buyer] = _NO_RATE
-        if links.affordable[buyer]:
-            seller = seller_at(market, links, buyer, 0)
-            sorter.key[buyer] = links.rate[link_of(market, buyer, seller)]
-            count += 1
-    sort(sorter, market.buyers, offers.first_buyer, market.stop)
-    for position in range(count):
-        offers.first_rate[position] = sorter.key[offers.first_buyer[position]]
-    offers.first_buyer[count], offers.first_rate[count] = NOBODY, _NO_RATE
+    if not is_set(market.stop):  # Or the links are not all listed.
+        restart(market, offers)
+        sort_links(market, links, sorter, offers.place, offers.queue)
 
 
 @inline
 def restart(market: MarketView, offers: Offers) -> None:
-    offers.later_buyer[0] = 0
+    empty_heap(offers.queue)
     for buyer in range(market.buyers):
         offers.place[buyer] = 0
 
@@ -83,58 +58,26 @@ def offered(market: MarketView, links: Links, offers: Offers, buyer: int) -> int
 
 
 @inline
-def next_offer(
-    market: MarketView, links: Links, offers: Offers, allocation: Allocation, position: int
-) -> tuple[int, int, float, int]:
-    """Remove the best offer. Return its buyer or NOBODY, seller and rate, and the new position."""
-    while True:
-        buyer, rate = offers.first_buyer[position], offers.first_rate[position]
-        if offers.later_buyer[0] and _precedes(offers, 1, buyer, rate):
-            buyer, rate = offers.later_buyer[1], offers.later_rate[1]
-            _remove_top(offers)
-        elif buyer == NOBODY:
-            return NOBODY, NOBODY, 0.0, position
-        else:
-            position += 1
-        seller = offered(market, links, offers, buyer)
-        waits = seller != NOBODY and allocation.seller[buyer] == NOBODY
-        if waits and links.rate[link_of(market, buyer, seller)] == rate:  # Or it has moved on.
-            return buyer, seller, rate, position
-
-
-@inline
-def queue_offer(market: MarketView, links: Links, offers: Offers, buyer: int, seller: int) -> None:
-    item, rate = offers.later_buyer[0] + 1, links.rate[link_of(market, buyer, seller)]
-    offers.later_buyer[0] = item
-    while item > 1 and not _precedes(offers, item >> 1, buyer, rate):
-        _copy(offers, item >> 1, item)
-        item >>= 1
-    offers.later_buyer[item], offers.later_rate[item] = buyer, rate
-
-
-@inline
-def _remove_top(offers: Offers) -> None:
-    last, item = offers.later_buyer[0], 1
-    buyer, rate = offers.later_buyer[last], offers.later_rate[last]
-    offers.later_buyer[0] = last - 1
-    while 2 * item < last:
-        child = 2 * item
-        left_buyer, left_rate = offers.later_buyer[child], offers.later_rate[child]
-        child += int(_precedes(offers, child + 1, left_buyer, left_rate))
-        if not _precedes(offers, child, buyer, rate):
+def renew_offer(
+    market: MarketView, links: Links, offers: Offers, allocation: Allocation, buyer: int
+) -> int:
+    """Pass over a buyer's links without room, which they must never regain. Return its offer."""
+    place = offers.place[buyer]
+    while place < links.affordable[buyer]:
+        if fits(market, links, allocation, buyer, seller_at(market, links, buyer, place)):
             break
-        _copy(offers, child, item)
-        item = child
-    offers.later_buyer[item], offers.later_rate[item] = buyer, rate
+        place += 1
+    offers.place[buyer] = place
+    return offered(market, links, offers, buyer)
 
 
 @inline
-def _precedes(offers: Offers, item: int, buyer: int, rate: float) -> bool:
-    own = offers.later_rate[item]
-    return (own > rate) | ((own == rate) & (offers.later_buyer[item] < buyer))
-
-
-@inline
-def _copy(offers: Offers, source: int, target: int) -> None:
-    offers.later_buyer[target] = offers.later_buyer[source]
-    offers.later_rate[target] = offers.later_rate[source]
+def next_offer(offers: Offers, position: int) -> tuple[int, float, int]:
+    """Remove the best offer. Return its buyer or NOBODY, its rate, and the new position."""
+    while True:
+        item, rate, position = next_link(offers.queue, position)
+        if item == NOBODY:
+            return NOBODY, 0.0, position
+        buyer, place = buyer_and_place(item)
+        if place == offers.place[buyer]:  # Or it has moved on.
+            return buyer, rate, position

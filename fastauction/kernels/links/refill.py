@@ -18,9 +18,8 @@ from ..base.auction import NEVER, NOBODY, Allocation, MarketView, clear_out, rel
 from ..base.optional import OptionalFields
 from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set, take
-from . import greedy
-from .greedy import GreedyState, renew_offer, serve_by_rate, take_greedy
 from .knapsack import Candidates, add_candidate, choose_among, take_candidates
+from .offers import renew_offer
 from .priced_turns import (
     Turns,
     bid_for_score,
@@ -31,6 +30,7 @@ from .priced_turns import (
     take_turns,
 )
 from .seller_prices import estimate_prices, shortlisted
+from .serving import Serving, prepare_serving, serve_by_rate, take_serving
 from .swap import SellerLists, swap, take_seller_lists
 from .table import Links, fits, floor_of, grant_link, link_of, seller_at
 
@@ -40,7 +40,7 @@ PLAIN_PASSES = 3
 
 
 class RefillState(NamedTuple):
-    greedy: GreedyState
+    serving: Serving
     turns: Turns
     candidates: Candidates
     partners: SellerLists
@@ -50,11 +50,11 @@ class RefillState(NamedTuple):
 
 @kernel
 def take_scratch(market: MarketView, fields: OptionalFields, arena: Span[int]) -> RefillState:
-    sampling = take_greedy(market, fields, arena, True)
+    serving = take_serving(market, fields, arena, True)
     return RefillState(
-        sampling,
+        serving,
         take_turns(market, arena),
-        take_candidates(market, sampling.rows.sorter, arena),
+        take_candidates(market, serving.rows.sorter, arena),
         take_seller_lists(market, arena),
         take(arena, market.buyers, np.bool_),
         take(arena, market.sellers, np.float64),
@@ -63,24 +63,24 @@ def take_scratch(market: MarketView, fields: OptionalFields, arena: Span[int]) -
 
 @numba_inline
 def prepare(market: MarketView, state: RefillState) -> None:
-    greedy.prepare(market, state.greedy)
+    prepare_serving(market, state.serving)
     if not is_set(market.stop):
-        list_by_seller(market, state.greedy.links, state.turns)
+        list_by_seller(market, state.serving.links, state.turns)
 
 
 @numba_inline
 def run(
     market: MarketView, state: RefillState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
-    links, offered = state.greedy.links, 0.0
+    links, offered = state.serving.links, 0.0
     for seller in range(market.sellers):
         offered += market.channels[seller] * market.width[seller]
     sample = SAMPLE * offered
-    critical = serve_by_rate(market, state.greedy, allocation, absent, probing, sample)
+    critical = serve_by_rate(market, state.serving, allocation, absent, probing, sample)
     if is_set(market.stop):
         return np.nan
     _set_prices(market, state, allocation, absent)
-    order_turns(market, links, state.greedy.rows.sorter, state.turns)
+    order_turns(market, links, state.serving.rows.sorter, state.turns)
     if not links.public_order:
         clear_out(market, allocation)
     elif not links.has_floors:
@@ -102,11 +102,11 @@ def run(
 def _set_prices(market: MarketView, state: RefillState, sample: Allocation, absent: int) -> None:
     """Estimate the prices, unless the absent buyer had no say in those of the first run."""
     price = state.turns.prices.price
-    if absent != NOBODY and state.greedy.links.public_order and not state.sampled[absent]:
+    if absent != NOBODY and state.serving.links.public_order and not state.sampled[absent]:
         for seller in range(market.sellers):
             price[seller] = state.first_price[seller]
     else:
-        estimate_prices(market, state.greedy.links, sample, absent, state.turns.prices)
+        estimate_prices(market, state.serving.links, sample, absent, state.turns.prices)
     if absent == NOBODY:
         for buyer in range(market.buyers):
             state.sampled[buyer] = sample.seller[buyer] != NOBODY
@@ -124,7 +124,7 @@ def _one_pass(
     passes: int,
 ) -> tuple[bool, float]:
     """Give each seller a turn. Return whether anyone was served, and the bid `absent` needed."""
-    links, turns, candidates = state.greedy.links, state.turns, state.candidates
+    links, turns, candidates = state.serving.links, state.turns, state.candidates
     priced, served, critical = passes == 0, False, np.inf
     for turn in range(market.sellers):
         seller = turns.seller[turn]
@@ -179,9 +179,9 @@ def _make_room(
 def _is_candidate(
     market: MarketView, state: RefillState, allocation: Allocation, buyer: int, seller: int
 ) -> bool:
-    links = state.greedy.links
+    links = state.serving.links
     if allocation.seller[buyer] != NOBODY or not fits(market, links, allocation, buyer, seller):
         return False
     if links.has_floors:
-        return renew_offer(market, state.greedy, allocation, buyer) == seller
+        return renew_offer(market, links, state.serving.offers, allocation, buyer) == seller
     return links.affordable[buyer] > 0

@@ -1,6 +1,6 @@
 """The `greedy` mechanism on links, in a market with conflicts.
 
-It is the rule of `greedy.py`, but a link has room if the buyer's neighbours leave it a free block
+It is the rule of `serving`, but a link has room if the buyer's neighbours leave it a free block
 on that seller. A winner gets the lowest such block.
 """
 
@@ -14,15 +14,8 @@ from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set, take
 from ..reuse.graph import Graph, build_graph, entries_on, take_graph
 from ..reuse.heap import Heap, empty_out, has_items, pop, push, take_heap
-from .offers import (
-    Offers,
-    next_offer,
-    offered,
-    queue_offer,
-    restart,
-    sort_first_offers,
-    take_offers,
-)
+from .offers import Offers, next_offer, offered, restart, sort_first_offers, take_offers
+from .queue import add_link
 from .table import Links, RowSorter, bid_for_rate, link_of, list_links, take_links, take_row_sorter
 
 READS_FIELDS = True
@@ -65,14 +58,17 @@ def run(
 ) -> float:
     links, offers, graph = state.links, state.offers, state.graph
     clear_out(market, allocation)
+    if is_set(market.stop):
+        return np.nan
     restart(market, offers)
     position, critical, lowest_rate = 0, np.inf, np.inf
     while not is_set(market.stop):
-        buyer, seller, rate, position = next_offer(market, links, offers, allocation, position)
+        buyer, rate, position = next_offer(offers, position)
         if buyer == NOBODY:
             break
         if buyer == absent or _moves_on(market, state, allocation, buyer):
             continue
+        seller = offered(market, links, offers, buyer)
         allocation.seller[buyer], lowest_rate = seller, min(lowest_rate, rate)
         allocation.held[buyer] = links.need[link_of(market, buyer, seller)]
         if absent == NOBODY:
@@ -117,7 +113,7 @@ def _moves_on(market: MarketView, state: SpatialState, allocation: Allocation, b
         seller = offered(market, links, offers, buyer)
     moved = offers.place[buyer] != place
     if moved and seller != NOBODY:
-        queue_offer(market, links, offers, buyer, seller)
+        add_link(market, links, offers.queue, buyer, offers.place[buyer])
     return moved
 
 

@@ -62,7 +62,7 @@ class RowSorter(NamedTuple):
 
 def link_scratch(buyers: int, sellers: int) -> int:
     """Bound the words that any mechanism on links takes."""
-    return 5 * buyers * sellers + 56 * (buyers + sellers) + 1200
+    return 5 * buyers * sellers + 64 * (buyers + sellers) + 1200
 
 
 @kernel

@@ -20,6 +20,7 @@ from .table import Links, fits, grant_link, link_of
 
 MOST_LOSERS = 24
 MOST_OUTSIDERS = 16
+_UNKNOWN = -1.0
 
 
 class Moves(NamedTuple):
@@ -35,6 +36,7 @@ class LinkInterchange(NamedTuple):
     substitutes: SellerLists
     own: Span[int]  # The winners of the seller whose turn it is.
     stays: Span[bool]  # Per buyer.
+    loss: Span[float]  # Per winner, for as long as nothing changes; or _UNKNOWN.
     moves: Moves
 
 
@@ -46,6 +48,7 @@ def take_interchange(market: MarketView, sorter: Sorter, arena: Span[int]) -> Li
         take_seller_lists(market, arena),
         take(arena, market.buyers, np.int32),
         take(arena, market.buyers, np.bool_),
+        take(arena, market.buyers, np.float64),
         Moves(
             take(arena, most_moves, np.int32),
             take(arena, most_moves, np.int32),
@@ -64,14 +67,18 @@ def interchange(
     absent: int,
 ) -> None:
     _list_substitutes(market, columns, state.substitutes, allocation, absent)
+    changed = True
     for seller in range(market.sellers):
         if is_set(market.stop):
             return
+        for buyer in range(market.buyers if changed else 0):
+            state.loss[buyer] = _UNKNOWN
         count, owned = _list_candidates(market, links, columns, state, allocation, absent, seller)
         channels = market.channels[seller]
         chosen = choose_among(state.candidates, count, channels, NEVER, market.stop)[0]
         moves = _make_moves(market, links, state, allocation, seller, owned, chosen)
-        if not _raise_welfare(market, links, state.moves, moves):
+        changed = _raise_welfare(market, links, state.moves, moves)
+        if not changed:
             for move in range(moves - 1, -1, -1):
                 _place(market, links, allocation, state.moves.buyer[move], state.moves.source[move])
 
@@ -115,8 +122,9 @@ def _list_candidates(
         elif host == NOBODY and buyer != absent:
             losers += 1
         elif host != NOBODY and outsiders < MOST_OUTSIDERS:
-            outsiders += 1
-            loss = _loss_without(market, links, state.substitutes, allocation, buyer)
+            if state.loss[buyer] == _UNKNOWN:
+                state.loss[buyer] = _loss_without(market, links, state, allocation, buyer)
+            outsiders, loss = outsiders + 1, state.loss[buyer]
         else:
             continue
         score = links.bid[link_of(market, buyer, seller)] - loss
@@ -126,9 +134,9 @@ def _list_candidates(
 
 @inline
 def _loss_without(
-    market: MarketView, links: Links, substitutes: SellerLists, allocation: Allocation, winner: int
+    market: MarketView, links: Links, state: LinkInterchange, allocation: Allocation, winner: int
 ) -> float:
-    host = allocation.seller[winner]
+    host, substitutes = allocation.seller[winner], state.substitutes
     room = allocation.free[host] + allocation.held[winner]
     loss = links.bid[link_of(market, winner, host)]
     for place in range(substitutes.count[host]):

@@ -4,19 +4,20 @@
     workspace = fastauction.jit.workspace(buyers=100, sellers=50)
 
     status = clear(demand, bid, channels, width, eligible, reserve,
-                   seller, granted, first_channel, payment, workspace, ask=None, conflicts=None)
+                   seller, granted, first_channel, payment, workspace,
+                   ask=None, conflicts=None, occupied=None, seller_revenue=None,
+                   arrival=None, duration=None, deadline=None, round=None)
 
-`demand` and `bid` have a value per buyer, and `channels` and `width` one per seller: flat arrays of
-any numeric type and stride, never written to. `eligible` is None or has shape (buyers, sellers).
-The next four are outputs, at least as long as `demand`: three of int32 or int64, and one of floats.
-They mean what an `Outcome`'s `seller`, `channels`, `first_channel` and `payment` do, and are
-written only if the status is `OK`. A workspace is a contiguous int64 array with any contents.
+The inputs are the fields of a `Market`, as arrays of any numeric type and stride, and are never
+written to. `demand` and `bid` have a value per buyer, or shape (buyers, sellers). `eligible` is
+None or has that shape. `conflicts` and `occupied` have integer rows, in any order.
+
+`seller`, `granted`, `first_channel`, `payment`, `seller_revenue` and `round` are outputs, and may
+be longer than needed. They mean what they do in an `Outcome`, where `granted` is `channels`, and
+are written only if the status is `OK`. A workspace is a contiguous int64 array with any contents.
 Calls that run at the same time each need their own.
 
-`ask` has a value per seller. `conflicts` has integer rows of (buyer, buyer) or of (buyer, buyer,
-seller), in any order; only a mechanism that reuses channels takes it.
-
-`need` and `neighbours` are for use inside a rule of your own: see `fastauction.mechanism`.
+`demand`, `bid`, `need` and `neighbours` are for use inside a rule: see `fastauction.mechanism`.
 """
 
 from collections.abc import Callable
@@ -32,17 +33,20 @@ from .kernels.base.status import (
     BAD_CHANNELS,
     BAD_CONFLICT,
     BAD_DEMAND,
+    BAD_OCCUPIED,
     BAD_PAYMENT,
     BAD_RESERVE,
     BAD_SHAPE,
+    BAD_TIME,
     BAD_WIDTH,
     BUFFER_TOO_SMALL,
     INFEASIBLE,
     OK,
+    OUTSIDE_MODEL,
     TOO_LARGE,
     WORKSPACE_TOO_SMALL,
 )
-from .kernels.custom.interface import need, neighbours
+from .kernels.custom.interface import bid, demand, need, neighbours
 from .mechanisms import choice as _choice
 from .model import checks as _checks
 from .model.errors import InputError
@@ -53,15 +57,20 @@ __all__ = [
     "BAD_CHANNELS",
     "BAD_CONFLICT",
     "BAD_DEMAND",
+    "BAD_OCCUPIED",
     "BAD_PAYMENT",
     "BAD_RESERVE",
     "BAD_SHAPE",
+    "BAD_TIME",
     "BAD_WIDTH",
     "BUFFER_TOO_SMALL",
     "INFEASIBLE",
     "OK",
+    "OUTSIDE_MODEL",
     "TOO_LARGE",
     "WORKSPACE_TOO_SMALL",
+    "bid",
+    "demand",
     "describe",
     "kernel",
     "need",
@@ -75,50 +84,76 @@ _MEANINGS = {
     OK: "the market was cleared",
     WORKSPACE_TOO_SMALL: "the workspace is too small for this market",
     TOO_LARGE: "the market is past a limit of this mechanism",
-    BUFFER_TOO_SMALL: "an output array is shorter than demand",
-    BAD_SHAPE: "the shapes of demand, bid, channels, width, eligible, ask or conflicts disagree",
-    BAD_DEMAND: f"a demand is not {_BANDWIDTHS}",
+    BUFFER_TOO_SMALL: "an output array is shorter than the buyers or the sellers that it is for",
+    BAD_SHAPE: "the shapes of demand, bid, channels, width, eligible or an optional field disagree",
+    BAD_DEMAND: f"a demand is not {_BANDWIDTHS}, nor infinite in a matrix",
     BAD_BID: f"a bid is not from 0 to {_limits.MAX_MONEY:g}",
     BAD_CHANNELS: f"a count of channels is not a whole number from 0 to {_limits.MAX_CHANNELS:,}",
     BAD_WIDTH: f"a width is not {_BANDWIDTHS}",
     BAD_RESERVE: f"the reserve is not from 0 to {_limits.MAX_MONEY:g}",
     BAD_ASK: f"an ask is not from 0 to {_limits.MAX_MONEY:g}",
     BAD_CONFLICT: "a row of conflicts names a buyer or a seller who does not exist",
+    BAD_OCCUPIED: "a row of occupied names a seller or channels that do not exist",
+    BAD_TIME: f"a time is not a whole number up to {_limits.MAX_ROUND:g}, a duration is under 1, "
+    "or a deadline is before its arrival",
+    OUTSIDE_MODEL: "this mechanism is not defined for this market; fastauction.clear says why",
     INFEASIBLE: "your rule gave an infeasible allocation; fastauction.clear says what is wrong",
-    BAD_PAYMENT: "your rule wrote a payment that is not finite, or without declaring its own",
+    BAD_PAYMENT: "your rule wrote a payment or a revenue that is not finite, or was not declared",
 }
 
 
 def kernel(mechanism: _choice.Choice = "hybrid", payment: str = "auto") -> Callable[..., int]:
     """Return the compiled function that clears one market. Call this outside compiled code."""
     row, rule = _choice.resolve(mechanism, payment)
-    if not (row.compiled or row.function):
+    if row.has_time_limit:
         raise InputError(
             f"{row.name} needs a clock, so compiled code cannot run it; use fastauction.clear",
             "mechanism",
         )
-    return _embedding.embedded_kernel(row if row.function else row.name, rule, row.reuses)
+    # Only where it stands for critical payments does "auto" depend on the market.
+    return _embedding.embedded_kernel(row, payment if rule == "critical" else rule)
 
 
-def workspace_size(buyers: int, sellers: int, channels: int = 1024, conflicts: int = 0) -> int:
+def workspace_size(
+    buyers: int,
+    sellers: int,
+    channels: int = 1024,
+    conflicts: int = 0,
+    *,
+    occupied: int = 0,
+    links: bool = False,
+    rounds: bool = False,
+) -> int:
     """Return a length of workspace that serves every mechanism on markets up to this size.
 
-    `channels` is the most that one seller offers, which matters to `knapsack` and `refill`.
-    `conflicts` is the most rows of conflicts in one market.
+    `channels` is the most that one seller offers. `conflicts` and `occupied` are the most rows of
+    each; a conflict that names a seller counts once for each free run of that seller. `links`
+    allows matrices of demands and bids, and `rounds` allows times.
     """
     return _embedding.workspace_words(
         _checks.whole("buyers", buyers, high=_limits.MAX_BUYERS),
         _checks.whole("sellers", sellers, high=_limits.MAX_SELLERS),
         _checks.whole("channels", channels, high=_limits.MAX_CHANNELS),
         _checks.whole("conflicts", conflicts, high=2 * _limits.MAX_CONFLICTS),
+        _checks.whole("occupied", occupied, high=_limits.MAX_CHANNELS),
+        bool(links),
+        bool(rounds),
     )
 
 
 def workspace(
-    buyers: int, sellers: int, channels: int = 1024, conflicts: int = 0
+    buyers: int,
+    sellers: int,
+    channels: int = 1024,
+    conflicts: int = 0,
+    *,
+    occupied: int = 0,
+    links: bool = False,
+    rounds: bool = False,
 ) -> NDArray[np.int64]:
     """Return a new workspace, of the length that `workspace_size` gives."""
-    return np.empty(workspace_size(buyers, sellers, channels, conflicts), np.int64)
+    sizes = buyers, sellers, channels, conflicts
+    return np.empty(workspace_size(*sizes, occupied=occupied, links=links, rounds=rounds), np.int64)
 
 
 def describe(status: int) -> str:

@@ -37,12 +37,9 @@ class Rule(Protocol):
     def payment(self) -> str: ...
     @property
     def _takes_a_market(self) -> bool: ...
+    @property
+    def two_sided(self) -> bool: ...
     def outcome_of(self, market: Market) -> Outcome: ...
-
-
-def is_compiled(rule: Rule) -> bool:
-    """A Python decorator copies the attributes of the compiled function that it wraps."""
-    return rule.compiled and numba.extending.is_jitted(rule.function)
 
 
 def compiled_caller(rule: Rule) -> tuple[Any, bool]:
@@ -155,7 +152,7 @@ class Interpreter(threading.local):
                 raise InputError(problem, "mechanism")
             out.seller[:], out.payment[:] = outcome.seller, outcome.payment
             out.first_channel[:] = outcome.first_channel
-            if getattr(self.rule, "two_sided", False):
+            if self.rule.two_sided:
                 out.seller_revenue[:] = outcome.seller_revenue
 
         return run

@@ -16,7 +16,7 @@ from ..model.errors import InputError, VerificationError
 from ..model.market import Market
 from ..model.outcome import UNASSIGNED, Outcome
 from ..model.verify import verify_allocation
-from .adapters import Interpreter, Rule, compiled_caller, is_compiled, market_of
+from .adapters import Interpreter, Rule, compiled_caller, market_of
 
 
 class BoundRule:
@@ -30,7 +30,7 @@ class BoundRule:
         self, rule: Rule, subject: Market | Batch | None = None, explains: bool = False
     ) -> None:
         self.rule, self._failed = rule, threading.local()
-        self.on_any_thread = self.on_many_threads = is_compiled(rule)
+        self.on_any_thread = self.on_many_threads = rule.compiled
         if self.on_any_thread:
             caller, parallel = compiled_caller(rule)
             # Numba's fallback threading layer aborts if two threads enter parallel code.
@@ -38,7 +38,7 @@ class BoundRule:
         else:  # On the caller's thread, Ctrl-C and a debugger reach it.
             interpreter = Interpreter(rule, subject)
             functions = 0, interpreter.open_market, interpreter.run
-        self.two_sided = getattr(rule, "two_sided", False)
+        self.two_sided = rule.two_sided
         sets_payments = rule.payment == "own" or rule._takes_a_market
         explain: Any = self._keep_failed_run if explains else 0
         self.words = RuleWords(*functions, explain, int(sets_payments), int(self.two_sided))

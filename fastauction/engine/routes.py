@@ -118,9 +118,11 @@ def with_distinct_asks(mechanism: str, markets: Any, optional: Any) -> Any:
     return *optional[:-1], frozen(given | DISTINCT_ASKS * distinct)
 
 
-def module_names(mechanism: str | None = None) -> set[str]:
-    """Return the modules on all the routes of a mechanism, or of all mechanisms."""
+def module_names(mechanism: str | None = None, plain: bool = False) -> set[str]:
+    """Return the modules on the routes of one mechanism or of all, or only their plain ones."""
     rows = _ROWS if mechanism is None else _rows_of(mechanism)
+    if plain:
+        return {f"{_KERNELS}.{row.kernel}" for row in rows if not row.fields}
     nested = {row.nested for row in rows} - {None, _SAME, mechanism}
     return {f"{_KERNELS}.{row.kernel}" for row in rows}.union(*map(module_names, nested))
 

@@ -8,37 +8,60 @@ from numba import types
 from numba.core import errors
 from numba.extending import is_jitted
 
-from ..base.optional import ASK, CONFLICTS
+from ..base.optional import ASK, CONFLICTS, LINK_BID, LINK_DEMAND, OWNER, TIMES
 from ..lang.compiler import compiled_as
 from ..lang.span import Span
 from .addresses import address_of, compiled_code, emit_address
 
-# Functions from a market's `given` to its route, which raise ValueError if there is none. A cached
-# kernel cannot hold a function, so it holds its key.
+# Functions from a market's `given` to a payment rule followed by a route. They raise ValueError for
+# a market that is refused. A cached kernel cannot hold a function, so it holds its key.
 ROUTERS: dict[int, Callable[[int], Sequence[Any]]] = {}
 
+_NUMBERS, _INTEGERS = (
+    {*types.real_domain, *types.integer_domain, types.boolean},
+    types.integer_domain,
+)
+_PER_LINK = (1, 2), _NUMBERS, "numbers, one per buyer or of shape (buyers, sellers)"
+_PER_SELLER = (1,), _NUMBERS, "an array with a value per seller"
+_PER_BUYER = (1,), _NUMBERS, "an array with a value per buyer"
+_BLOCKS = (1,), {types.int32, types.int64}, "an array of int32 or int64"
+_MONEY = (1,), types.real_domain, "an array of floats"
+# Each array's dimensions, its types of number, and both in words. Those with a ? may be None.
+_ARRAYS = {
+    "demand": _PER_LINK,
+    "bid": _PER_LINK,
+    "channels": _PER_SELLER,
+    "width": _PER_SELLER,
+    "eligible?": ((2,), _NUMBERS, "of shape (buyers, sellers)"),
+    "ask?": _PER_SELLER,
+    "conflicts?": ((2,), _INTEGERS, "integers in rows of two or three"),
+    "occupied?": ((2,), _INTEGERS, "integers in rows of (seller, first channel, count)"),
+    "arrival?": _PER_BUYER,
+    "duration?": _PER_BUYER,
+    "deadline?": _PER_BUYER,
+    "seller": _BLOCKS,
+    "granted": _BLOCKS,
+    "first_channel": _BLOCKS,
+    "payment": _MONEY,
+    "seller_revenue?": _MONEY,
+    "round?": ((1,), {types.int64}, "an array of int64"),
+}
+_BITS = ASK, CONFLICTS, OWNER, TIMES, TIMES, TIMES  # Of the arrays from `ask` to `deadline`.
 
-def _vet(
-    typing: Any, eligible: Any, blocks: Any, payment: Any, workspace: Any, ask: Any, conflicts: Any
-) -> Any:
-    def flat(array: Any, *dtypes: Any) -> bool:
-        return isinstance(array, types.Array) and array.ndim == 1 and array.dtype in dtypes
 
-    mask, asks, rows = map(_if_given, (eligible, ask, conflicts))
-    if mask and getattr(mask, "ndim", 0) != 2:
-        raise errors.TypingError("eligible must be None, or of shape (buyers, sellers)")
-    if not all(flat(array, types.int32, types.int64) for array in blocks):
-        raise errors.TypingError("seller, granted and first_channel must be int32 or int64 arrays")
-    if not flat(payment, types.float32, types.float64):
-        raise errors.TypingError("payment must be an array of floats")
-    if not flat(workspace, types.int64) or workspace.layout != "C" or not workspace.mutable:
+def _vet(typing: Any, arguments: Any) -> Any:
+    *kinds, workspace = arguments
+    for kind, (name, (axes, numbers, form)) in zip(kinds, _ARRAYS.items(), strict=True):
+        array, optional = _if_given(kind), name.endswith("?")
+        fits = getattr(array, "ndim", 0) in axes and array.dtype in numbers
+        if not (fits or (optional and array is None)):
+            raise errors.TypingError(f"{name.strip('?')} must be {'None, or ' * optional}{form}")
+    if workspace != types.int64[::1]:
         raise errors.TypingError("workspace must be a contiguous, writeable array of int64")
-    if asks and getattr(asks, "ndim", 0) != 1:
-        raise errors.TypingError("ask must be None, or an array with a value per seller")
-    if rows and (getattr(rows, "ndim", 0) != 2 or not isinstance(rows.dtype, types.Integer)):
-        raise errors.TypingError("conflicts must be None, or integers in rows of two or three")
-    signature = types.none(eligible, blocks, payment, workspace, ask, conflicts)
-    return signature, lambda context, *_: context.get_dummy_value()
+    given = {name.strip("?") for name, kind in zip(_ARRAYS, kinds, strict=True) if _if_given(kind)}
+    if given & {"arrival", "duration", "deadline"} and not isinstance(kinds[-1], types.Array):
+        raise errors.TypingError("round must be given with times, to say when each lease begins")
+    return types.none(arguments), lambda context, *_: context.get_dummy_value()
 
 
 def _if_given(kind: Any) -> Any:
@@ -49,40 +72,40 @@ def _if_given(kind: Any) -> Any:
 
 
 @compiled_as(_vet)
-def check_types(*arguments: Any) -> None:
+def check_types(arguments: Any) -> None:
     """Refuse, while compiling, arrays that would be misread, or would wrap or round a result."""
 
 
-def _link(typing: Any, router: Any, route: Any, given: Any, ask: Any, conflicts: Any) -> Any:
+def _link(
+    typing: Any, router: Any, words: Any, given: Any, demand: Any, bid: Any, optional: Any
+) -> Any:
     if not isinstance(router, types.IntegerLiteral):
         return None
-    choices = [
-        {0, bit} if isinstance(kind, types.Optional) else {bit if _if_given(kind) else 0}
-        for bit, kind in {ASK: ask, CONFLICTS: conflicts}.items()
-    ]
+    markets = {LINK_DEMAND * (demand.ndim == 2) | LINK_BID * (bid.ndim == 2)}
+    for bit, kind in zip(_BITS, optional, strict=True):
+        without = markets if isinstance(kind, types.Optional) else set()
+        markets = without | {bits | bit for bits in markets} if _if_given(kind) else markets
     try:
-        routes = {
-            g: ROUTERS[router.literal_value](g) for g in map(sum, itertools.product(*choices))
-        }
+        routes = {bits: ROUTERS[router.literal_value](bits) for bits in markets}
     except ValueError as error:
         raise errors.TypingError(str(error)) from None
     for function in filter(is_jitted, itertools.chain(*routes.values())):
         compiled_code(function)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words, word = builder.extract_value(args[1], 0), args[2].type
+        first, word = builder.extract_value(args[1], 0), args[2].type
         for bits, functions in routes.items():
             with builder.if_then(builder.icmp_signed("==", args[2], word(bits))):
                 for place, function in enumerate(functions):
-                    slot = builder.gep(words, [word(place)])
+                    slot = builder.gep(first, [word(place)])
                     builder.store(emit_address(context, builder, function), slot)
         return context.get_dummy_value()
 
-    return types.none(router, route, types.int64, ask, conflicts), emit
+    return types.none(router, words, types.int64, demand, bid, optional), emit
 
 
 @compiled_as(_link)
-def link_route(router: int, route: Span[int], given: int, *arguments: Any) -> None:
-    """Write the route for a market. Only those that the arguments' types allow are compiled."""
+def link_route(router: int, words: Span[int], given: int, *arguments: Any) -> None:
+    """Write a market's payment rule and route. Only what the arguments' types allow is compiled."""
     for place, function in enumerate(ROUTERS[router](given)):
-        route[place] = address_of(function)
+        words[place] = address_of(function)

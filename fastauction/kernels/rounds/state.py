@@ -97,3 +97,8 @@ def _keep_contemporaries(buyers: int, requests: Requests, graph: Graph) -> None:
             has_come = requests.arrival[other] <= requests.deadline[buyer]
             kept += int(has_come & (forgotten_in(requests, other) > requests.arrival[buyer]))
         graph.offset[buyer + 1], first = kept, last
+
+
+def rounds_scratch(buyers: int, sellers: int, conflicts: int, links: bool) -> int:
+    """Bound the words that any mechanism takes over rounds, but for the markets that it nests."""
+    return 64 * buyers + 24 * sellers + 14 * buyers * sellers * links + 4 * conflicts + 1024

@@ -81,3 +81,12 @@ def test_payment_runs_are_checked_too():
 
     with pytest.raises(fa.VerificationError, match=r"payment run, with a bid of 0\.0 from buyer 0"):
         fa.clear(fa.Market([1], [1], [1]), ignores_need, "vickrey")
+
+
+def test_blocks_on_a_clique_are_laid_out_by_first_fit():
+    count = 300
+    pairs = np.argwhere(np.triu(np.ones((count, count)), 1))
+    demand = [*(1 + np.arange(count) % 3), 5]  # The last buyer has no neighbour, so it shares.
+    market = fa.Market(demand, [9] * (count + 1), [2 * count], conflicts=pairs)
+    first = fa.clear(market, writing(0)).first_channel
+    assert first.tolist() == [0, *np.cumsum(demand[: count - 1]), 0]

@@ -88,7 +88,7 @@ def test_a_long_chain_keeps_its_scores_finite():
 @pytest.mark.parametrize(("buyers", "sellers"), [(0, 0), (1, 1025), (3000, 1), (999, 4)])
 def test_memory_is_linear_in_buyers_plus_conflicts(buyers, sellers):
     market = town(0, buyers, sellers, distance=[200] * sellers)
-    job = running._Job(market, "reuse", CRITICAL)
+    job = running.Job(market, "reuse", CRITICAL)
     job.workspace.memory = np.full(2, -1)
     job.clear(0, 1, 0, 1, job.outputs)  # It grows the workspace to the size that it is told.
     assert (

@@ -57,14 +57,14 @@ def supplies(ex, buyers, sellers):
     for i in sellers:
         sold = [ex.channels[i] // ex.need(j, i) * ex.demand[j][i] for j in buyers if ex.fits(j, i)]
         supply[ex.owner[i]] += max(sold, default=0.0) * allowance
-    most = most_for_one_seller([ex.least_on(j, sellers) for j in buyers])
-    return {owner: min(mhz, most) for owner, mhz in supply.items()}
+    return supply
 
 
 def clocks(ex, buyers, sellers):
     low, high = ex.reserve, math.inf
     buyers = [j for j in buyers if ex.can_pay(j, ex.least_on(j, sellers), low)]
-    supply = supplies(ex, buyers, sellers)
+    supply, peak = supplies(ex, buyers, sellers), 0.0
+    most = most_for_one_seller([ex.least_on(j, sellers) for j in buyers])
     while buyers and sellers:
         demand, owners = (
             {j: ex.least_on(j, sellers) for j in buyers},
@@ -73,7 +73,10 @@ def clocks(ex, buyers, sellers):
         if len(buyers) == len(owners) == 1 and high < math.inf:
             price = high if low == ex.reserve else (low + high) / 2
             return price, buyers, [i for i in sellers if ex.ask[i] <= price]
-        if sum(demand.values()) > sum(supply[owner] for owner in owners) * (1 + 1e-9):
+        wanted = sum(demand.values())
+        peak = max(peak, low * wanted)
+        cap = most if low * wanted >= 31 / 32 * peak else math.inf
+        if wanted > sum(min(supply[owner], cap) for owner in owners) * (1 + 1e-9):
             per_mhz, negated = min((ex.bid[j] / demand[j], -j) for j in buyers)
             if per_mhz >= high:
                 return high, buyers, sellers
@@ -151,7 +154,7 @@ def with_conflicts(ex, clear):
     value = {j: ex.bid[j] / ex.least[j] for j in buyers}
     price = dict.fromkeys(buyers, ex.reserve)  # Of the buyers who remain.
     most = most_for_one_seller([ex.least[j] for j in buyers])
-    high, step, risen = math.inf, 1 / 8, False
+    high, peak, step, risen = math.inf, 0.0, 1 / 8, False
     while price := {j: p for j, p in price.items() if ex.least_on(j, sellers) < math.inf}:
         offers = [(price[j] or 1) * ex.least[j] if j in price else 0 for j in ex.buyers]
         channels = [ex.channels[i] * (i in sellers) for i in ex.sellers]
@@ -168,8 +171,9 @@ def with_conflicts(ex, clear):
                 sum(ex.least[j] for j in host if ex.owner[host[j]] == owner)
                 for owner in {ex.owner[i] for i in sellers}
             ]
-            alone = len(price) == 1 and high < math.inf
-            if not (per_mhz < high and min(served) > 0 and (alone or max(served) > most)):
+            alone, peak = len(price) == 1 and high < math.inf, max(peak, per_mhz)
+            dominant = max(served) > most and per_mhz >= 31 / 32 * peak
+            if not (per_mhz < high and min(served) > 0 and (alone or dominant)):
                 target = high = min(high, per_mhz)
                 if ex.ask[ex.dearest(sellers)] <= target:
                     payment = {j: price[j] * ex.least[j] for j in price}

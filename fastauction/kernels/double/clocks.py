@@ -17,9 +17,10 @@ from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .traders import Traders, ask_of, fits, order_by_ask, owner_of, without_last_owner
 
-# One seller counts for the largest demand and at most this share of the others. If it could count
-# for all, no buyer would leave, and its price would fall to the reserve.
+# A seller with room for everyone would see no buyer leave, and its price fall to the reserve. So it
+# counts only for the largest demand and this share of the others,
 LARGEST_SHARE = 3 / 4
+REVENUE_KEPT = 31 / 32  # while the revenue at the buyers' price is within this share of its peak.
 # Supply counts for up to this much more, by the share of pairs that the mask closes. A seller whom
 # few buyers can use would otherwise lose those that it needs.
 MASK_ALLOWANCE = 1 / 4
@@ -59,15 +60,16 @@ def run_clocks(
         by_bid[place], clocks.source[traders.buyer[place]] = traders.buyer[place], sellers
     buyers = _update_demands(market, fields, clocks, buyers, sellers, low)
     _order_by_bid(market, traders, clocks)
-    _estimate_supply(market, fields, traders, clocks)
-    wanted, offered = _totals(traders, clocks)
+    most, peak = _estimate_supply(market, fields, traders, clocks), 0.0
+    wanted, offered, capped = _totals(fields, traders, clocks, most)
 
     while buyers > 0 and sellers > 0 and not is_set(market.stop):
         if buyers == 1 and high < np.inf and without_last_owner(fields, by_ask, sellers) == 0:
             # Nobody else is left to set a price for the last two.
             low = high = high if low == market.reserve else (low + high) / 2
             wanted = 0.0
-        if wanted > offered * (1 + _ROUNDING):
+        peak = max(peak, low * wanted)
+        if wanted > (capped if low * wanted >= REVENUE_KEPT * peak else offered) * (1 + _ROUNDING):
             buyer = by_bid[buyers - 1]
             per_mhz = market.bid[buyer] / clocks.demand[buyer]
             low = max(low, min(per_mhz, high))
@@ -85,7 +87,7 @@ def run_clocks(
             buyers = _update_demands(market, fields, clocks, buyers, sellers, low)
             if has(fields, LINK_DEMAND):
                 _order_by_bid(market, traders, clocks)
-            wanted, offered = _totals(traders, clocks)
+            wanted, offered, capped = _totals(fields, traders, clocks, most)
     return low, _those_who_remain(traders, clocks)
 
 
@@ -140,10 +142,11 @@ def _order_by_bid(market: MarketView, traders: Traders, clocks: Clocks) -> None:
 @kernel
 def _estimate_supply(
     market: MarketView, fields: OptionalFields, traders: Traders, clocks: Clocks
-) -> None:
+) -> float:
     """Count for each seller the most MHz that it could sell to copies of any one buyer.
 
-    That is less than its bandwidth if its channels are too wide for the buyers, or too few.
+    That is less than its bandwidth if its channels are too wide for the buyers, or too few. Return
+    the most that one seller should count for.
     """
     supply, wanted, largest, closed, pairs = clocks.supply, 0.0, 0.0, 0, 0
     for place in range(traders.sellers):
@@ -161,13 +164,9 @@ def _estimate_supply(
                     sold = copies * demand_on(market, fields, buyer, seller)
                     supply[seller] = max(supply[seller], sold)
     allowance = 1 + MASK_ALLOWANCE * closed / max(pairs, 1)
-    owner, room = NOBODY, 0.0
     for place in range(traders.sellers):
-        seller = traders.seller[place]
-        if owner_of(fields, seller) != owner:
-            owner, room = owner_of(fields, seller), most_for_one_seller(wanted, largest)
-        supply[seller] = min(supply[seller] * allowance, room)
-        room -= supply[seller]
+        supply[traders.seller[place]] *= allowance
+    return most_for_one_seller(wanted, largest)
 
 
 @inline
@@ -176,13 +175,24 @@ def most_for_one_seller(wanted: float, largest: float) -> float:
 
 
 @inline
-def _totals(traders: Traders, clocks: Clocks) -> tuple[float, float]:
-    wanted, offered = 0.0, 0.0
+def _totals(
+    fields: OptionalFields, traders: Traders, clocks: Clocks, most: float
+) -> tuple[float, float, float]:
+    """Return the MHz wanted, those offered, and those if no owner counts for over `most`."""
+    wanted, offered, capped, owner, room = 0.0, 0.0, 0.0, NOBODY, 0.0
     for place in range(traders.buyers):
         wanted += clocks.demand[traders.buyer[place]]
     for place in range(traders.sellers):
-        offered += max(clocks.supply[traders.seller[place]], 0.0)
-    return wanted, offered
+        seller = traders.seller[place]
+        if owner_of(fields, seller) != owner:
+            owner, room = owner_of(fields, seller), most
+        supply = max(clocks.supply[seller], 0.0)
+        offered, capped, room = (
+            offered + supply,
+            capped + min(supply, room),
+            max(room - supply, 0.0),
+        )
+    return wanted, offered, capped
 
 
 @inline

@@ -4,6 +4,7 @@ Each buyer has a price per MHz, which only rises. The sellers have one price, wh
 each round the next kernel of the route places the buyers who remain, with their prices for bids.
 
 - If some are left without a block, their prices rise, so that they come earlier next time.
+- If one seller serves nearly all of them, every price rises, as `clocks` explains.
 - Otherwise the sellers' price falls to the revenue per MHz in use. If no seller leaves, everyone
   trades at these prices.
 """
@@ -21,7 +22,7 @@ from ..driver.calls import Request, Result, clear_nested, inner, lack_of_room
 from ..driver.payments import NONE
 from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set, take
-from .clocks import most_for_one_seller
+from .clocks import REVENUE_KEPT, most_for_one_seller
 from .traders import (
     Traders,
     ask_of,
@@ -62,7 +63,7 @@ def clear_market(
     sellers, most = _open(market, fields, auction)
     offers = MarketView(*market[:3], auction.offer, auction.channels, *market[5:])
     placing, kept = inner(request, NONE, 0, 1), with_given(fields, CONFLICTS | LINK_DEMAND)
-    high, step, risen = np.inf, STEP, False
+    high, peak, step, risen = np.inf, 0.0, STEP, False
     while True:
         status = clear_nested(placing, offers, kept, result, arena)
         if status != OK or is_set(market.stop):
@@ -72,8 +73,10 @@ def clear_market(
             leaving, rise = _share(unplaced, OF_UNPLACED), 1 + step
         else:
             per_mhz = _revenue_per_mhz(market, fields, auction, result)
-            alone = buyers == 1 and high < np.inf
-            if not (per_mhz < high and _is_dominated(fields, auction, sellers, most * (not alone))):
+            peak = max(peak, per_mhz)
+            limit = most if per_mhz >= REVENUE_KEPT * peak else np.inf
+            limit = 0.0 if buyers == 1 and high < np.inf else limit
+            if not (per_mhz < high and _is_dominated(fields, auction, sellers, limit)):
                 high = min(high, per_mhz)
                 if buyers == 0 or ask_of(fields, auction.by_ask[sellers - 1]) <= high:
                     break

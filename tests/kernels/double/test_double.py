@@ -75,6 +75,13 @@ def test_one_seller_with_room_for_all_trades_at_the_bids_that_it_turns_away():
     assert outcome.seller_revenue.tolist() == [21]
 
 
+@pytest.mark.parametrize("conflicts", [None, []])
+def test_a_large_seller_turns_away_few_buyers_if_that_raises_no_more(conflicts):
+    bid = np.linspace(100, 110, 100)
+    market = fa.Market(np.ones(100), bid, [500], ask=[50], conflicts=conflicts)
+    assert 90 <= fa.clear(market, "double").won.sum() < 100
+
+
 def test_one_buyer_and_one_seller_trade_at_the_reserve_or_not_at_all():
     market = fa.Market([2], [20], [2], ask=[3])
     assert not fa.clear(market, "double").won.any()

@@ -12,7 +12,7 @@ demo: $(VENV)/.core
 test: $(VENV)/.dev
 	$(MAKE) -j2 test-plain test-checked
 
-# Compiling comes first, or each worker would do it again.
+# Compiling comes first, or the workers would wait for each other.
 test-plain: $(VENV)/.dev
 	$(BIN)/fastauction warmup
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

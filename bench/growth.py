@@ -23,7 +23,7 @@ SIZES = (
 )
 _WORK = """
 import time, fastauction as fa
-fa.warmup({name!r})
+fa.warmup({name!r}, only="plain")
 batch = fa.Scenario({buyers}, {sellers}).sample({count}, seed=0)
 start = time.perf_counter()
 fa.clear_batch(batch, {name!r}, {payment!r}, threads=1)
@@ -32,7 +32,7 @@ result = time.perf_counter() - start
 
 
 def growth() -> None:
-    fa.warmup(*FAST)  # The compiler's memory is not the subject.
+    fa.warmup(*FAST, only="plain")  # The compiler's memory is not the subject.
     rows = []
     for buyers, sellers, count, payment in SIZES:
         row = [f"{buyers:,} x {sellers:,}", f"{count:,}", f"`{payment}`"]

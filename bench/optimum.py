@@ -52,7 +52,7 @@ def share(flags: Iterable[bool]) -> str:
 
 
 def _load() -> None:
-    fa.warmup("exact")
+    fa.warmup("exact", only="plain")
     fa.upper_bound(fa.Scenario(20, 5).market())
 
 

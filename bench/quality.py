@@ -99,7 +99,7 @@ def published_knapsacks(folder: Path) -> None:
     """`folder` holds Pisinger's single-knapsack instances, and `optima.csv`."""
     with open(folder / "optima.csv", newline="") as file:
         optima = {row["file"]: float(row["optimum"]) for row in csv.DictReader(file)}
-    fa.warmup("knapsack")
+    fa.warmup("knapsack", only="plain")
     by_size: dict[int, list[tuple[bool, float]]] = {}
     for name, optimum in optima.items():
         numbers = np.array((folder / name).read_text().split(), float)

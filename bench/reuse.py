@@ -209,7 +209,7 @@ def reuse(folder: Path | None = None) -> None:
 
 def optimum(folder: Path | None = None) -> None:
     """`exact` for a second, beside CP-SAT for thirty, on a few markets of each kind."""
-    fa.warmup("exact")
+    fa.warmup("exact", only="plain")
     rows = []
     for name, (draw, _) in kinds(folder).items():
         if "10,000" in name:

@@ -54,7 +54,7 @@ _HOMES = {
     "sweep_market": "sweeps.rows",
     "upper_bound": "optimum.bound",
     "verify": "model.verify",
-    "warmup": "_warmup",
+    "warmup": "_warmup.processes",
     "write_market": "files",
 }
 
@@ -67,7 +67,7 @@ if TYPE_CHECKING:
     from ._clearing import clear_batch as clear_batch
     from ._exchange.exchange import Exchange as Exchange
     from ._exchange.exchange import Lease as Lease
-    from ._warmup import warmup as warmup
+    from ._warmup.processes import warmup as warmup
     from .auditing.audit import audit as audit
     from .auditing.critical_bids import critical_bids as critical_bids
     from .auditing.reports import AuditReport as AuditReport

@@ -52,7 +52,7 @@ def test_a_missing_argument(run, command):
 
 
 def test_warmup(run):
-    assert "exact is ready" in run("warmup", *fa.MECHANISMS).err
+    assert "exact is ready" in run("warmup", *fa.MECHANISMS, "--only", "plain").err
 
 
 def test_demo(run):

@@ -236,7 +236,7 @@ def test_an_array_that_would_garble_the_result_does_not_compile(position, wrong)
 
 def test_a_users_prange_equals_clear_batch_and_allocates_nothing():
     # In a child, because Numba's threading layer would make later forks of this process unsafe.
-    fa.warmup("greedy")
+    fa.warmup("greedy", only="plain")
     source = """
         import numba, numpy as np
         from numba.core.runtime import rtsys

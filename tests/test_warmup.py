@@ -8,7 +8,7 @@ import textwrap
 import pytest
 
 import fastauction as fa
-from fastauction import _warmup
+from fastauction._warmup.jobs import FEATURES, jobs_for
 from tests.kernels.lang.toy import run_toy, write_toy
 from tests.support import ROOT, run_python
 
@@ -16,7 +16,7 @@ from tests.support import ROOT, run_python
 # the process in which it ran, and whether it had to compile.
 TOY_JOBS = """
     import os, pathlib, time
-    from fastauction import _warmup
+    from fastauction._warmup import processes
     from fastauction.engine.compiling import on_compile
     from toy.main import follow
 
@@ -38,7 +38,7 @@ TOY_JOBS = """
                 break
             time.sleep(0.01)
 
-    _warmup._jobs = lambda mechanisms: {"hybrid": job("hybrid", 1), "greedy": job("greedy", 1.5)}
+    processes.jobs_for = lambda *order: {"hybrid": job("hybrid", 1), "greedy": job("greedy", 1.5)}
 """
 WARMUP = """
 import sys, threading
@@ -87,7 +87,7 @@ def test_the_caller_does_the_job_of_a_helper_that_died(run):
     [
         "import sys; sys.frozen = True",
         "import sys; sys.executable = '/opt/simulator'",
-        "import os; os.access = lambda path, mode: False",
+        "import os, pathlib; pathlib.Path.mkdir = lambda *_, **__: os.mkdir('')",
     ],
     ids=["frozen", "embedded", "no writable cache"],
 )
@@ -112,31 +112,60 @@ def test_ctrl_c_ends_the_helpers(run):
     assert run("", source, CALLER_THEN=interrupt, HELPER_THEN="time.sleep(600)")[0] == "gone 1"
 
 
-def test_names_choose_their_jobs_and_exact_brings_the_mechanisms_it_starts_from():
-    assert list(_warmup._jobs(["greedy", "hybrid", "greedy"])) == ["hybrid", "greedy"]
-    assert set(_warmup._jobs(["exact"])) >= {"part 1 of exact", "part 3 of exact", "hybrid"}
-    assert "greedy" not in _warmup._jobs(["exact"])
+def test_the_jobs_follow_from_what_each_mechanism_takes():
+    assert list(jobs_for(["greedy", "hybrid", "greedy"], [])) == ["greedy", "hybrid"]
+    assert list(jobs_for(["knapsack", "exact"], FEATURES)) == [
+        *("knapsack", "exact", "knapsack with asks", "exact with asks", "exact with conflicts"),
+        *("exact with links", "knapsack with rounds", "knapsack in jit.kernel"),
+    ]
     with pytest.raises(fa.InputError, match="threads"):
         fa.warmup("greedy", threads=0)
+    with pytest.raises(fa.InputError, match="unknown feature 'ask'; choose from plain, asks"):
+        fa.warmup("greedy", only="ask")
 
 
 def test_after_the_command_no_kind_of_market_compiles_anything():
     source = """
-        import warnings
+        import contextlib, itertools, warnings
+        import numpy as np
         import fastauction as fa
         from fastauction.engine.compiling import on_compile
 
         warnings.simplefilter("ignore")
-        plain = fa.Scenario(30, 4).market()
-        for ask in (None, [0, 1, 2, 3]):
-            for conflicts in (None, [(0, 1), (1, 2)]):
-                market = plain.replace(ask=ask, conflicts=conflicts)
-                for name in fa.MECHANISMS:
-                    with on_compile(lambda: print(name, ask, conflicts)):
-                        fa.clear(market, name, time_limit=0.2)
-                        fa.clear_batch(fa.Batch([market]), name, "none", time_limit=0.2)
-                with on_compile(lambda: print("upper_bound", ask, conflicts)):
-                    fa.upper_bound(market)
+        rng, plain = np.random.default_rng(0), fa.Scenario(30, 9).market()
+        strength = rng.uniform(1, 2, (30, 9))
+        fields = {
+            "ask": [np.arange(9) % 3, np.arange(9) / 2],
+            "conflicts": [[(0, 1), (1, 2)]],
+            "demand": [plain.demand[:, None] * strength],
+            "bid": [plain.bid[:, None] * strength],
+            "duration": [rng.integers(1, 4, 30)],
+            "occupied": [[(0, 2, 1)]],
+        }
+        markets = [fa.Market([1] * 5, [1, 2, 3, 4, 5], [1] * 3, ask=[1, 2, 3])]
+        for values in itertools.product(*([None, *forms] for forms in fields.values())):
+            markets.append(plain.replace(**{f: v for f, v in zip(fields, values) if v is not None}))
+        for market, (name, row) in itertools.product(markets, fa.MECHANISMS.items()):
+            with on_compile(lambda: print(name, market)):
+                if row.takes(market):
+                    fa.clear(market, name, time_limit=0.02)
+                    fa.clear_batch(fa.Batch([market, markets[0]]), name, "none", time_limit=0.02)
+        with on_compile(lambda: print("exact, given time")):
+            for market in (plain, plain.replace(bid=fields["bid"][0])):
+                fa.clear(market, "exact", time_limit=0.5)
+        for market, metric in itertools.product(markets, ["welfare", "gains_from_trade"]):
+            with on_compile(lambda: print(metric, market)), contextlib.suppress(fa.InputError):
+                fa.upper_bound(market, metric=metric)
+        with on_compile(lambda: print("a rule, an exchange or jit")):
+            for market in markets[:5]:
+                fa.clear(market, lambda market, out: None)
+            exchange = fa.Exchange([9], 2)
+            exchange.submit([3, 4], [5, 6], duration=2), exchange.step()
+            exchange.recall(0, 0, 1, 1), exchange.step(), exchange.outcome()
+            for name, row in fa.MECHANISMS.items():
+                arrays = np.ones(2), np.ones(2), np.array([1]), np.ones(1), None, 0.0
+                outputs = *np.zeros((3, 2), np.int64), np.zeros(2), fa.jit.workspace(2, 1)
+                assert not row.compiled or fa.jit.kernel(name)(*arrays, *outputs) == fa.jit.OK
     """
     command = [sys.executable, "-m", "fastauction", "warmup"]
     notes = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr

@@ -109,7 +109,7 @@ def _batch(markets: int, threads: int, progress: bool) -> None:
     batch = scenario.sample(markets, seed=0)
     rows: list[Row] = []
     for mechanism in _MECHANISMS:
-        fa.warmup(mechanism)
+        fa.warmup(mechanism, only="plain")
         for payment in ("none", "auto"):
             bar = payment == "auto" and progress
             start = time.perf_counter()

@@ -59,14 +59,19 @@ def run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Resu
     return results
 
 
-def _run_solver(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Results:
-    """A solver is a module in `optimum`, with two functions.
+def solver_of(mechanism: Any) -> Any:
+    """A solver is a module in `optimum`, with three functions.
 
+    `warmup(market)` compiles all that any market with the same fields may need.
     `prepare(markets)` compiles what they need, which is no part of the time limit.
     `solve(market, rule, seconds, stop)` returns an `Outcome`, whose `truthful` says whether every
     optimum behind its payments was proven.
     """
-    solver = importlib.import_module(f"..optimum.{mechanism._kernel}", __package__)
+    return importlib.import_module(f"..optimum.{mechanism._kernel}", __package__)
+
+
+def _run_solver(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Results:
+    solver = solver_of(mechanism)
     markets = list(subject) if isinstance(subject, Batch) else [subject]
     solver.prepare(markets)
     stop, finished = np.zeros(1, np.int64), []

@@ -13,6 +13,7 @@ from ..model.outcome import Outcome
 from . import clock, solver
 from .bound import allows_reuse, plain
 from .links.problem import has_links
+from .scratch import NEVER_STOP
 
 _VCG = ("vickrey", "critical")  # With an optimal allocation the two rules are the same.
 
@@ -22,6 +23,12 @@ def prepare(markets: list[Market]) -> None:
         from .spatial import solver as spatial
 
         spatial.warmup()
+
+
+def warmup(market: Market) -> None:
+    if not allows_reuse(market):
+        list(_starts(market, NEVER_STOP))
+        (solver.warmup_links if has_links(market) else solver.warmup)()
 
 
 def _starts(market: Market, stop: Ints) -> Iterator[Ints]:

@@ -178,12 +178,11 @@ def _sample_goal() -> Goal[Problem]:
     return _goal_from(market, np.full(market.buyers, -1))
 
 
-def _warm_tree() -> None:
+@functools.cache
+def warmup() -> None:
+    """Compile every kernel of the search without links, or load it from the cache."""
     goal = _sample_goal()
     _run(Tree(goal, WarmStart(goal.problem)).steps(), math.inf, NEVER_STOP)
-
-
-def _warm_the_rest() -> None:
     goal = _sample_goal()
     _solve_by_subsets(goal.problem.market, np.arange(2), True)
     Repacker(goal).place(goal.seller >= 0, goal.seller)
@@ -191,16 +190,6 @@ def _warm_the_rest() -> None:
         _run(steps, math.inf, NEVER_STOP)
 
 
-def _warm_links() -> None:
+def warmup_links() -> None:
     tables = np.array([[2.0], [3.0]]), np.ones((2, 1)), np.ones(1, np.int64)
     solve_links(*tables, [], prices=False, deadline=math.inf, stop=NEVER_STOP)
-
-
-WARMUPS = (_warm_tree, _warm_the_rest, _warm_links)  # Each may be given to a process of its own.
-
-
-@functools.cache
-def warmup() -> None:
-    """Compile every kernel of the search, or load it from the cache."""
-    for warm in WARMUPS:
-        warm()

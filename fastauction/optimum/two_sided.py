@@ -21,13 +21,19 @@ from ..model.market import Market
 from ..model.outcome import Outcome
 from . import clock
 from .gains import asks_of, gain_tables
-from .solver import solve_links
+from .scratch import NEVER_STOP
+from .solver import solve_links, warmup_links
 
 _BUYERS_SHARE = 2 / 3  # Of the time: for the allocation and the buyers' prices.
 
 
 def prepare(markets: list[Market]) -> None:
     """Its kernels are compiled as they are needed, while the clock stands still."""
+
+
+def warmup(market: Market) -> None:
+    list(_starts(market, NEVER_STOP))
+    warmup_links()
 
 
 def solve(market: Market, rule: str, seconds: float, stop: Ints) -> Outcome:

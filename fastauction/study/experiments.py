@@ -5,7 +5,7 @@ import time
 from typing import NamedTuple
 
 from .._clearing import clear_batch
-from .._warmup import warmup
+from .._warmup.processes import warmup
 from ..engine.threads import progress_bar, thread_count
 from ..model import checks
 from ..model.checks import Floats
@@ -63,7 +63,7 @@ class Study(NamedTuple):
 def run_study(size: Size, seed: int, threads: int | None, progress: bool) -> Study:
     # Each seller count has a seed of its own, so that errors may be averaged as independent.
     first_seed, threads = 100 * checks.whole("seed", seed), thread_count(threads)
-    warmup(*dict.fromkeys(entrant.mechanism for entrant in FURTHER))
+    warmup(*dict.fromkeys(entrant.mechanism for entrant in FURTHER), only="plain")
     orders = [
         (FIXED_SELLERS, first_seed, size.fixed_runs, PAPER),
         *((n, first_seed + n, size.varied_runs, PAPER) for n in size.sellers),

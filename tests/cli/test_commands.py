@@ -205,8 +205,8 @@ def test_demo_fits_80_columns(run):
 
 def test_version_and_warmup(run):
     assert run("--version").out == f"fastauction {fa.__version__}\n"
-    assert "greedy is ready" in run("warmup", "greedy").err
-    assert run("warmup", "best").code == 2
+    assert "greedy with asks is ready" in run("warmup", "greedy", "--only", "plain, asks").err
+    assert run("warmup", "best").code == run("warmup", "--only", "all").code == 2
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["clear", "--help"]])
@@ -260,7 +260,7 @@ def test_ctrl_c_while_compiling_does_not_wait_for_the_compiler(run, tmp_path):
 
 
 def test_a_closed_pipe_is_no_error(run):
-    run("warmup", "knapsack")
+    run("warmup", "knapsack", "--only", "plain")
     reader, writer = os.pipe()
     os.close(reader)
     command = [*COMMAND, "clear", *FILES, "-m", "knapsack"]

@@ -30,7 +30,7 @@ REFUSALS = {
 
 
 def test_refusals_come_under_a_cap_on_memory_and_processor_time():
-    fa.warmup(*COMPILED)
+    fa.warmup(*COMPILED, only="plain")
     source = f"""
         import resource, time
         import numpy as np
@@ -39,7 +39,7 @@ def test_refusals_come_under_a_cap_on_memory_and_processor_time():
         def ones(*shape):
             return np.broadcast_to(1.0, shape)
 
-        fa.warmup(*{COMPILED})
+        fa.warmup(*{COMPILED}, only="plain")
         tiny, square = fa.Market([1], [1], [1]), fa.Scenario(20_000, 20_000).market()
         wide = fa.Market([6e8, 6e8 + 1], [1, 2], [10**9])
         deep = fa.Market(np.arange(10**5, 2 * 10**5), ones(10**5), [10**7])

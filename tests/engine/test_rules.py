@@ -212,7 +212,7 @@ def test_a_critical_bid_may_lie_below_the_ask_that_a_winner_pays():
 @pytest.mark.parametrize("rule", [rules.compiled, rules.plain], ids=["compiled", "plain"])
 def test_ctrl_c_is_answered_between_markets(rule):
     batch = fa.Scenario(200, 40).sample(2_000)  # Many minutes of work.
-    fa.warmup(rule)
+    fa.warmup(rule, only="plain")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
     start = time.monotonic()

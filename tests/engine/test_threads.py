@@ -13,7 +13,7 @@ from tests.support import COMPILED, run_python
 
 @pytest.fixture(scope="module", autouse=True)
 def _compiled_once_for_all_children():
-    fa.warmup(*COMPILED)
+    fa.warmup(*COMPILED, only="plain")
 
 
 def test_threads_that_clear_at_once_do_not_disturb_each_other():

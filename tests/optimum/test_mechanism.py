@@ -173,14 +173,14 @@ def test_a_market_that_both_heuristics_refuse_starts_from_greedy(monkeypatch):
             raise fa.LimitError("too large")
         return allocate(market, mechanism, stop)
 
-    fa.warmup("exact")
+    fa.warmup("exact", only="plain")
     monkeypatch.setattr(running, "allocate", refusing)
     assert clear_unproven(HARD, 1e-9).welfare == fa.clear(HARD, "greedy").welfare
 
 
 def test_memory_does_not_grow_with_buyers_times_sellers():
     market = fa.Scenario(20_000, 1000).market()
-    fa.warmup("exact")
+    fa.warmup("exact", only="plain")
     tracemalloc.start()
     try:
         clear_unproven(market, 1)
@@ -200,7 +200,7 @@ def test_nothing_is_compiled_on_the_clock():
             modules = [m for name, m in sys.modules.items() if name.startswith("fastauction")]
             return sum(len(getattr(f, "overloads", ())) for m in modules for f in vars(m).values())
 
-        fa.warmup("exact")
+        fa.warmup("exact", only="plain")
         before = signatures()
         for market in [
             fa.Scenario(8, 3, eligibility=0.5).market(),
@@ -224,7 +224,7 @@ def test_ctrl_c_ends_a_search_that_would_take_a_day_and_leaves_no_thread():
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        fa.warmup("exact")
+        fa.warmup("exact", only="plain")
         hard = fa.Scenario(300, 150)
         for clear, subject in [
             (fa.clear, hard.market()),

@@ -13,7 +13,7 @@ from .tree import Duals, LinkSearch
 
 _TEMPERATURES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 _FEW_BUYERS = 16  # With no more, the tree needs no help.
-_NEWTON_WORK = 35_000_000  # Of one step towards channel prices.
+_NEWTON_WORK = 15_000_000  # Of one step towards channel prices.
 _ROOT_STEPS, _WARM_STEPS = 1000, 100
 _QUICK_PAIRS = 1000  # With more, a first dive does not wait for the root's last steps.
 _EARLY_WORK = 1000  # Per pair, before that dive: about 50 steps.
@@ -71,8 +71,9 @@ def _first_duals(goal: Goal[LinkProblem]) -> Generator[int, None, Duals]:
     market = values[sample], needs[sample], channels * (sampled / buyers)
     shares, price = yield from balanced_shares(*market, np.zeros(sellers), _TEMPERATURES, 0.002)
     surplus = values - needs * np.append(price, 0)
-    if sampled == buyers:
-        goal.offer((yield from rounded(shares, surplus, needs, channels, np.ones(sellers))))
+    if sampled < buyers:
+        shares = np.eye(sellers + 1)[surplus.argmax(axis=1)]
+    goal.offer((yield from rounded(shares, surplus, needs, channels, np.ones(sellers))))
     second, best = np.partition(surplus, -2, axis=1)[:, -2:].T
     cost = max(float(price @ channels), 1e-4 * float(problem.value.sum())) / buyers
     return Duals((best + np.maximum(second, best - problem.value.mean())) / 2, 0.005 * cost)
@@ -85,11 +86,12 @@ def bound_links(value: Floats, need: Ints | Floats, channels: Ints) -> float:
     link.
     """
     goal = Goal(LinkProblem.of(value, need, channels), np.full(len(value), -1))
-    for _ in within(_BOUND_WORK, _root(goal)):
+    for _ in _root(goal):
         pass
     return goal.bound * (1 + ROUNDING) * goal.problem.unit
 
 
 def _root(goal: Goal[LinkProblem]) -> Steps:
     if not goal.proven:
-        yield from LinkSearch(goal, (yield from _first_duals(goal))).descend(_ROOT_STEPS)
+        tree = LinkSearch(goal, (yield from _first_duals(goal)))
+        yield from within(_BOUND_WORK, tree.descend(_ROOT_STEPS))

@@ -12,13 +12,13 @@ import numpy as np
 from ..model.checks import Floats, Ints
 
 
-class Moves(NamedTuple):
+class Candidates(NamedTuple):
     gain: Floats  # Per move, after paying for its channels at `price`.
     freed: Ints  # A row per move: the channels that it frees on each seller, or takes if negative.
     price: Floats  # Per seller.
 
 
-def best_combination(moves: Moves, free: Ints, width: int, penalty: Floats) -> list[int]:
+def best_combination(moves: Candidates, free: Ints, width: int, penalty: Floats) -> list[int]:
     """Return the moves of the best combination found, which may be none.
 
     `penalty` is per channel by which a seller is overloaded or left idle.

@@ -16,11 +16,11 @@ from ..model.fields import BIT
 from ..model.free_runs import as_sellers
 from ..model.market import Market
 from .gains import gains_bound
+from .goal import ROUNDING
 from .kernels.admission import admit, bound_by_pool
 from .kernels.bound import bound_markets
 from .links.problem import has_links, link_tables
 from .links.search import bound_links
-from .problem import ROUNDING
 from .scratch import NEVER_STOP, new_channel_prices, new_descent, view_of
 
 _METRICS = ("welfare", "gains_from_trade")

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..model.checks import Floats, Ints
-from .beam import Moves, best_combination
+from .beam import Candidates, best_combination
+from .goal import Goal, Steps
 from .kernels.channel_prices import MAX_GROUPS, bound_by_prices, many_per_seller
 from .price_rounding import balanced_shares, rounded
-from .problem import Goal, Problem, Steps
+from .problem import Problem
 from .scratch import new_channel_prices
 
 _MAX_PAIRS = 2**19
@@ -92,8 +93,8 @@ class CheapMoves:
         drawn = self._random.permutation(order[np.sort(one_each)[:_MOVES]])
         return inside[row[drawn]], places[column[drawn]]
 
-    def _describe(self, buyer: Ints, target: Ints, hosts: Ints) -> Moves:
+    def _describe(self, buyer: Ints, target: Ints, hosts: Ints) -> Candidates:
         origin = self._goal.seller[buyer]
         direction = (origin[:, None] == hosts).astype(np.int64) - (target[:, None] == hosts)
         gain: Any = self._surplus[buyer, target] - self._surplus[buyer, origin]
-        return Moves(gain, direction * self._need[buyer][:, hosts], self._price[hosts])
+        return Candidates(gain, direction * self._need[buyer][:, hosts], self._price[hosts])

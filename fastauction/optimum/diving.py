@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .problem import Goal, Problem, Steps
+from .goal import Goal, Steps
+from .problem import Problem
 from .relaxation import Branch, Relaxation
 
 WHOLE = 1e-4  # A share this near to 0 or 1 counts as whole.

@@ -5,9 +5,9 @@ import numpy as np
 from ..kernels.base.reserve import meets_reserve
 from ..model.checks import Floats
 from ..model.market import Market
+from .goal import ROUNDING
 from .links.problem import has_links, link_tables
 from .links.search import bound_links
-from .problem import ROUNDING
 
 _MOST_PAIRS = 2**22  # Buyers x sellers. A larger market without links gets only the pooled bound.
 

@@ -21,7 +21,7 @@ from ..model.checks import Floats, Ints
 from ..model.columns import offsets_of, ranges
 from ..model.free_runs import as_sellers
 from ..model.market import Market, whole_channels
-from .problem import ROUNDING
+from .goal import ROUNDING
 
 _MOST_OPTIONS = 500_000  # Pairs of a buyer and a first round. Past this, rounds share a price.
 _MOST_SAMPLES = 8192  # Rounds taken from within the windows, unless the buyers alone are more.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..model.checks import Ints
-from .problem import Goal, Problem, Steps, renumbered
+from .goal import Goal, Steps
+from .problem import Problem, renumbered
 from .tree import Tree, WarmStart
 
 _SETUP = 600_000

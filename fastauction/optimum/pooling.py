@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from ..kernels.base.need import channels_needed
 from ..model.checks import Bools, Floats, Ints
+from .goal import ROUNDING, Goal, Steps
 from .kernels.core_knapsack import Items, States, best_subset
 from .kernels.node import OPEN, WINS
-from .problem import ROUNDING, Goal, Problem, Steps
+from .problem import Problem
 
 _STATE = 15  # The work of one state of the knapsack.
 _CALL = 40_000

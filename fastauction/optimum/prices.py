@@ -7,8 +7,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..model.checks import Floats, Ints
+from .goal import Goal, Steps, within
 from .links.problem import LinkProblem
-from .problem import Goal, Problem, Steps, within
+from .problem import Problem
 
 _FIRST_LOOK = 3_000_000
 Kind = TypeVar("Kind", Problem, LinkProblem)

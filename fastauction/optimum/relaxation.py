@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.checks import Floats, Ints
+from .goal import Goal, Steps
 from .kernels import master, simplex
-from .kernels.basis import COLUMNS, NONBASIC, PADDED, UPDATES, WORK, Basis, Columns, invert
+from .kernels.basis import COLUMNS, NONBASIC, PADDED, UPDATES, WORK, Basis, LpColumns, invert
 from .kernels.bundles import BundleTable
 from .kernels.descent import MAX_SPAN, TABLE_CELLS
 from .kernels.dominance import find_dominance
 from .kernels.node import ABSENT, BARRED, LOSES, OPEN, WINS, Node
 from .kernels.rounding import Rounding, round_off
-from .problem import Goal, Problem, Steps, kinds
+from .problem import Problem, kinds
 
 MAX_ROWS = 1200  # Buyers plus sellers. The inverse of the basis is dense.
 _SLICE = 4_000_000
@@ -116,12 +117,12 @@ class Relaxation:
         self._seller = np.empty(buyers, np.int64)
         self._reset()
 
-    def _new_columns(self) -> Columns:
+    def _new_columns(self) -> LpColumns:
         (buyers, _), size, first = self._shape, self._size, self._first
         loads = np.cumsum(np.sort(self._need, axis=1), axis=1)
         longest = int((loads <= self.problem.channels[:, None]).sum(axis=1).max())
         count, longest = first + 3 * size + 20, max(PADDED, longest + 1)
-        columns: Any = Columns(
+        columns: Any = LpColumns(
             most=count,
             longest=longest,
             rows=np.full((count, longest), size, np.uint16),

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..model.checks import Bools, Ints
+from .goal import Goal, Steps
 from .kernels.node import LOSES, WINS
 from .kernels.repack import MOVED, Repacking, repack
-from .problem import Goal, Problem, Steps
+from .problem import Problem
 
 _CALL = 50_000
 _SLICE = 15_000_000

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from . import cheap_moves
+from .goal import Goal, Steps, share_work, until_proven
 from .kernels.channel_prices import many_per_seller
 from .kernels.descent import BEST, FIRST_MARGIN, MARGIN, PRICED_MARGIN, STALLED, STEPS, descend
 from .neighbourhoods import improve
 from .pooling import Pool
-from .problem import Goal, Problem, Steps, share_work
+from .problem import Problem
 from .relaxation import MAX_ROWS
 from .scratch import new_descent
 from .tree import Tree, WarmStart
@@ -22,12 +23,7 @@ _SHARE = 0.15  # The work of improving that each unit of proving pays for.
 
 def search(goal: Goal[Problem], warm: WarmStart) -> Steps:
     """Work on a goal until it is proven."""
-    if goal.proven:
-        return
-    for work in _methods(goal, warm):
-        if goal.proven:
-            return
-        yield work
+    return until_proven(goal, _methods(goal, warm))
 
 
 def _methods(goal: Goal[Problem], warm: WarmStart) -> Steps:

@@ -14,12 +14,13 @@ from ..model.market import Market
 from . import clock
 from .bound import pooled_bound
 from .cheap_moves import CheapMoves
+from .goal import ROUNDING, Goal, Steps
 from .kernels.subsets import Sets, solve_by_subsets
 from .links.problem import LinkProblem, has_links, link_tables
 from .links.search import LinkSolver
 from .pooling import Pool
 from .prices import Prices
-from .problem import ROUNDING, Goal, Problem, Steps, renumbered
+from .problem import Problem, renumbered
 from .repacking import Repacker
 from .scratch import NEVER_STOP, view_of
 from .search import SLOW_ROOT, descent_steps, search

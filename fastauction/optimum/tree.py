@@ -16,9 +16,10 @@ import numpy as np
 
 from ..model.checks import Floats
 from .diving import WHOLE, dive
+from .goal import Goal, Steps
 from .kernels.node import LOSES, OPEN, WINS
 from .pooling import Pool
-from .problem import Goal, Problem, Steps
+from .problem import Problem
 from .relaxation import Branch, Relaxation, Snapshot, root_branch
 from .repacking import Repacker
 

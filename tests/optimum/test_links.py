@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
 from fastauction.optimum import solver
+from fastauction.optimum.goal import Goal, within
 from fastauction.optimum.links import search
 from fastauction.optimum.links.improving import improve
 from fastauction.optimum.links.problem import LinkProblem
 from fastauction.optimum.links.search import bound_links
 from fastauction.optimum.links.tree import Duals, LinkSearch
-from fastauction.optimum.problem import Goal, within
 from fastauction.optimum.scratch import NEVER_STOP
 
 

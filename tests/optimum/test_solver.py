@@ -9,7 +9,8 @@ from hypothesis import given, settings
 import fastauction as fa
 from fastauction.optimum import relaxation, solver, tree
 from fastauction.optimum.cheap_moves import CheapMoves
-from fastauction.optimum.problem import Goal, Problem
+from fastauction.optimum.goal import Goal
+from fastauction.optimum.problem import Problem
 from fastauction.optimum.repacking import Repacker
 from tests.optimum.oracles import brute_force, highs, knapsacks, run, search, small_markets
 

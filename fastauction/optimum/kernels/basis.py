@@ -20,7 +20,7 @@ NONBASIC = -1
 NEGLIGIBLE = 1e-11
 
 
-class Columns(NamedTuple):
+class LpColumns(NamedTuple):
     most: int  # The number of columns for which there is room.
     longest: int
     rows: Grid[int]
@@ -52,7 +52,7 @@ class Basis(NamedTuple):
 
 
 @inline
-def column_sum(columns: Columns, column: int, vector: Span[float]) -> float:
+def column_sum(columns: LpColumns, column: int, vector: Span[float]) -> float:
     rows = columns.rows[column]
     total = (vector[rows[0]] + vector[rows[1]]) + (vector[rows[2]] + vector[rows[3]])
     for index in range(PADDED, columns.length[column]):
@@ -61,7 +61,7 @@ def column_sum(columns: Columns, column: int, vector: Span[float]) -> float:
 
 
 @inline
-def load_pivot_column(columns: Columns, basis: Basis, column: int) -> None:
+def load_pivot_column(columns: LpColumns, basis: Basis, column: int) -> None:
     rows = columns.rows[column]
     fill(basis.pivot_column, basis.padded, 0.0)
     for index in range(columns.length[column]):
@@ -94,7 +94,7 @@ def exchange(basis: Basis, place_of: Span[int], place: int, entering: int) -> No
 
 
 @entry
-def invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
+def invert(columns: LpColumns, basis: Basis, start: int, limit: int) -> int:
     """Rebuild the inverse for the columns that `place` marks as basic. Slacks fill any gaps.
 
     Begin with a `start` of 0. Returns 0 when done, or else, once the work counter has reached
@@ -104,7 +104,7 @@ def invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
 
 
 @kernel
-def _invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
+def _invert(columns: LpColumns, basis: Basis, start: int, limit: int) -> int:
     size = basis.size
     for row in range(size if start == 0 else 0):
         fill(basis.inverse[row], basis.padded, 0.0)
@@ -132,7 +132,7 @@ def _invert(columns: Columns, basis: Basis, start: int, limit: int) -> int:
 
 
 @kernel
-def compute_levels(columns: Columns, basis: Basis) -> None:
+def compute_levels(columns: LpColumns, basis: Basis) -> None:
     """Move the nonbasic columns within their bounds, and solve for the basic ones."""
     size = basis.size
     rest, levels = basis.pivot_row, basis.pivot_column
@@ -153,7 +153,7 @@ def compute_levels(columns: Columns, basis: Basis) -> None:
 
 
 @kernel
-def compute_duals(columns: Columns, basis: Basis) -> None:
+def compute_duals(columns: LpColumns, basis: Basis) -> None:
     """Solve for the duals, and price every column with them."""
     size = basis.size
     fill(basis.dual, size, 0.0)

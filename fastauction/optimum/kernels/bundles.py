@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ...kernels.lang.compiler import inline, kernel
 from ...kernels.lang.span import Span, part
-from .basis import COLUMNS, NONBASIC, PADDED, WORK, Basis, Columns, column_sum
+from .basis import COLUMNS, NONBASIC, PADDED, WORK, Basis, LpColumns, column_sum
 from .descent import MAX_SPAN, coarseness
 from .node import OPEN, Node, served, unplaced
 from .simplex import PROFITABLE
@@ -60,7 +60,7 @@ def _fill_table(node: Node, pricing: BundleTable, sellers: int) -> tuple[int, in
 
 @kernel
 def _offer(
-    columns: Columns, basis: Basis, pricing: BundleTable, member: int, last: int, span: int
+    columns: LpColumns, basis: Basis, pricing: BundleTable, member: int, last: int, span: int
 ) -> None:
     """Add a seller's best bundle that ends with listed buyer `last`, if it is profitable."""
     column = basis.counters[COLUMNS]
@@ -98,7 +98,7 @@ def _last_of_best(pricing: BundleTable, member: int, count: int, span: int) -> i
 
 @kernel
 def _offer_variety(
-    columns: Columns, basis: Basis, pricing: BundleTable, sellers: int, count: int, span: int
+    columns: LpColumns, basis: Basis, pricing: BundleTable, sellers: int, count: int, span: int
 ) -> None:
     """Offer, for each buyer, the best bundle that ends with it.
 
@@ -134,7 +134,7 @@ def _gather(node: Node, first: int, group: Span[int]) -> int:
 
 
 @kernel
-def price_bundles(node: Node, columns: Columns, basis: Basis, pricing: BundleTable) -> float:
+def price_bundles(node: Node, columns: LpColumns, basis: Basis, pricing: BundleTable) -> float:
     """Add the bundles that are profitable at the basis's duals. Return the bound at `trial`."""
     buyers = node.buyers
     per_loser = pricing.trial[buyers]

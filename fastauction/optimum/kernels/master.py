@@ -15,7 +15,7 @@ import numpy as np
 from ...kernels.lang.compiler import entry, inline, kernel
 from ...kernels.lang.grid import spans_of
 from ...kernels.lang.span import Span, span_of
-from .basis import COLUMNS, NONBASIC, WORK, Basis, Columns
+from .basis import COLUMNS, NONBASIC, WORK, Basis, LpColumns
 from .bundles import BundleTable, price_bundles
 from .node import OPEN, Node, fix_by_margin, propagate, served, unplaced
 from .simplex import FAILED, OPTIMAL, reoptimise
@@ -32,7 +32,7 @@ def _first_bundle(node: Node) -> int:
 
 
 @kernel
-def _drop_bundles(columns: Columns, basis: Basis, first: int, least: float) -> None:
+def _drop_bundles(columns: LpColumns, basis: Basis, first: int, least: float) -> None:
     """Drop the nonbasic bundles that are forbidden, or whose reduced cost is at most `least`."""
     kept = first
     for column in range(first, basis.counters[COLUMNS]):
@@ -51,7 +51,7 @@ def _drop_bundles(columns: Columns, basis: Basis, first: int, least: float) -> N
 
 
 @kernel
-def _make_room(columns: Columns, basis: Basis, first: int) -> None:
+def _make_room(columns: LpColumns, basis: Basis, first: int) -> None:
     """Drop the worse half or so of the idle bundles, until another round of pricing fits."""
     while basis.counters[COLUMNS] + basis.size > columns.most:
         total, idle, lowest = 0.0, 0, np.inf
@@ -63,13 +63,13 @@ def _make_room(columns: Columns, basis: Basis, first: int) -> None:
 
 
 @entry
-def impose(node: Node, columns: Columns, basis: Basis) -> bool:
+def impose(node: Node, columns: LpColumns, basis: Basis) -> bool:
     """Set the program's bounds and penalties for a node. Return False if the node is infeasible."""
     return _impose(spans_of(node), spans_of(columns), spans_of(basis))
 
 
 @kernel
-def _impose(node: Node, columns: Columns, basis: Basis) -> bool:
+def _impose(node: Node, columns: LpColumns, basis: Basis) -> bool:
     if not propagate(node):
         return False
     buyers, size = node.buyers, basis.size
@@ -95,7 +95,7 @@ def _impose(node: Node, columns: Columns, basis: Basis) -> bool:
 
 
 @kernel
-def _raise_penalties(columns: Columns, first: int, buyers: int) -> bool:
+def _raise_penalties(columns: LpColumns, first: int, buyers: int) -> bool:
     raised = False
     for column in range(first - buyers, first):
         if columns.level[column] > 1e-6 and columns.cost[column] > -_HIGHEST_PENALTY:
@@ -106,7 +106,7 @@ def _raise_penalties(columns: Columns, first: int, buyers: int) -> bool:
 
 @kernel
 def _price(
-    node: Node, columns: Columns, basis: Basis, pricing: BundleTable, aim: Span[float]
+    node: Node, columns: LpColumns, basis: Basis, pricing: BundleTable, aim: Span[float]
 ) -> bool:
     """Price near the centre, which damps the duals' swings, and at the duals if that finds nothing.
 
@@ -135,7 +135,7 @@ def _price(
 
 @entry
 def generate(
-    node: Node, columns: Columns, basis: Basis, pricing: BundleTable, aim: Span[float], limit: int
+    node: Node, columns: LpColumns, basis: Basis, pricing: BundleTable, aim: Span[float], limit: int
 ) -> int:
     """Lower `aim[BOUND]` until it reaches the cutoff or the program's value, or work runs out."""
     program = spans_of(node), spans_of(columns), spans_of(basis), spans_of(pricing)
@@ -144,7 +144,7 @@ def generate(
 
 @kernel
 def _generate(
-    node: Node, columns: Columns, basis: Basis, pricing: BundleTable, aim: Span[float], limit: int
+    node: Node, columns: LpColumns, basis: Basis, pricing: BundleTable, aim: Span[float], limit: int
 ) -> int:
     buyers, first = node.buyers, _first_bundle(node)
     while True:

@@ -12,7 +12,7 @@ from .vectors import copy
 class Rounding(NamedTuple):
     count: int  # type: ignore[assignment]  # It hides `tuple.count`.
     bundles: Span[int]  # The first `count` are the columns to grant, in turn.
-    rows: Grid[int]  # This and `length` are those of `Columns`.
+    rows: Grid[int]  # This and `length` are those of `LpColumns`.
     length: Span[int]
     present: int
     order: Span[int]  # The `present` buyers, in the order in which to place those left over.

@@ -13,7 +13,7 @@ from .basis import (
     NONBASIC,
     WORK,
     Basis,
-    Columns,
+    LpColumns,
     column_sum,
     compute_duals,
     compute_levels,
@@ -31,7 +31,7 @@ _COLUMN_BITS = 2**16 - 1
 
 
 @kernel
-def _load_entries(columns: Columns, basis: Basis, place: int) -> None:
+def _load_entries(columns: LpColumns, basis: Basis, place: int) -> None:
     load_pivot_row(basis, place)
     for column in range(basis.counters[COLUMNS]):
         columns.entry[column] = column_sum(columns, column, basis.pivot_row)
@@ -39,14 +39,14 @@ def _load_entries(columns: Columns, basis: Basis, place: int) -> None:
 
 
 @inline
-def _advance(columns: Columns, basis: Basis, entering: int, step: float) -> None:
+def _advance(columns: LpColumns, basis: Basis, entering: int, step: float) -> None:
     columns.level[entering] += step
     for place in range(basis.size):
         columns.level[basis.column[place]] -= step * basis.pivot_column[place]
 
 
 @inline
-def _pivot(columns: Columns, basis: Basis, place: int, entering: int) -> None:
+def _pivot(columns: LpColumns, basis: Basis, place: int, entering: int) -> None:
     factor = -columns.reduced[entering] / basis.pivot_column[place]
     add_multiple(columns.reduced, basis.counters[COLUMNS], factor, columns.entry)
     columns.reduced[entering] = 0.0
@@ -54,14 +54,14 @@ def _pivot(columns: Columns, basis: Basis, place: int, entering: int) -> None:
 
 
 @inline
-def _can_move(columns: Columns, column: int, direction: float) -> bool:
+def _can_move(columns: LpColumns, column: int, direction: float) -> bool:
     level = columns.level[column]
     rises, falls = level < columns.upper[column], level > columns.lower[column]
     return ((direction > 0) & rises) | ((direction < 0) & falls)
 
 
 @kernel
-def _most_violated(columns: Columns, basis: Basis) -> int:
+def _most_violated(columns: LpColumns, basis: Basis) -> int:
     chosen, highest = -1, 0.0
     for place in range(basis.size):
         column = basis.column[place]
@@ -73,7 +73,7 @@ def _most_violated(columns: Columns, basis: Basis) -> int:
 
 
 @kernel
-def _prepare_dual(columns: Columns, basis: Basis) -> None:
+def _prepare_dual(columns: LpColumns, basis: Basis) -> None:
     """Measure the rows, and shift reduced costs to be feasible and unequal, so that none stalls."""
     size = basis.size
     fill(basis.norm, size, 0.0)
@@ -107,13 +107,13 @@ def _ranked(score: float, column: int) -> int:
 
 
 @inline
-def _may_enter(columns: Columns, column: int, direction: float, least: float) -> bool:
+def _may_enter(columns: LpColumns, column: int, direction: float, least: float) -> bool:
     idle = columns.place[column] == NONBASIC
     return idle & (abs(direction) > least) & _can_move(columns, column, direction)
 
 
 @kernel
-def _dual_ratio_test(columns: Columns, count: int, sign: float) -> int:
+def _dual_ratio_test(columns: LpColumns, count: int, sign: float) -> int:
     longest = never = _ordinal(np.inf)
     for column in range(count):
         entry = sign * columns.entry[column]
@@ -146,7 +146,7 @@ def _update_norms(basis: Basis, leaving: int) -> None:
 
 
 @kernel
-def _restore_bounds(columns: Columns, basis: Basis, limit: int) -> int:
+def _restore_bounds(columns: LpColumns, basis: Basis, limit: int) -> int:
     _prepare_dual(columns, basis)
     while basis.counters[WORK] < limit:
         place = _most_violated(columns, basis)
@@ -168,7 +168,7 @@ def _restore_bounds(columns: Columns, basis: Basis, limit: int) -> int:
 
 
 @kernel
-def _most_profitable(columns: Columns, count: int) -> int:
+def _most_profitable(columns: LpColumns, count: int) -> int:
     best = 0
     for column in range(count):
         reduced = columns.reduced[column]
@@ -178,13 +178,13 @@ def _most_profitable(columns: Columns, count: int) -> int:
 
 
 @inline
-def _headroom(columns: Columns, column: int, rate: float) -> float:
+def _headroom(columns: LpColumns, column: int, rate: float) -> float:
     bound = columns.upper[column] if rate > 0 else columns.lower[column]
     return max(0.0, (bound - columns.level[column]) * (1.0 if rate > 0 else -1.0))
 
 
 @kernel
-def _primal_ratio_test(columns: Columns, basis: Basis, sign: float) -> tuple[int, float]:
+def _primal_ratio_test(columns: LpColumns, basis: Basis, sign: float) -> tuple[int, float]:
     longest = np.inf
     for place in range(basis.size):
         column = basis.column[place]
@@ -203,7 +203,7 @@ def _primal_ratio_test(columns: Columns, basis: Basis, sign: float) -> tuple[int
 
 
 @kernel
-def _improve(columns: Columns, basis: Basis, limit: int) -> int:
+def _improve(columns: LpColumns, basis: Basis, limit: int) -> int:
     count = basis.counters[COLUMNS]
     fill(columns.weight, count, 1.0)
     while basis.counters[WORK] < limit:
@@ -233,7 +233,7 @@ def _improve(columns: Columns, basis: Basis, limit: int) -> int:
 
 
 @kernel
-def reoptimise(columns: Columns, basis: Basis, limit: int) -> int:
+def reoptimise(columns: LpColumns, basis: Basis, limit: int) -> int:
     """Pivot until the basis is optimal, or the work counter reaches `limit`."""
     compute_levels(columns, basis)
     compute_duals(columns, basis)

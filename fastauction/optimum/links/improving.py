@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from ...model.checks import Floats, Ints
-from ..problem import Goal, Steps, renumbered, within
+from ..goal import Goal, Steps, within
+from ..problem import renumbered
 from .problem import LinkProblem
 from .tree import Duals, LinkSearch
 

@@ -5,8 +5,8 @@ from collections.abc import Generator
 import numpy as np
 
 from ...model.checks import Floats, Ints
+from ..goal import ROUNDING, Goal, Steps, share_work, until_proven, within
 from ..price_rounding import balanced_shares, rounded
-from ..problem import ROUNDING, Goal, Steps, share_work, within
 from .improving import dive, improve
 from .problem import LinkProblem
 from .tree import Duals, LinkSearch
@@ -29,12 +29,7 @@ class LinkSolver:
 
     def steps(self, goal: Goal[LinkProblem]) -> Steps:
         """Work on a goal until it is proven."""
-        if goal.proven:
-            return
-        for work in self._methods(goal):
-            if goal.proven:
-                return
-            yield work
+        return until_proven(goal, self._methods(goal))
 
     def _methods(self, goal: Goal[LinkProblem]) -> Steps:
         first = self._duals is None
@@ -86,12 +81,11 @@ def bound_links(value: Floats, need: Ints | Floats, channels: Ints) -> float:
     link.
     """
     goal = Goal(LinkProblem.of(value, need, channels), np.full(len(value), -1))
-    for _ in _root(goal):
+    for _ in until_proven(goal, _root(goal)):
         pass
     return goal.bound * (1 + ROUNDING) * goal.problem.unit
 
 
 def _root(goal: Goal[LinkProblem]) -> Steps:
-    if not goal.proven:
-        tree = LinkSearch(goal, (yield from _first_duals(goal)))
-        yield from within(_BOUND_WORK, tree.descend(_ROOT_STEPS))
+    tree = LinkSearch(goal, (yield from _first_duals(goal)))
+    yield from within(_BOUND_WORK, tree.descend(_ROOT_STEPS))

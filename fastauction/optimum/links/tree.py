@@ -7,12 +7,13 @@ import numpy as np
 
 from ...kernels.lang.lanes import LANES
 from ...model.checks import Floats
+from ..goal import ROUNDING, Goal, Steps
 from ..kernels.descent import MAX_SPAN, TABLE_CELLS
 from ..kernels.link_descent import BOUND, CUTOFF, FARTHEST, ROOT_STEPS, STEP, LinkDescent
 from ..kernels.link_knapsack import LEAST_ROW, LinkKnapsack
 from ..kernels.link_node import DEPTH, LISTED, NEVER_CLOSED, WORK, LinkNode
 from ..kernels.link_tree import FOUND, PAUSED, LinkTree, explore
-from ..problem import ROUNDING, Goal, Steps, kinds
+from ..problem import kinds
 from .problem import LinkProblem
 
 _SLICE = 2_000_000

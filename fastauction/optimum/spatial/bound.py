@@ -20,7 +20,7 @@ from scipy import sparse
 from ...kernels.base.reserve import meets_reserve
 from ...model.checks import Floats
 from ...model.market import Market
-from ..problem import ROUNDING
+from ..goal import ROUNDING
 from .graph import MOST_CELLS, GraphProblem
 
 _ROUNDS = 300

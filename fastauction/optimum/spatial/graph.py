@@ -39,7 +39,7 @@ class GraphProblem:
 
         rows = market.conflicts
         assert rows is not None
-        one, other, usable = rows[:, 0], rows[:, 1], fits.any(axis=1)
+        one, other, usable = rows[:, 0], rows[:, 1], bid > 0
         if rows.shape[1] == 3:
             one, other = (buyer * market.sellers + rows[:, 2] for buyer in (one, other))
             usable = fits.reshape(-1)

@@ -10,7 +10,7 @@ from ...engine import running
 from ...model.checks import Floats, Ints
 from ...model.market import Market
 from .. import clock, highs
-from ..problem import ROUNDING
+from ..goal import ROUNDING
 from ..solver import Solution
 from .bound import clique_bound, sum_of_bids
 from .graph import MOST_CELLS, GraphProblem

@@ -4,12 +4,12 @@ import numpy as np
 
 from .engine.threads import thread_count
 from .mechanisms.choice import Choice, chosen
-from .mechanisms.runners import Settings
+from .mechanisms.runners import Settings, cleared
 from .mechanisms.table import DEFAULT_TIME_LIMIT
 from .model.batch import Batch
 from .model.errors import InputError
 from .model.market import Market, require_market
-from .model.outcome import BatchOutcome, Outcome, outcome_of
+from .model.outcome import BatchOutcome, Outcome
 
 _DEFAULTS = Settings(DEFAULT_TIME_LIMIT, None)
 
@@ -42,9 +42,7 @@ def clear(
         Show a bar on standard error for a large market.
     """
     require_market(market, "; for a Batch, use clear_batch")
-    row = chosen(mechanism)
-    rule, results = row._clear(market, payment, settings_of(time_limit, threads, progress))
-    return outcome_of(market, row.name, rule, results)
+    return cleared(chosen(mechanism), market, payment, settings_of(time_limit, threads, progress))
 
 
 def clear_batch(
@@ -62,9 +60,7 @@ def clear_batch(
     """
     if not isinstance(batch, Batch):
         raise TypeError(f"expected a Batch, not {type(batch).__name__}; use Batch([market, ...])")
-    row = chosen(mechanism)
-    rule, results = row._clear(batch, payment, settings_of(time_limit, threads, progress))
-    return outcome_of(batch, row.name, rule, results)
+    return cleared(chosen(mechanism), batch, payment, settings_of(time_limit, threads, progress))
 
 
 def settings_of(time_limit: float | None, threads: int | None, progress: bool = False) -> Settings:

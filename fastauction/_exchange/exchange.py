@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..kernels.rounds.leases import UNSERVED, channel_at, position_of, seller_at
 from ..kernels.rounds.requests import NO_ROUND
 from ..mechanisms.choice import Choice, chosen
-from ..mechanisms.kinds import kind_of
 from ..model import checks
 from ..model.checks import Ints
 from ..model.errors import InputError
@@ -79,7 +78,7 @@ class Exchange:
             arrival=[],
         )
         row = chosen(mechanism)
-        rule = row._rule_for(supply, [kind_of(supply)], payment)
+        rule = row._rule_for(supply, payment)
         if row.two_sided:
             raise InputError(
                 f"{row.name} is two-sided, and an Exchange keeps no accounts for sellers",

@@ -9,13 +9,14 @@ import numpy as np
 from .._clearing import settings_of
 from ..mechanisms.choice import Choice, chosen
 from ..mechanisms.rules import OwnMechanism
+from ..mechanisms.runners import cleared
 from ..mechanisms.table import Mechanism
 from ..model import checks
 from ..model.batch import Batch
 from ..model.checks import Bools, Floats, Ints
 from ..model.errors import InputError
 from ..model.market import Market
-from ..model.outcome import UNASSIGNED, Outcome, outcome_of
+from ..model.outcome import UNASSIGNED, Outcome
 from .misreports import Reports
 
 _VALUES_PER_BATCH = 2**22
@@ -111,8 +112,7 @@ class Audited:
         """Clear a market or a batch. Given a `buyer`, only its payments mean anything."""
         if isinstance(subject, Market) and (function := self._direct(subject)):
             return function.outcome_of(subject)
-        settings = self.settings._replace(buyer=buyer)
-        return outcome_of(subject, self.name, *self.row._clear(subject, self.payment, settings))
+        return cleared(self.row, subject, self.payment, self.settings._replace(buyer=buyer))
 
     def _outcomes(
         self, market: Market, party: int, reports: Reports, buyer: int | None

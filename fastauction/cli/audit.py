@@ -41,7 +41,6 @@ def audit(
 
     from ..mechanisms.choice import resolve
     from ..mechanisms.loading import load_mechanism
-    from .guarantees import kinds_in
 
     chosen, _ = resolve(load_mechanism(mechanism), payment)
     style = options.output_format(style, output)
@@ -58,7 +57,7 @@ def audit(
         threads=threads,
         progress=options.show_progress(progress),
     )
-    rule = chosen._rule_for(content, kinds_in(content), payment)
+    rule = chosen._rule_for(content, payment)
     summary: dict[str, Any] = {"mechanism": chosen.name, "payment_rule": rule}
     summary |= {"trials": report.trials, "passed": report.passed}
     if isinstance(report, fa.BatchAuditReport):

@@ -4,14 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..mechanisms.kinds import kind_of
+from ..mechanisms.kinds import kinds_in
 from ..mechanisms.table import MECHANISMS, Mechanism
 from ..model.errors import InputError
 from ..model.outcome import BatchOutcome, Outcome
-
-
-def kinds_in(subject: Any) -> list[int]:
-    return np.unique(kind_of(subject)).tolist()
 
 
 def rule_words(result: Outcome | BatchOutcome) -> str:

@@ -8,15 +8,12 @@ from typing import Annotated
 
 import typer
 
+from ..mechanisms.table import DEFAULT_TIME_LIMIT, MECHANISMS, PAYMENTS
 from ..model.errors import InputError
 
-# The table of mechanisms loads NumPy, which `--help` must not wait for. A test keeps these in step.
-MECHANISM_NAMES = (
-    "hybrid, greedy, enhanced-greedy, km-swap, knapsack, refill, reuse, exact, double, mcafee, "
-    "double-exact, paced"
-)
-PAYMENT_NAMES = "auto, vickrey, critical, bid, none"
-TIME_LIMIT_HELP = "Per market, for exact and double-exact. Default: 10."
+MECHANISM_NAMES, PAYMENT_NAMES = ", ".join(MECHANISMS), ", ".join(PAYMENTS)
+_WITH_A_LIMIT = " and ".join(name for name, row in MECHANISMS.items() if row.has_time_limit)
+TIME_LIMIT_HELP = f"Per market, for {_WITH_A_LIMIT}. Default: {DEFAULT_TIME_LIMIT:g}."
 
 
 class Format(enum.StrEnum):

@@ -3,10 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..mechanisms.choice import chosen, resolve
-from ..mechanisms.kinds import kind_of
 from ..mechanisms.table import Mechanism
 from ..model.errors import InputError
 from ..model.fields import MARKET
@@ -32,7 +29,7 @@ class Entrant(NamedTuple):
 
     def rule_on(self, subject: Any) -> str:
         """Return the payment rule that is meant for these markets, or say why they are refused."""
-        return self.mechanism._rule_for(subject, np.unique(kind_of(subject)).tolist(), self.payment)
+        return self.mechanism._rule_for(subject, self.payment)
 
 
 def enter(mechanisms: Any, payment: str) -> list[Entrant]:

@@ -24,7 +24,7 @@ def embedded_kernel(mechanism: Any, payment: str) -> Callable[..., int]:
         words = BoundRule(mechanism).words
 
     def router(given: int) -> tuple[Any, ...]:
-        rule = mechanism._rule_for(None, [given], payment)
+        rule = mechanism._rule_for(None, payment, [given])
         if given & CONFLICTS and not mechanism.reuses:
             raise ValueError(
                 f"{name} gives each channel to one buyer only: leave conflicts out, "

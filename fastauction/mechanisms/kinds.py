@@ -5,8 +5,6 @@ A kind is a sum of the bits below.
 
 from typing import Any
 
-import numpy as np
-
 from ..model.fields import BIT
 
 CONFLICTS, ROUNDS = BIT["conflicts"], BIT["arrival"]
@@ -36,11 +34,20 @@ def kind_of(subject: Any) -> Any:
     if isinstance(reserve, float):
         low, high = subject.ask.item(subject.ask.argmin()), subject.ask.item(subject.ask.argmax())
     else:
+        import numpy as np  # Not at the top, where `--help` would wait for it.
+
         market = subject._column("ask").market
         low, high = np.full(len(reserve), np.inf), np.zeros(len(reserve))
         np.minimum.at(low, market, subject.ask)
         np.maximum.at(high, market, subject.ask)
     return kind | (high > 0) * FLOOR | ((high > low) & (high > reserve)) * DIFFERENT_ASKS
+
+
+def kinds_in(subject: Any) -> list[int]:
+    """Return the different kinds among the markets of a batch, or the one of a market."""
+    import numpy as np
+
+    return np.flatnonzero(np.bincount(np.atleast_1d(kind_of(subject)))).tolist()
 
 
 def first_match(kind: int, combinations: tuple[int, ...]) -> int:

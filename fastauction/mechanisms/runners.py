@@ -1,6 +1,7 @@
-"""Running a mechanism on a market or a batch, to get the stored results by name.
+"""Clearing a market or a batch with any mechanism: refusals, the run, and the guarantees.
 
-Arrays are read-only, and a result per market is a number for a market and an array for a batch.
+Results go by name. Arrays are read-only, and a result per market is a number for a market and an
+array for a batch.
 """
 
 import functools
@@ -13,11 +14,15 @@ from ..engine import running
 from ..engine.threads import progress_bar, run_tasks, thread_count
 from ..model.batch import Batch
 from ..model.checks import frozen
+from ..model.errors import NoReuseWarning, UnprovenWarning
 from ..model.fields import MARKET
 from ..model.free_runs import as_sellers, with_real_sellers
 from ..model.links import Subject
-from ..model.outcome import Outcome
+from ..model.outcome import Outcome, outcome_of
 from ..model.results import METRICS, STORED
+from ..model.warning import warn
+from .kinds import kind_of, kinds_in
+from .table import MECHANISMS, Mechanism
 
 Results = dict[str, Any]
 
@@ -29,12 +34,58 @@ class Settings(NamedTuple):
     buyer: int | None = None  # If given, only this buyer of each market need be priced.
 
 
-def run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Results:
-    """Clear a market or a batch with a `Mechanism` that takes it."""
-    if subject.occupied is not None:
-        runs = as_sellers(subject)
-        return with_real_sellers(subject, runs, run(mechanism, runs, rule, settings))
-    if mechanism.has_time_limit:
+def cleared(mechanism: Mechanism, subject: Subject, payment: str, settings: Settings) -> Any:
+    """Return the `Outcome` of a market, or the `BatchOutcome` of a batch."""
+    kind, terms = kind_of(subject), mechanism._terms
+    proven: Any
+    if type(kind) is int:
+        rule = mechanism._rule_for(subject, payment, (kind,))
+        proven = mechanism._is_proven(kind, rule)
+    else:
+        kinds = kinds_in(subject)
+        rule = mechanism._rule_for(subject, payment, kinds)
+        proven = np.isin(kind, [each for each in kinds if mechanism._is_proven(each, rule)])
+    if subject.conflicts is not None and not terms.reuses:
+        _warn_of_no_reuse(mechanism)
+    run = _run if subject.occupied is None else _run_on_free_runs
+    results = run(mechanism, subject, rule, settings)
+    if "truthful" in results:
+        if rule in terms.truthful_with and not np.all(results["truthful"]):
+            _warn_of_no_proof(mechanism, subject, results["truthful"], settings.seconds)
+        proven &= results["truthful"]
+    results["truthful"] = proven
+    if terms.two_sided:
+        results["truthful_sellers"] = proven
+    return outcome_of(subject, mechanism.name, rule, results)
+
+
+def _warn_of_no_reuse(mechanism: Mechanism) -> None:
+    others = [n for n, row in MECHANISMS.items() if row.reuses and not row.two_sided]
+    warn(
+        f"{mechanism.name} gives each channel to one buyer only, although the conflicts would let "
+        f"buyers share it. To sell a channel more than once, use one of {', '.join(others)}",
+        NoReuseWarning,
+    )
+
+
+def _warn_of_no_proof(mechanism: Mechanism, subject: Subject, solved: Any, seconds: float) -> None:
+    count = np.size(solved)
+    where = f" in {count - np.sum(solved)} of {count} markets" * (count > 1)
+    warn(
+        f"{mechanism.name} did not prove every solve behind its payments within {seconds:g} s"
+        f"{where}, so they carry no guarantee of truthfulness. Raise the time limit, or use "
+        f"{mechanism._alternative(kinds_in(subject))}",
+        UnprovenWarning,
+    )
+
+
+def _run_on_free_runs(mechanism: Mechanism, subject: Subject, *arguments: Any) -> Results:
+    runs = as_sellers(subject)
+    return with_real_sellers(subject, runs, _run(mechanism, runs, *arguments))
+
+
+def _run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Results:
+    if mechanism._kernel:
         return _run_solver(mechanism, subject, rule, settings)
     what = mechanism if mechanism.function else mechanism.name
     _, threads, progress, buyer = settings
@@ -52,7 +103,7 @@ def run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Resu
     results.update(zip(METRICS, rows))  # noqa: B905  # The keyword would double its time.
     if begins is not None and subject.arrival is not None:
         results["round"] = frozen(begins)
-    if mechanism.two_sided:
+    if mechanism._terms.two_sided:
         results["receipts"] = frozen(
             np.zeros(len(subject.channels)) if receipts is None else receipts
         )

@@ -1,19 +1,15 @@
 """`Mechanism`, and the table of the built-in ones.
 
 Refusals, `truthful`, the commands, the tests and the manual's table all follow from this table.
-Importing it does not import Numba.
+Importing it imports neither NumPy nor Numba.
 """
 
 import dataclasses
-import functools
 from collections.abc import Callable, Collection
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..model.errors import InputError, NoReuseWarning, UnprovenWarning
-from ..model.warning import warn
+from ..model.errors import InputError
 from .kinds import (
     BIDS,
     CONFLICTS,
@@ -26,8 +22,8 @@ from .kinds import (
     first_match,
     in_words,
     kind_of,
+    kinds_in,
 )
-from .mcafee_model import require_mcafee_model
 
 PAYMENTS = ("auto", "vickrey", "critical", "bid", "none")
 DEFAULT_TIME_LIMIT = 10.0
@@ -90,7 +86,7 @@ class Mechanism:
     def takes(self, market: Any) -> bool:
         """Say whether it can clear this market, or every market of this batch."""
         try:
-            self._rule_for(market, _distinct(kind_of(market)), "none")
+            self._rule_for(market, "none")
         except InputError:
             return False
         return True
@@ -100,9 +96,8 @@ class Mechanism:
 
         One with a time limit also needs to prove its optima in time: see `Outcome.truthful`.
         """
-        kinds = _distinct(kind_of(market))
-        rule = self._rule_for(market, kinds, payment)
-        return all(self._is_proven(kind, rule) for kind in kinds)
+        rule = self._rule_for(market, payment)
+        return all(self._is_proven(kind, rule) for kind in kinds_in(market))
 
     def _is_proven(self, kind: int, rule: str) -> bool:
         return rule in self._terms.truthful_with and not first_match(kind, self._terms.unproven_on)
@@ -122,7 +117,7 @@ class Mechanism:
             rules = ", ".join(self._terms.payments)
             problem = f"{self.name} sets the prices of both sides, so payment is one of {rules}"
         elif payment == "critical" and not self.monotone:
-            monotone = _names(row for row in _ROWS if row.monotone and not row.two_sided)
+            monotone = ", ".join(row.name for row in _ROWS if row.monotone and not row.two_sided)
             problem = f"critical payments need a monotone allocation, and {self.name} " + (
                 "is not declared monotone. If it is, say so with fa.mechanism(monotone=True)"
                 if self.function
@@ -133,12 +128,12 @@ class Mechanism:
             return payment
         raise InputError(problem, "payment")
 
-    def _rule_for(self, subject: Any, kinds: Collection[int], payment: str) -> str:
-        """Return the payment rule that is meant for these markets, or say why they are refused.
+    def _rule_for(self, subject: Any, payment: str, kinds: Collection[int] = ()) -> str:
+        """Return the payment rule that is meant for a market or a batch, or say why it is refused.
 
-        `subject` is None if only their kinds are known.
+        Give the `kinds` if they are known. If nothing else is, `subject` is None.
         """
-        rule, linked = self._rule(payment), 0
+        rule, linked, kinds = self._rule(payment), 0, kinds or kinds_in(subject)
         for kind in kinds:
             if refused := kind and first_match(kind, self._terms.refuses):
                 problem = f"{self.name} does not take a market with {in_words(refused)}. "
@@ -158,50 +153,13 @@ class Mechanism:
 
     def _alternative(self, kinds: Collection[int]) -> str:
         """Name the fast mechanism that suits these markets best."""
-        rows = [MECHANISMS[name] for name in _ADVISED if name in MECHANISMS and name != self.name]
+        rows = [MECHANISMS[name] for name in _ADVISED if name != self.name]
         for row in sorted(rows, key=lambda row: row.two_sided != self.two_sided):
             terms = row._terms
             unfit = CONFLICTS * (not terms.reuses) | ROUNDS * (not terms.over_rounds)
             if not any(kind & unfit or first_match(kind, terms.refuses) for kind in kinds):
                 return row.name
         return "greedy"
-
-    def _clear(self, subject: Any, payment: str, settings: Any) -> tuple[str, dict[str, Any]]:
-        """Clear a market or a batch. Return the payment rule, and results as `runners` do."""
-        kind, terms = kind_of(subject), self._terms
-        if type(kind) is int:
-            kinds, rule = [kind], self._rule_for(subject, (kind,), payment)
-            proven: Any = self._is_proven(kind, rule)
-        else:
-            kinds = _distinct(kind)
-            rule = self._rule_for(subject, kinds, payment)
-            proven = np.isin(kind, [each for each in kinds if self._is_proven(each, rule)])
-        if subject.conflicts is not None and not terms.reuses:
-            others = _names(row for row in _ROWS if row.reuses and row.two_sided == self.two_sided)
-            warn(
-                f"{self.name} gives each channel to one buyer only, although the conflicts would "
-                f"let buyers share it. To sell a channel more than once, use one of {others}",
-                NoReuseWarning,
-            )
-        results = _runners().run(self, subject, rule, settings)
-        if "truthful" in results:
-            self._warn_if_late(results["truthful"], rule, settings.seconds, kinds)
-            proven &= results["truthful"]
-        results["truthful"] = proven
-        if terms.two_sided:
-            results["truthful_sellers"] = proven
-        return rule, results
-
-    def _warn_if_late(self, solved: Any, rule: str, seconds: float, kinds: Collection[int]) -> None:
-        late, count = np.size(solved) - np.sum(solved), np.size(solved)
-        if late and rule in self._terms.truthful_with:
-            where = f" in {late} of {count} markets" * (count > 1)
-            warn(
-                f"{self.name} did not prove every solve behind its payments within {seconds:g} s"
-                f"{where}, so they carry no guarantee of truthfulness. Raise the time limit, or "
-                f"use {self._alternative(kinds)}",
-                UnprovenWarning,
-            )
 
     def __getstate__(self) -> dict[str, Any]:
         return {"name": self.name}
@@ -210,27 +168,18 @@ class Mechanism:
         self.__dict__.update(vars(MECHANISMS[state["name"]]))
 
 
-@functools.cache
-def _runners() -> Any:
-    from . import runners  # It needs Numba.
-
-    return runners
-
-
-def _distinct(kind: Any) -> list[int]:
-    return np.flatnonzero(np.bincount(np.atleast_1d(kind))).tolist()
-
-
-def _names(rows: Any) -> str:
-    return ", ".join(row.name for row in rows)
-
-
 def _refusal(subject: Any, kind: int, problem: str, field: str) -> InputError:
     kinds = kind if subject is None else kind_of(subject)
     if type(kinds) is int:
         return InputError(problem, field)
-    market = int(np.argmax(kinds == kind))
+    market = int((kinds == kind).argmax())
     return InputError(f"market {market}: {problem}", field, market=market)
+
+
+def _require_mcafee_model(subject: Any) -> None:
+    from .mcafee_model import require_mcafee_model
+
+    require_mcafee_model(subject)
 
 
 def _row(
@@ -280,7 +229,7 @@ _ROWS = (
         "mcafee",
         "Two-sided: McAfee's auction, for equal demands and one channel per seller",
         refuses=(BIDS, DEMANDS, ROUNDS),
-        check=require_mcafee_model,
+        check=_require_mcafee_model,
         **_BALANCED,
     ),
     _row(

@@ -97,23 +97,6 @@ class Batch(Immutable):
     def _column(self, name: str) -> Column | None:
         return self._columns.get(name)
 
-    @property
-    def _eligible(self) -> Any:
-        masks = self._column("eligible")
-        return masks.values if masks else frozen(np.empty(0, bool))
-
-    @property
-    def _offsets(self) -> Any:
-        masks = self._column("eligible")
-        cells = masks.offsets if masks else self.buyer_offsets * 0
-        return frozen(np.stack([self.buyer_offsets, self.seller_offsets, cells]))
-
-    @property
-    def _party_names(self) -> Any:
-        if self.buyer_names is None and self.seller_names is None:
-            return None
-        return tuple((market.buyer_names, market.seller_names) for market in self)
-
     @functools.cached_property
     def _given(self) -> Ints:
         """Per market: the sum of the bits of the optional fields that it has."""

@@ -270,7 +270,7 @@ def _per_link(field: Field, values: Any, columns: Columns) -> Column:
     else:
         full = (len(cells), *((rows, width) if len(cells) else array.shape[-2:]))
         shape, axes = full[1:] if array.ndim == 2 else full, "[markets,] buyers, sellers"
-    if field.dtype is np.bool_:
+    if field.dtype is bool:
         flat = np.ascontiguousarray(np.broadcast_to(checks.mask(array, shape, axes), full))
     elif array.shape == shape:
         shown = _BEST_LINK[name][0]
@@ -281,7 +281,7 @@ def _per_link(field: Field, values: Any, columns: Columns) -> Column:
             f"{name} has shape {array.shape}, but must have shape {shape}: {axes}", name
         )
     column = Column(flat.reshape(-1), offsets_of(cells), np.ones(len(cells), bool))
-    given = column.given & ((cells > 0) | (field.dtype is not np.bool_))
+    given = column.given & ((cells > 0) | (field.dtype is not bool))
     if name in columns and not columns[name].given.all():
         given &= _still_given(columns[name], column.values == every_link(columns, name), column)
         return Column(column.values[given.repeat(cells)], offsets_of(cells * given), given)

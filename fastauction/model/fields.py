@@ -1,11 +1,11 @@
 """The table of a market's fields.
 
-Markets, batches, `replace`, equality, pickles, files, audit trials and display all read it.
+Markets, batches, `replace`, equality, pickles, files, audit trials and display all read it. So
+does `--help`, which must not wait for NumPy.
 """
 
+import math
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ..kernels.base.limits import MAX_BANDWIDTH, MAX_CHANNELS, MAX_MONEY, MAX_ROUND, MIN_BANDWIDTH
 
@@ -16,7 +16,7 @@ BUYER, SELLER, MARKET, LINK, ROW = "buyer", "seller", "market", "link", "row"
 class Field(NamedTuple):
     name: str
     axis: str
-    dtype: type = np.float64  # `object` for names.
+    dtype: Any = float  # As NumPy takes it; `object` for names.
     low: float = 0
     high: float = MAX_MONEY
     unit: str | None = None
@@ -25,7 +25,7 @@ class Field(NamedTuple):
 
 
 _MHZ: dict[str, Any] = {"low": MIN_BANDWIDTH, "high": MAX_BANDWIDTH, "unit": "MHz"}
-_ROUNDS: dict[str, Any] = {"dtype": np.int64, "high": MAX_ROUND}
+_ROUNDS: dict[str, Any] = {"dtype": int, "high": MAX_ROUND}
 
 REQUIRED = (
     Field("demand", BUYER, **_MHZ, headers="demand, bandwidth"),
@@ -33,7 +33,7 @@ REQUIRED = (
     Field(
         "channels",
         SELLER,
-        np.int64,
+        int,
         high=MAX_CHANNELS,
         headers="channels, channel count, number of channels, num channels",
     ),
@@ -54,25 +54,25 @@ FOR_KERNELS = (
         SELLER,
         high=MAX_BANDWIDTH,
         unit="MHz",
-        blank=np.nan,
+        blank=math.nan,
         headers="start, start frequency, start freq, starting frequency, frequency start, "
         "freq start, band start, lower edge, lower frequency, low frequency, lowest frequency",
     ),
-    Field("_owner", SELLER, np.int64, blank=0),  # Where the sellers are free runs: whose each is.
+    Field("_owner", SELLER, int, blank=0),  # Where the sellers are free runs: whose each is.
     Field("arrival", BUYER, **_ROUNDS, blank=0, headers="arrival, arrival round"),
     Field("duration", BUYER, **_ROUNDS, low=1, blank=1, headers="duration"),
     Field("deadline", BUYER, **_ROUNDS, blank=0, headers="deadline, deadline round"),
     Field("link_demand", LINK, **_MHZ),
     Field("link_bid", LINK),
-    Field("conflicts", ROW, np.int32, headers="conflicts, conflicts with, interferes with"),
+    Field("conflicts", ROW, "int32", headers="conflicts, conflicts with, interferes with"),
 )
 OPTIONAL = (
     *FOR_KERNELS,
-    Field("occupied", ROW, np.int64, headers="occupied, occupied channels"),
+    Field("occupied", ROW, int, headers="occupied, occupied channels"),
     Field(
         "eligible",
         LINK,
-        np.bool_,
+        bool,
         blank=True,
         headers="eligible, eligible sellers, eligibility, allowed sellers, sellers, "
         "eligible bands, allowed bands",

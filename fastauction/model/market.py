@@ -278,10 +278,3 @@ def shannon_value(demand: ArrayLike, snr: ArrayLike) -> Floats:
         raise InputError(
             f"snr has shape {ratios.shape}, but demand has shape {demands.shape}", "snr"
         ) from None
-
-
-def asks_differ(market: Market) -> bool:
-    """Say whether the sellers have different least prices, once the reserve is applied."""
-    if market.ask is None or not market.sellers:
-        return False
-    return bool(market.ask.max() > max(market.ask.min(), market.reserve))

@@ -83,13 +83,15 @@ def test_from_arrays_takes_every_field(market):
 )
 @settings(max_examples=25)
 @given(each=st.lists(markets(), min_size=1, max_size=3))
-@pytest.mark.filterwarnings("ignore:.*overlap")
+@pytest.mark.filterwarnings("ignore:.*sold twice")
 def test_each_file_format_keeps_every_field(files, each):
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in files]
         for content in (each[0], fa.Batch(each)):
-            fa.write_market(content, *paths)
-            assert fa.read_market(*paths) == content
+            has_links = content.link_demand is not None or content.link_bid is not None
+            links = paths[0].with_stem("links") if has_links and len(paths) > 1 else None
+            fa.write_market(content, *paths, links=links)
+            assert fa.read_market(*paths, links=links) == content
 
 
 @given(markets().filter(lambda market: market.buyers))

@@ -9,7 +9,7 @@ import pytest
 
 import fastauction as fa
 from fastauction._exchange import ledger
-from tests.kernels.rounds.days import long_day, small_day
+from tests.kernels.rounds.days import long_day, long_town, small_day
 from tests.reference.rounds import Day
 
 
@@ -61,7 +61,8 @@ def days(count, **kinds):
     ],
 )
 def test_steps_give_what_clear_gives(mechanism, payment):
-    for market in [*days(30, conflicts=mechanism != "knapsack"), long_day(0, rounds=150)]:
+    towns = [] if mechanism == "knapsack" else [long_town(0)]
+    for market in [*days(30, conflicts=bool(towns)), long_day(0, rounds=150), *towns]:
         exchange, expected, leases = (
             open_for(market, mechanism, payment),
             fa.clear(market, mechanism, payment),

@@ -81,7 +81,8 @@ class Day:
             for buyer, sellers in turns:
                 if buyer not in leases and self.arrival[buyer] <= now <= self.deadline[buyer]:
                     ends = [self.ends(leases, recalled, buyer, i, now) for i in self.sellers]
-                    if found := self.best_block(bid, buyer, sellers, ends, remembered, now):
+                    reuse = self.reuse(leases, buyer, now)
+                    if found := self.best_block(bid, buyer, sellers, ends, remembered, reuse, now):
                         end = now + self.duration[buyer]
                         leases[buyer] = {
                             "seller": found[0],
@@ -100,7 +101,18 @@ class Day:
                     ends[channel] = max(ends[channel] or 0, lease["end"])
         return ends
 
-    def best_block(self, bid, buyer, sellers, ends, remembered, now):
+    def reuse(self, leases, buyer, now):
+        """Return how many neighbours share a leased MHz on average, by earlier rounds' leases."""
+        held = [
+            (lease["seller"], channel)
+            for j, lease in leases.items()
+            if j in self.neighbours[buyer][lease["seller"]] and lease["round"] < now < lease["end"]
+            for channel in lease["block"]
+        ]
+        mhz = [math.fsum(self.width[i] for i, _ in cells) for cells in (held, set(held))]
+        return mhz[0] / mhz[1] if held else 1
+
+    def best_block(self, bid, buyer, sellers, ends, remembered, reuse, now):
         duration, blocks = self.duration[buyer], []
         reciprocals = sum(2**36 // self.duration[j] for j in remembered)
         short = 0.2 * (len(remembered) * 2**36 / reciprocals if remembered else 1)
@@ -108,7 +120,7 @@ class Day:
         usable = [i for i in self.sellers if self.eligible[buyer][i]]
         free = sum_in_order(ends[i].count(None) * self.width[i] for i in usable)
         eased = 1 - 0.75 * free / sum_in_order(self.channels[i] * self.width[i] for i in usable)
-        price = self.going_price(bid, buyer, remembered) if self.paced else 0
+        price = self.going_price(bid, buyer, remembered, reuse) if self.paced else 0
         threshold = price * eased * (duration - 1) * (1 - shortness)
 
         def mismatch(seller, channel):
@@ -132,7 +144,7 @@ class Day:
                     )
         return min(blocks, key=lambda found: found[0])[1:] if blocks else None
 
-    def going_price(self, bid, buyer, remembered):
+    def going_price(self, bid, buyer, remembered, reuse):
         spectrum = sum_in_order(c * w for c, w in zip(self.channels, self.width, strict=True))
         density = {
             j: max(bid[j]) / (min(self.demand[j]) * self.duration[j])
@@ -142,7 +154,7 @@ class Day:
         weights = [math.ceil(min(self.demand[j]) / spectrum * 2**32) for j in order]
         filled = dict(zip(order, itertools.accumulate(weights), strict=True))
         bids = [
-            next((density[j] for j in order if filled[j] / 3 >= part * 2**32), 0)
+            next((density[j] for j in order if filled[j] >= 3 * part * 2**32 * reuse), 0)
             for part in (0.25, 0.75)
         ]
         return sum(bids) / 2

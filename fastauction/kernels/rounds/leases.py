@@ -35,6 +35,7 @@ class FreeRuns(NamedTuple):
     channels: Span[int]
     end_below: Span[int]  # When the leases just below it will all have ended, or NO_LEASE.
     end_above: Span[int]
+    reuse: Span[float]  # With conflicts, one value: what `reuse_among` returns for the holders.
 
 
 @shared
@@ -84,6 +85,7 @@ def take_free_runs(market: MarketView, holders: int, arena: Span[int]) -> FreeRu
         take(arena, runs, np.int64),
         take(arena, runs, np.int64),
         take(arena, runs, np.int64),
+        take(arena, 1, np.float64),
     )
 
 
@@ -128,3 +130,20 @@ def find_free_runs(
         widest = max(widest, reach(longest, market.width[seller]))
     free.offset[market.sellers] = runs
     return widest
+
+
+@inline
+def reuse_among(
+    market: MarketView, leases: Leases, holders: Span[int], count: int, now: int
+) -> float:
+    """Return how many of these buyers share a leased MHz on average, before this round."""
+    edge, held, covered = 0, 0.0, 0.0
+    for index in range(count):
+        holder = holders[index]
+        if holder < market.buyers and leases.begin[holder] < now:
+            position, channels = leases.position[holder], leases.channels[holder]
+            width, beyond = market.width[seller_at(position)], max(position + channels, edge)
+            held += channels * width
+            covered += (beyond - max(position, edge)) * width
+            edge = beyond
+    return held / covered if covered else 1.0

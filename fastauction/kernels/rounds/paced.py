@@ -14,7 +14,7 @@ from ..base.optional import demand_on
 from ..lang.compiler import inline
 from .leases import NO_LEASE
 from .state import RoundsState
-from .thresholds import follow_prices, price_among_neighbours
+from .thresholds import follow_prices, order_neighbours, price_among_neighbours
 
 SHORT = 0.2  # A lease this share of the mean duration is spared half of the going price.
 EASING = 0.75  # The share of the going price that is spared when all channels are free.
@@ -29,6 +29,8 @@ def size_of(demand: float) -> float:
 @inline
 def set_thresholds(state: RoundsState, first_round: int, absent: int) -> None:
     follow_prices(state.market, state.requests, state.sorter, state.thresholds, first_round, absent)
+    if state.fields.conflicts.given:
+        order_neighbours(state.market.buyers, state.thresholds, state.graph, state.heap)
 
 
 @inline
@@ -39,7 +41,7 @@ def threshold(state: RoundsState, period: int, buyer: int) -> float:
         return 0.0
     if state.fields.conflicts.given:
         price = price_among_neighbours(
-            state.requests, state.thresholds, state.graph, state.heap, period, buyer
+            state.requests, state.thresholds, state.graph, period, buyer, state.free.reuse[0]
         )
     free, usable = 0.0, 0.0
     for seller in range(market.sellers):

@@ -1,7 +1,7 @@
 """A run through the rounds: who waits, who holds a lease, and whose turn it is.
 
 A round in which no buyer arrives, no lease ends, and no recall or period begins would repeat the
-refusals of the one before, so a run skips it.
+refusals of the one before, so a run skips it. With conflicts it does visit the round after a grant.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from ..reuse.heap import empty_out, has_items, pop, push
-from .leases import UNSERVED, find_free_runs, overlap, seller_at
+from .leases import UNSERVED, find_free_runs, overlap, reuse_among, seller_at
 from .requests import NO_ROUND, most_turns
 from .state import RoundsState
 
@@ -90,6 +90,8 @@ def grant(state: RoundsState, run: Run, buyer: int, position: int, need: int) ->
     )
     set_end(state, run, buyer, run.at[NOW] + state.requests.duration[buyer])
     hold(state, run, buyer)
+    if state.fields.conflicts.given:
+        run.at[WAKE] = run.at[NOW] + 1  # From then on the lease counts in `reuse_among`.
 
 
 @inline
@@ -208,4 +210,5 @@ def _find_nearby(state: RoundsState, run: Run, buyer: int) -> int:
     while has_items(heap):
         _, state.nearby[count] = pop(heap)
         count += 1
+    state.free.reuse[0] = reuse_among(state.market, leases, state.nearby, count, now)
     return count

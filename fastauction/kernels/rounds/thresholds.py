@@ -20,7 +20,7 @@ from ..base.sorting import Sorter, sort
 from ..lang.compiler import inline, kernel, shared
 from ..lang.span import Span, take
 from ..reuse.graph import Graph
-from ..reuse.heap import Heap, empty_out, has_items, pop, push
+from ..reuse.heap import Heap, empty_out, pop, push
 from .requests import NO_ROUND, Requests
 
 MEMORY = 3
@@ -138,21 +138,37 @@ def _filling_bid(thresholds: Thresholds, size: int, fill: int) -> float:
 
 
 @kernel
+def order_neighbours(buyers: int, thresholds: Thresholds, graph: Graph, heap: Heap) -> None:
+    """Sort each buyer's entries by their neighbours' ranks."""
+    for buyer in range(buyers):
+        empty_out(heap)
+        for entry in range(graph.offset[buyer], graph.offset[buyer + 1]):
+            other, seller = graph.neighbour[entry], graph.seller[entry] if graph.per_seller else 0
+            push(heap, thresholds.rank[other], seller << 32 | other)
+        for entry in range(graph.offset[buyer], graph.offset[buyer + 1]):
+            _, both = pop(heap)
+            graph.neighbour[entry] = both & 0xFFFFFFFF
+            if graph.per_seller:
+                graph.seller[entry] = both >> 32
+
+
+@kernel
 def price_among_neighbours(
-    requests: Requests, thresholds: Thresholds, graph: Graph, heap: Heap, period: int, buyer: int
+    requests: Requests, thresholds: Thresholds, graph: Graph, period: int, buyer: int, reuse: float
 ) -> float:
-    """With conflicts, a buyer's going price counts only the requests of its neighbours."""
-    now = thresholds.until[period] - 1
-    empty_out(heap)
+    """With conflicts, a buyer's going price counts only the requests of its neighbours.
+
+    They can share channels among themselves, so they have `reuse` times the spectrum to fill.
+    """
+    now, filled, previous, low = thresholds.until[period] - 1, 0, -1, 0.0
     for entry in range(graph.offset[buyer], graph.offset[buyer + 1]):
         other = graph.neighbour[entry]
-        if requests.deadline[other] < now < forgotten_in(requests, other):
-            push(heap, thresholds.rank[other], other)
-    filled, previous, price = 0, -1, 0.0
-    while has_items(heap) and filled < _HIGH_FILL:
-        rank, _ = pop(heap)
-        if rank != previous:  # A neighbour on several sellers counts once.
-            before, filled = filled, filled + thresholds.weight[rank]
-            fills = int(before < _LOW_FILL <= filled) + int(filled >= _HIGH_FILL)
-            price, previous = price + fills * thresholds.density[rank], rank
-    return price / 2
+        remembered = (requests.deadline[other] < now) & (now < forgotten_in(requests, other))
+        rank = thresholds.rank[other]
+        filled += thresholds.weight[rank] * int(remembered & (other != previous))
+        previous = other  # A neighbour on several sellers counts once.
+        if low == 0 and filled >= _LOW_FILL * reuse:
+            low = thresholds.density[rank]
+        if filled >= _HIGH_FILL * reuse:
+            return (low + thresholds.density[rank]) / 2
+    return low / 2

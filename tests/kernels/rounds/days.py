@@ -52,3 +52,11 @@ def long_day(seed, rounds=400, load=2.0, stay=20, patience=10):
     return fa.Market(
         demand, bid, channels, width, arrival=arrival, duration=duration, deadline=deadline
     )
+
+
+def long_town(seed, rounds=50):
+    """A long day on one band, whose buyers stand in a square and conflict within half its side."""
+    market = long_day(seed, rounds, load=1.5, stay=8, patience=6)
+    positions = np.random.default_rng(seed).random((market.buyers, 2))
+    near = np.linalg.norm(positions[:, None] - positions, axis=2) < 0.5
+    return market.replace(channels=[20], width=5, conflicts=np.argwhere(np.triu(near, 1)))

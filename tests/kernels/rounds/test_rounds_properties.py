@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction.testing import markets
-from tests.kernels.rounds.days import long_day, small_day
+from tests.kernels.rounds.days import long_day, long_town, small_day
 
 BOTH = pytest.mark.parametrize("mechanism", ["greedy", "paced"])
 
@@ -45,7 +45,11 @@ def greatest_gain(market, mechanism, buyer, rng, tries):
 @BOTH
 def test_no_lie_pays(mechanism):
     rng, tried = np.random.default_rng(0), 0
-    for market in [*(small_day(seed, floors=False) for seed in range(60)), long_day(0, 60, stay=6)]:
+    for market in [
+        *(small_day(seed, floors=False) for seed in range(60)),
+        long_day(0, 60, stay=6),
+        long_town(1, 30),
+    ]:
         if fa.MECHANISMS[mechanism].is_truthful(market):
             for buyer in rng.permutation(market.buyers)[: 3 + market.buyers // 15]:
                 assert greatest_gain(market, mechanism, buyer, rng, 25) < 1e-12
@@ -85,6 +89,7 @@ def test_arriving_late_can_pay_when_asks_differ(mechanism):
 @BOTH
 def test_a_price_is_the_least_winning_bid_on_a_long_day(mechanism):
     fa.testing.assert_critical_prices(long_day(2, rounds=100), mechanism)
+    fa.testing.assert_critical_prices(long_town(2, rounds=30), mechanism)
 
 
 @BOTH

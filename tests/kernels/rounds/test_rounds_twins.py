@@ -6,7 +6,7 @@ import pytest
 
 import fastauction as fa
 from fastauction import jit
-from tests.kernels.rounds.days import long_day, small_day
+from tests.kernels.rounds.days import long_day, long_town, small_day
 from tests.reference.rounds import Day
 
 BOTH = pytest.mark.parametrize("mechanism", ["greedy", "paced"])
@@ -25,7 +25,7 @@ def as_tuples(leases):
 
 @BOTH
 def test_leases(mechanism):
-    for market in [*map(small_day, range(300)), long_day(0, rounds=120)]:
+    for market in [*map(small_day, range(300)), long_day(0, rounds=120), long_town(0)]:
         outcome = fa.clear(market, mechanism, "none")
         assert leases_of(outcome) == as_tuples(Day(market, mechanism).allocate())
         fa.verify(market, outcome)

@@ -1,5 +1,6 @@
 """`fastauction compare`: every mechanism on the same files, beside the bound."""
 
+import math
 from typing import Annotated, Any, TextIO
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from ..model.errors import InputError
 from . import options
 from .inputs import Inputs, with_inputs
+from .metrics import Baseline, Metrics, load_metrics
 from .options import Format
 from .printing import Figure, destination, figure, percent, write_csv, write_json, write_table
 from .running import note
@@ -33,6 +35,8 @@ def compare(
         ),
     ] = None,
     payment: options.Payment = "auto",
+    metrics: Metrics = None,
+    baseline: Baseline = None,
     time_limit: options.TimeLimit = None,
     style: options.OutputFormat = None,
     output: options.Output = None,
@@ -65,7 +69,15 @@ def compare(
         "threads": threads,
         "progress": options.show_progress(progress),
     }
-    found = comparison_rows(content, chosen, payment, settings, lambda text: note(f"Note: {text}"))
+    found = comparison_rows(
+        content,
+        chosen,
+        payment,
+        settings,
+        lambda text: note(f"Note: {text}"),
+        load_metrics(metrics),
+        baseline,
+    )
     rows = [dict.fromkeys(_FIRST_COLUMNS) | row for row in found]
     with destination(output, style) as stream:
         if style is Format.JSON:
@@ -80,12 +92,31 @@ def _write_table(stream: TextIO, rows: list[dict[str, Any]], count: int) -> None
     reused = any(row["utilisation"] > 1 for row in rows)
     cells = [_cells(row, count > 1, reused) for row in rows]
     write_table(stream, [header for header, _ in cells[0]], ([c for _, c in row] for row in cells))
-    proven = any(row["optimal"] for row in rows)
+    bounds = dict.fromkeys(figure(row["bound"]) for row in rows if math.isfinite(row["bound"]))
+    proven = any(row["optimal"] and row["gap"] < 1e-6 for row in rows) and len(bounds) == 1
     kind = "the proven optimum" if proven else "an upper bound on welfare"
-    stream.write(f"\nThe gap is to {figure(rows[0]['bound'])}, {kind}.\n")
+    if bounds:
+        stream.write(f"\nThe gap is to {' or '.join(bounds)}, {kind}.\n")
+    if len(bounds) > 1:
+        stream.write("The greater is for two-sided mechanisms, under which an ask bars no buyer.\n")
+    shown = (*_FIRST_COLUMNS, "utilisation")
+    margins = [f"{name}_margin" for name in rows[0]]
+    if further := [name for name in rows[0] if name not in (*shown, *margins)]:
+        # A line per figure, since a baseline adds more of them than a terminal has room for.
+        lines = [[name, *(_with_margin(row, name) for row in rows)] for name in further]
+        stream.write("\n")
+        write_table(stream, ["", *(row["mechanism"] for row in rows)], lines)
+        stream.write("\n" * (count > 1))
     if count > 1:
         stream.write(f"Figures are means over {count:,} markets, and times are totals.\n")
         stream.write("Each +/- is half the width of a 95% confidence interval.\n")
+
+
+def _with_margin(row: dict[str, Any], name: str) -> Any:
+    value, margin = row[name], row.get(f"{name}_margin")
+    if not isinstance(value, float):
+        return Figure({True: "yes", False: "no", None: "-"}[value])
+    return figure(value) if margin is None else Figure(f"{figure(value)} +/- {figure(margin)}")
 
 
 def _cells(row: dict[str, Any], margins: bool, utilisation: bool) -> list[tuple[str, Any]]:

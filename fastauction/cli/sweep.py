@@ -10,6 +10,7 @@ from ..mechanisms.table import MECHANISMS, PAYMENTS
 from ..model.errors import InputError
 from . import options
 from .grids import assignments, parse_grid
+from .metrics import Baseline, Metrics, load_metrics
 from .running import note
 
 Values = str | None
@@ -61,16 +62,8 @@ def sweep(
     bound: Annotated[
         bool, typer.Option("--bound", help="Store each market's upper bound on welfare.")
     ] = False,
-    metrics: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--metric", metavar="FILE.py:NAME", help="Your function of an Outcome. Repeatable."
-        ),
-    ] = None,
-    baseline: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Also show the differences from this mechanism."),
-    ] = None,
+    metrics: Metrics = None,
+    baseline: Baseline = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the results: PNG, SVG or PDF.")
     ] = None,
@@ -84,7 +77,7 @@ def sweep(
         typer.Option(metavar="NAME=LIST", help="Draw only these values. Repeatable."),
     ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Per market, for exact.")
+        float | None, typer.Option(metavar="SECONDS", help="Per market, for the exact mechanisms.")
     ] = None,
     chunk_size: Annotated[
         int | None, typer.Option(help="Runs per file. A folder keeps the size it started with.")
@@ -122,9 +115,6 @@ def sweep(
         _check_plot(plot, out)
     elif plot_x or plot_metrics or where:
         raise InputError("--plot-x, --plot-metrics and --plot-where need --plot FILE")
-    own = {text.rpartition(":")[2]: load_object(text, "metrics") for text in metrics or ()}
-    if len(own) < len(metrics or ()):
-        raise InputError("--metric has two functions of one name", "metrics")
     summary = run_sweep(
         out,
         runs=runs,
@@ -138,15 +128,15 @@ def sweep(
         threads=threads,
         client=scheduler,
         progress=progress,
-        **{"metrics": own, "baseline": baseline} | grid,
+        **{"metrics": load_metrics(metrics), "baseline": baseline} | grid,
     )
     _print_summary(summary.to_dict("records"), list(grid))
     note(f"{len(summary) * runs:,} rows are in {out}")
     if plot is not None:
         from ..plots.curves import plot_sweep
 
-        metrics = None if plot_metrics is None else _split(plot_metrics)
-        plot_sweep(summary, plot_x, plot, metrics=metrics, where=where)
+        drawn = None if plot_metrics is None else _split(plot_metrics)
+        plot_sweep(summary, plot_x, plot, metrics=drawn, where=where)
         note(f"The figure is in {plot}")
 
 

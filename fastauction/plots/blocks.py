@@ -42,7 +42,7 @@ def draw_blocks(axes: "Axes", layout: Layout, ax: Any) -> None:
 
     _add(axes, layout.offered, "offered", facecolor=GREY, linewidths=0)
     # A gap parts neighbours without colour, but would swallow very thin blocks.
-    gaps = (np.minimum(*_sizes(axes, layout.held)) > 5) * 1.0
+    gaps = (np.minimum(*_sizes(axes, layout.held)) > 5) * (1.0 if len(layout.buyer) < 500 else 0.4)
     colours = np.array([SKY, ORANGE])[layout.shade].tolist()
     style = {"edgecolor": "white", "linewidths": gaps.tolist() or 0, "alpha": layout.opacity}
     _add(axes, layout.held, "held", facecolors=colours, **style)
@@ -87,7 +87,7 @@ def name_blocks(axes: "Axes", outcome: Outcome, layout: Layout) -> None:
             text.set_text(label)
             box = text.get_window_extent(renderer)
             low_enough = "\n" not in label or box.height <= heights[block]
-            if low_enough and box.width <= widths[block] - 2:
+            if low_enough and box.width <= widths[block] - 4:
                 break
         else:
             text.remove()

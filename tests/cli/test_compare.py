@@ -48,3 +48,13 @@ def test_a_rule_comes_from_a_file(run, tmp_path):
     (tmp_path / "rules.py").write_text("def nobody(market): return [-1] * 9, [0] * 9")
     row = json.loads(run("--mechanism rules.py:nobody,greedy -f json"))["mechanisms"][0]
     assert (row["mechanism"], row["welfare"], row["gap"]) == ("nobody", 0, 1)
+
+
+def test_a_metric_and_a_baseline_add_columns_and_a_second_table(run, tmp_path):
+    (tmp_path / "mine.py").write_text("def winners(outcome): return outcome.won.sum()")
+    arguments = "-m greedy,knapsack --metric mine.py:winners --baseline greedy"
+    frame = pd.read_csv(io.StringIO(run(f"{arguments} -f csv")))
+    assert frame.winners.tolist() == pytest.approx((9 * frame.winning_ratio).tolist())
+    assert frame.welfare_gain.tolist() == pytest.approx((frame.welfare - frame.welfare[0]).tolist())
+    line = rf"\nwelfare_gain +0 \+/- 0 +{frame.welfare_gain[1]:,.2f} \+/- "
+    assert re.search(line, run(arguments))

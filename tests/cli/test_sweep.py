@@ -17,6 +17,9 @@ def draw(rng, sellers, spread=0.5, code="1", flat=False):
     bid = rng.lognormal(0, 0 if flat else spread, 6) * len(code)
     return fa.Market([1] * 6, bid, [4 // sellers] * sellers)
 
+def winners(outcome):
+    return outcome.won.sum()
+
 def first_only(market):
     return [0] + [-1] * 5, [0.5] + [0] * 5
 """
@@ -77,6 +80,17 @@ def test_a_users_generator_and_rule_come_from_a_file(run, tmp_path):
     assert run(arguments)[:2] == (0, printed)
     (tmp_path / "study.py").write_text(STUDY.replace("[0.5]", "[0.25]"))
     assert "the rule first_only has changed" in run(arguments)[2]
+
+
+def test_a_metric_and_a_baseline_are_printed_and_drawn(run):
+    status, printed, notes = run(
+        "--scenario study.py:draw --sellers 1,2 -m study.py:first_only,greedy --runs 3 "
+        "--metric study.py:winners --baseline greedy --plot f.svg --plot-metrics winners_gain"
+    )
+    assert status == 0, notes
+    header, _, first = ([c.strip() for c in line.split("|")] for line in printed.splitlines()[2:5])
+    cells = dict(zip(header, first, strict=True))
+    assert (cells["winners"], cells["winners_gain"]) == ("1 ± 0", "-3 ± 0")
 
 
 def test_towns(run, tmp_path):

@@ -115,6 +115,10 @@ def sweep(
         _check_plot(plot, out)
     elif plot_x or plot_metrics or where:
         raise InputError("--plot-x, --plot-metrics and --plot-where need --plot FILE")
+    added: dict[str, Any] = {"metrics": load_metrics(metrics), "baseline": baseline}
+    for name in added.keys() & grid.keys():
+        if added[name]:
+            raise InputError(f"{name} is both a parameter of the generator and an option", name)
     summary = run_sweep(
         out,
         runs=runs,
@@ -128,7 +132,7 @@ def sweep(
         threads=threads,
         client=scheduler,
         progress=progress,
-        **{"metrics": load_metrics(metrics), "baseline": baseline} | grid,
+        **added | grid,
     )
     _print_summary(summary.to_dict("records"), list(grid))
     note(f"{len(summary) * runs:,} rows are in {out}")

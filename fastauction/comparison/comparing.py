@@ -184,7 +184,7 @@ def _clear(content: Subject, *arguments: Any, **settings: Any) -> Any:
 
 
 def _means(names: list[str], result: dict[str, Any], bounds: dict[str, Floats]) -> dict[str, float]:
-    columns = {}
+    columns: dict[str, float] = {}
     for name in names:
         columns |= as_columns({name: _mean(result[name]) if result else _UNKNOWN})
         if name in bounds:

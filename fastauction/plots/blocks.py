@@ -24,7 +24,7 @@ class Rectangles(NamedTuple):
     bottom: Floats
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     offered: Rectangles
     occupied: Rectangles
     held: Rectangles
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     opacity: float = 1.0
 
 
-def draw_blocks(axes: "Axes", layout: Layout, ax: Any) -> None:
+def draw_blocks(axes: "Axes", layout: BlockLayout, ax: Any) -> None:
     from matplotlib.legend_handler import HandlerTuple
     from matplotlib.patches import Patch
 
@@ -46,7 +46,7 @@ def draw_blocks(axes: "Axes", layout: Layout, ax: Any) -> None:
     colours = np.array([SKY, ORANGE])[layout.shade].tolist()
     style = {"edgecolor": "white", "linewidths": gaps.tolist() or 0, "alpha": layout.opacity}
     _add(axes, layout.held, "held", facecolors=colours, **style)
-    keys = {"held: buyer (channels)": (Patch(color=SKY), Patch(color=ORANGE))}
+    keys: dict[str, Any] = {"held: buyer (channels)": (Patch(color=SKY), Patch(color=ORANGE))}
     keys |= {"free": (Patch(color=GREY),)}
     if len(layout.occupied.left):
         _add(axes, layout.occupied, "occupied", linewidths=0, **_OCCUPIED)
@@ -72,7 +72,7 @@ def _sizes(axes: "Axes", rectangles: Rectangles) -> tuple[Floats, Floats]:
     )
 
 
-def name_blocks(axes: "Axes", outcome: Outcome, layout: Layout) -> None:
+def name_blocks(axes: "Axes", outcome: Outcome, layout: BlockLayout) -> None:
     """Write on each held block the fullest label that fits in it."""
     from matplotlib.backends.backend_agg import RendererAgg
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.checks import Ints
 from ..model.outcome import Outcome
-from .blocks import BAR, Layout, Rectangles, draw_blocks, name_blocks
+from .blocks import BAR, BlockLayout, Rectangles, draw_blocks, name_blocks
 from .drawing import finish, one_axes, require_outcome
 from .labels import LITERAL, headline, offer_of
 
@@ -73,7 +73,7 @@ def _inches(sellers: int, lanes: float) -> float:
     return max(_LINE_INCHES * lines, min(_LINE_INCHES * lines * lanes, _MOST_INCHES))
 
 
-def _one_round(outcome: Outcome) -> Layout:
+def _one_round(outcome: Outcome) -> BlockLayout:
     market, (winners, seller, first, count) = outcome.market, _winners(outcome)
 
     def placed(seller: Ints, first: Ints, count: Ints, lane: Any = 0, lanes: Any = 1) -> Rectangles:
@@ -86,7 +86,7 @@ def _one_round(outcome: Outcome) -> Layout:
     lanes = np.ones(market.sellers, np.int64)
     np.maximum.at(lanes, seller, lane + 1)
     offered, occupied = (placed(*blocks) for blocks in _other_blocks(outcome))
-    return Layout(
+    return BlockLayout(
         offered,
         occupied,
         held=placed(seller, first, count, lane, lanes[seller]),
@@ -112,7 +112,7 @@ def _stack(seller: Ints, low: Ints, high: Ints) -> tuple[Ints, Ints]:
     return lane, shade
 
 
-def _over_time(outcome: Outcome) -> Layout:
+def _over_time(outcome: Outcome) -> BlockLayout:
     market, (winners, seller, first, count) = outcome.market, _winners(outcome)
     arrival: Any = market.arrival
     begins, ends = outcome.round[winners], (outcome.round + outcome.served)[winners]
@@ -124,7 +124,7 @@ def _over_time(outcome: Outcome) -> Layout:
         return Rectangles(*np.broadcast_arrays(*rounds, top, top + count * height))
 
     offered, occupied = (placed(*blocks) for blocks in _other_blocks(outcome))
-    return Layout(
+    return BlockLayout(
         offered,
         occupied,
         held=placed(seller, first, count, (begins, ends)),

@@ -88,7 +88,8 @@ def shown_as(name: str, row: Row) -> tuple[str, int]:
     """Return the label of a metric's axis, and the factor by which its values are shown."""
     for metric, share in SHARES.items():
         if name == share:
-            return f"{RESULTS[metric].label} (% of upper bound)", 100
+            label = RESULTS[metric].label
+            return label + (" " if len(label) < 10 else "\n") + "(% of upper bound)", 100
     is_gain = _is_gain(name, row)
     metric = name.removesuffix(GAIN) if is_gain else name
     label, factor = metric, 1

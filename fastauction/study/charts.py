@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..comparison.intervals import Estimate, mean, paired_ratio
 from .claims import gain
-from .experiments import BASELINES, FURTHER, PAPER, Entrant, Study, Trial
+from .experiments import BASELINES, FURTHER, PAPER, PricedMechanism, Study, Trial
 
 _LABELS = {
     "welfare": ("Social welfare", "bid units", 1),
@@ -17,7 +17,7 @@ _SELLERS = "Sellers (with 100 buyers)"
 
 
 class Series(NamedTuple):
-    entrant: Entrant
+    entrant: PricedMechanism
     values: list[float]
     margins: list[float] | None = None
 
@@ -48,7 +48,7 @@ def charts(study: Study) -> Iterator[Chart]:
     yield _truthful(study.truthful)
 
 
-def _series(entrant: Entrant, estimates: list[Estimate], scale: float = 1) -> Series:
+def _series(entrant: PricedMechanism, estimates: list[Estimate], scale: float = 1) -> Series:
     values = [scale * estimate.value for estimate in estimates]
     return Series(entrant, values, [scale * estimate.margin for estimate in estimates])
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..comparison.intervals import Estimate, average, paired_gain
 from ..comparison.tables import markdown_table
-from .experiments import HYBRID, Entrant, Study, Trial
+from .experiments import HYBRID, PricedMechanism, Study, Trial
 
 
 class Claim(NamedTuple):
@@ -70,12 +70,12 @@ def check_claims(study: Study) -> list[Finding]:
     return [Finding(claim, _measure(study, claim)) for claim in CLAIMS]
 
 
-def gain(trial: Trial, metric: str, baseline: Entrant) -> Estimate:
+def gain(trial: Trial, metric: str, baseline: PricedMechanism) -> Estimate:
     return paired_gain(trial.metrics[HYBRID][metric], trial.metrics[baseline][metric])
 
 
 def _measure(study: Study, claim: Claim) -> Estimate:
-    baseline = Entrant(claim.baseline, HYBRID.payment)
+    baseline = PricedMechanism(claim.baseline, HYBRID.payment)
     if claim.scope == FIXED:
         return gain(study.fixed, claim.metric, baseline)
     gains = [gain(trial, claim.metric, baseline) for trial in study.varied]

@@ -14,15 +14,17 @@ from ..model.scenario import Scenario
 from ..optimum.bound import upper_bound
 
 
-class Entrant(NamedTuple):
+class PricedMechanism(NamedTuple):
     mechanism: str
     payment: str
 
 
-HYBRID = Entrant("hybrid", "vickrey")
-BASELINES = (Entrant("greedy", "vickrey"), Entrant("enhanced-greedy", "vickrey"))
+HYBRID = PricedMechanism("hybrid", "vickrey")
+BASELINES = (PricedMechanism("greedy", "vickrey"), PricedMechanism("enhanced-greedy", "vickrey"))
 PAPER = (HYBRID, *BASELINES)
-TRUTHFUL = tuple(Entrant(name, "critical") for name in ("refill", "knapsack", "km-swap", "greedy"))
+TRUTHFUL = tuple(
+    PricedMechanism(name, "critical") for name in ("refill", "knapsack", "km-swap", "greedy")
+)
 FURTHER = (*TRUTHFUL, HYBRID, BASELINES[1])
 
 FIXED_SELLERS = 50
@@ -49,8 +51,8 @@ class Trial:
     sellers: int
     seed: int
     runs: int
-    metrics: dict[Entrant, dict[str, Floats]]
-    seconds: dict[Entrant, float]  # Processor time per market.
+    metrics: dict[PricedMechanism, dict[str, Floats]]
+    seconds: dict[PricedMechanism, float]  # Processor time per market.
     bound: Floats | None
 
 
@@ -79,7 +81,7 @@ def run_study(size: Size, seed: int, threads: int | None, progress: bool) -> Stu
 
 
 def _run_trial(
-    sellers: int, seed: int, runs: int, entrants: tuple[Entrant, ...], threads: int
+    sellers: int, seed: int, runs: int, entrants: tuple[PricedMechanism, ...], threads: int
 ) -> Trial:
     batch = Scenario(sellers=sellers).sample(runs, seed)
     metrics, seconds = {}, {}

@@ -21,7 +21,7 @@ from .manifest import ID_KEY, RELEASE_KEY, Manifest
 from .plan import Chunk, Markets, Plan
 
 
-class Results(NamedTuple):
+class ChunkResults(NamedTuple):
     payment_rules: list[str]  # One for each mechanism.
     columns: dict[str, Any]  # By run and then by mechanism: the same order for any chunk size.
 
@@ -59,7 +59,7 @@ class Recipe:
     def draw(self, chunk: Chunk) -> Batch:
         return self.markets.sample(chunk.point, chunk.runs, self.seed, chunk.start)
 
-    def clear(self, chunk: Chunk, batch: Batch, threads: int) -> Results:
+    def clear(self, chunk: Chunk, batch: Batch, threads: int) -> ChunkResults:
         from .._clearing import clear_batch
 
         stored = {*self.results, *self.metrics, *STORED[2]}
@@ -79,9 +79,11 @@ class Recipe:
                 bounds = upper_bounds(batch, self.entrants, self.results, threads, warn)
                 for columns, bound in zip(found, bounds, strict=True):
                     columns |= {BOUNDS[name]: values for name, values in bound.items()}
-        return Results(rules, {n: np.ravel([each[n] for each in found], "F") for n in found[0]})
+        return ChunkResults(
+            rules, {n: np.ravel([each[n] for each in found], "F") for n in found[0]}
+        )
 
-    def encode(self, chunk: Chunk, results: Results) -> bytes:
+    def encode(self, chunk: Chunk, results: ChunkResults) -> bytes:
         """Return a Parquet file, so that the process that owns the folder has only to write it."""
         arrow, parquet = require("pyarrow", "data"), require("pyarrow.parquet", "data")
         types = {

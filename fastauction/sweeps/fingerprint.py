@@ -30,23 +30,30 @@ _PLAIN = {type(None), type(...), bool, int, float, complex, str}
 _NUMBA_OPTIONS = ("fastmath", "error_model", "parallel")  # Those that can change a result.
 _RANDOM = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
 _BY_VALUE = {*sys.stdlib_module_names, "numpy", "fastauction"}  # Whose objects count by content.
+# From the digest that code had after a sweep had run it, to its fingerprint before.
+_BEFORE_USE: dict[str, str] = {}
 
 
 def fingerprint(subject: Any) -> str:
     """Return 16 hexadecimal digits, the same in every process of one version of Python."""
+    return examine(subject)[0]
+
+
+def examine(subject: Any) -> tuple[str, list[Any]]:
+    """Return the fingerprint, and the user's own Numba functions that `subject` reaches."""
+    walk = _Walk()
     try:
-        return _Walk().digest(subject).hex()[:16]
+        digest = walk.digest(subject).hex()[:16]
     except RecursionError:
         raise InputError(
             f"{subject!r:.60} refers to data that is nested too deeply to be recorded"
         ) from None
+    return _BEFORE_USE.get(digest, digest), walk.compiled
 
 
-def compiled_functions(subject: Any) -> list[Any]:
-    """Return the user's own Numba functions that `subject` reaches, each after those it calls."""
-    walk = _Walk()
-    walk.digest(subject)
-    return walk.compiled
+def take_as_unchanged(before: str, after: str) -> None:
+    """Let code keep its fingerprint if it has changed itself, as by filling a cache."""
+    _BEFORE_USE.setdefault(after, before)
 
 
 class _Walk:

@@ -53,7 +53,7 @@ class GeneratedMarkets:
     def describe(self, grid: Grid) -> dict[str, Any]:
         return {"generator": self.fingerprint, "parameters": grid}
 
-    def trial(self, grid: Grid, seed: int) -> tuple[list[Market], int]:
+    def preview(self, grid: Grid, seed: int) -> tuple[list[Market], int]:
         """Return a market from each end of the grid, and how many numbers the larger one holds.
 
         A generator that draws differently when asked twice is refused here, before any work.

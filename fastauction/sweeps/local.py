@@ -16,7 +16,7 @@ from typing import TypeVar
 
 from ..kernels.lang.interrupts import POLL_SECONDS
 from ..model.batch import Batch
-from .chunks import Recipe, Results
+from .chunks import ChunkResults, Recipe
 from .plan import Chunk
 
 T = TypeVar("T")
@@ -78,13 +78,13 @@ class _Pipeline:
         self.wait_until_written = _begin(self.writer, lambda: self._store(chunk, results))
         return chunk
 
-    def _clear_together(self, chunk: Chunk, batch: Batch) -> Results:
+    def _clear_together(self, chunk: Chunk, batch: Batch) -> ChunkResults:
         start = time.process_time()
         results = self.recipe.clear(chunk, batch, self.threads)
         self.brief_point = chunk.number if time.process_time() - start < BRIEF_SECONDS else None
         return results
 
-    def _store(self, chunk: Chunk, results: Results | bytes) -> None:
+    def _store(self, chunk: Chunk, results: ChunkResults | bytes) -> None:
         content = results if isinstance(results, bytes) else self.recipe.encode(chunk, results)
         self.write(chunk, content)
 

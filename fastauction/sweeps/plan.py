@@ -73,9 +73,9 @@ class Plan:
             for start in range(0, self.runs, size):
                 yield self.chunk(number, start, size)
 
-    def trial(self) -> tuple[list[str], int]:
+    def preview(self) -> tuple[list[str], int]:
         """Try the markets out. Return the results that they add to a row, and a chunk size."""
-        markets, size = self.markets.trial(self.grid, self.seed)
+        markets, size = self.markets.preview(self.grid, self.seed)
         added = [name for name in results_of(markets, self.entrants) if name not in STORED[2]]
         for name in set().union(*map(columns_of, added)) & {*self.grid, *self.metrics}:
             raise InputError(f"{name} is a column of this sweep's results, so rename yours", name)

@@ -44,7 +44,7 @@ class ScenarioMarkets:
             for name, values in grid.items()
         }
 
-    def trial(self, grid: Grid, seed: int) -> tuple[list[Market], int]:
+    def preview(self, grid: Grid, seed: int) -> tuple[list[Market], int]:
         """Return a market of this kind, and about how many numbers the largest market holds."""
         buyers, sellers = max(grid["buyers"]), max(grid["sellers"])
         size = 2 * (buyers + sellers) + buyers * sellers * (min(grid["eligibility"]) < 1)

@@ -29,7 +29,7 @@ class Store:
         self.folder, self.plan = folder, plan
         asked = plan.describe()
         if not _holds_sweep(folder):
-            added, default = plan.trial()
+            added, default = plan.preview()
             publish(folder, asked | ({"results": added} if added else {}), chunk_size or default)
         # Read back even when new: another process may have published first.
         self.manifest = read_manifest(folder)

@@ -18,13 +18,13 @@ from ..model.errors import InputError
 from ..model.scenario import Scenario
 from .chunks import Recipe
 from .cluster import compute_on_cluster, connected
-from .compiled import note_compiled, refuse_stale
 from .generators import Draw, parameters_of
 from .local import compute_here
 from .plan import Chunk, make_plan
 from .recheck import recheck
 from .store import Store
 from .summary import summarise
+from .users_code import in_use
 
 
 def sweep(
@@ -93,8 +93,10 @@ def sweep(
     threads = thread_count(threads)
     pandas, _ = require("pandas", "data"), require("pyarrow", "data")
 
-    with contextlib.nullcontext() if client is None else connected(client) as cluster:
-        refuse_stale(plan.own_code)
+    with contextlib.ExitStack() as stack:
+        cluster = None if client is None else stack.enter_context(connected(client))
+        for code in plan.own_code:
+            stack.enter_context(in_use(code, on_workers=cluster is not None))
         store = Store(Path(out), plan, chunk_size)
         try:
             _fill(store, threads, cluster, progress)
@@ -103,8 +105,6 @@ def sweep(
         except Exception:  # A limit, or a fault in the user's code: the same sweep cannot succeed.
             store.withdraw()
             raise
-        finally:
-            note_compiled(plan.own_code, by_workers=cluster is not None)
     store.remove_drafts()
     return pandas.DataFrame(summarise(store.folder, baseline))
 

@@ -8,6 +8,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
 from .. import __version__
@@ -60,7 +61,7 @@ def _users_modules_by_value(cloudpickle: Any) -> Iterator[None]:
     modules = [
         module
         for name, module in list(sys.modules.items())
-        if not is_installed(name) and getattr(module, "__file__", None) and module.__name__ == name
+        if type(module) is ModuleType and module.__name__ == name and not is_installed(name)
     ]
     # Numba pickles a compiled function with its own copy of the library.
     picklers = filter(None, [cloudpickle, sys.modules.get("numba.cloudpickle")])

@@ -135,3 +135,27 @@ def test_what_is_written_as_version_2_is_version_2(version_2, tmp_path):
     assert new == old | {"fastauction": fa.__version__, "python": python}
     for path in folder.glob("part-*"):
         assert pq.read_schema(tmp_path / path.name).equals(pq.read_schema(path))
+
+
+# Written with chunk_size=2, and then the last chunk was removed.
+FORMAT_3 = Path(__file__).with_name("format_3")
+
+
+def draw_day(rng):
+    demand, bid, arrival = 1 + rng.bit_generator.random_raw((3, 8)) % 4
+    times = {"arrival": arrival, "duration": [2] * 8, "deadline": arrival + 3}
+    return fa.Market(demand, 9 * bid, [5, 4], ask=[0.5, 0.5], **times)
+
+
+ARGUMENTS_3 = {"scenario": draw_day, "runs": 3, "mechanisms": ["greedy", "double"], "seed": 7}
+ARGUMENTS_3["metrics"] = {"winners": lambda outcome: outcome.won.sum()}
+
+
+def test_a_version_3_folder_resumes_to_the_rows_of_a_new_sweep(tmp_path):
+    old = shutil.copytree(FORMAT_3, tmp_path / "old")
+    assert len(pd.read_parquet(old)) == 4
+    sweep(old, **ARGUMENTS_3)
+    sweep(tmp_path / "new", **ARGUMENTS_3)
+    # Another version of Python takes another fingerprint, which that column holds.
+    frames = [pd.read_parquet(each).drop(columns="scenario") for each in (old, tmp_path / "new")]
+    pd.testing.assert_frame_equal(*frames, rtol=1e-12, atol=1e-12)

@@ -96,6 +96,7 @@ def test_a_hidden_change_to_prices_or_to_a_metric_is_found(tmp_path, hidden, col
     [
         "G = nx.path_graph(4)\ndef value(): return len(G.edges) + G.degree[1] + nx.diameter(G)",
         "F = pl.DataFrame({'a': [1, 2], 'b': ['x', 'y']})\ndef value(): return F['a'].sum()",
+        "SEEN = {}\ndef value(): return SEEN.setdefault('scale', 2)",
         "M = sparse.coo_array([[1, 2]]).tocsr()\ndef value(): return M.max()",
         "@numba.stencil\ndef blur(a): return a[0] + a[1]\ndef value(): return bool(blur)",
         "class C:\n @functools.cached_property\n def v(self): return 2\n"
@@ -128,6 +129,21 @@ def test_a_random_rule_resumes_and_hides_no_other_change(tmp_path, hidden, chanc
     hidden.write_text("2")
     with pytest.raises(fa.InputError, match="greedy has welfare"):
         fa.sweep(tmp_path / "out", **options)
+
+
+def test_a_compiled_rule_is_refused_after_its_global_has_changed(tmp_path):
+    names = defined("""
+        import numba
+        FLOOR = 0.0
+
+        @numba.njit
+        def above(market, out):
+            out.seller[0] = 0 if market.bid[0] > FLOOR else -1
+    """)
+    assert fa.clear(fa.Market([1], [1], [1]), names["above"], "none").welfare == 1
+    names["FLOOR"] = 1e9
+    with pytest.raises(fa.InputError, match="FLOOR, which above uses, has changed"):
+        fa.sweep(tmp_path, mechanisms=names["above"], runs=1)
 
 
 def test_a_search_out_of_time_resumes_unless_its_bounds_contradict_the_rows(tmp_path, hidden):

@@ -1,8 +1,10 @@
-"""Numba fixes the values of a function's globals when it compiles it.
+"""What a sweep must remember of users' code from one call to the next.
 
-After one has changed, a sweep would record the new value and use the old one, so it refuses to run.
+Numba fixes the values of a function's globals when it compiles it. After one has changed, a sweep
+would record the new value and use the old one, so it refuses to run.
 """
 
+import contextlib
 import weakref
 from collections.abc import Iterator
 from typing import Any
@@ -11,30 +13,37 @@ from numba.core import ir
 
 from ..model.errors import InputError
 from .bytecode import all_steps
-from .fingerprint import closure_values, compiled_functions, fingerprint
+from .fingerprint import closure_values, examine, fingerprint, take_as_unchanged
 
 _FIXED = (ir.Global, ir.FreeVar)
 # Each compiled function that a sweep has used, with its fingerprint then.
 _USED: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
-def note_compiled(code: Any, by_workers: bool) -> None:
-    """Remember the functions that `code` reaches and that were compiled, here or on a cluster."""
-    for function in compiled_functions(code):
-        if function.overloads or by_workers:
-            _USED.setdefault(function, fingerprint(function))
+@contextlib.contextmanager
+def in_use(code: Any, on_workers: bool) -> Iterator[None]:
+    """Refuse a rule, generator or metric that is stale, and note what using it has done."""
+    before, functions = examine(code)
+    for function in functions:
+        _refuse_stale(function)
+    try:
+        yield
+    finally:
+        take_as_unchanged(before, fingerprint(code))
+        for function in functions:
+            if function.overloads or on_workers:  # Workers keep what they have compiled, too.
+                _USED.setdefault(function, fingerprint(function))
 
 
-def refuse_stale(code: Any) -> None:
-    for function in compiled_functions(code):
-        changed = next(_changed_names(function), None)
-        if changed or (function in _USED and _USED[function] != fingerprint(function)):
-            name = function.py_func.__name__
-            raise InputError(
-                f"{changed or 'a value'}, which {name} uses, has changed since Numba compiled "
-                f"{name}, and the compiled code keeps the old value. Define {name} again, with "
-                "every compiled function that calls it, or start Python again"
-            )
+def _refuse_stale(function: Any) -> None:
+    changed = next(_changed_names(function), None)
+    if changed or (function in _USED and _USED[function] != fingerprint(function)):
+        name = function.py_func.__name__
+        raise InputError(
+            f"{changed or 'a value'}, which {name} uses, has changed since Numba compiled {name}, "
+            f"and the compiled code keeps the old value. Define {name} again, with every compiled "
+            "function that calls it, or start Python again"
+        )
 
 
 def _changed_names(function: Any) -> Iterator[str]:

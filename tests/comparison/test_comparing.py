@@ -29,7 +29,7 @@ def test_a_batch_gives_means_with_their_intervals():
 
 def test_one_market_has_no_intervals_and_its_gap_is_to_the_proven_optimum():
     frame = fa.compare(SMALL).set_index("mechanism")
-    assert list(frame.index) == [name for name in fa.MECHANISMS if name != "reuse"]
+    assert " ".join(frame.index) == "hybrid greedy enhanced-greedy km-swap knapsack refill exact"
     assert not [name for name in frame if name.endswith("_margin")]
     assert frame.gap[["greedy", "exact"]].tolist() == pytest.approx([0.35, 0])
     assert frame.optimal.tolist() == [name == "exact" for name in frame.index]

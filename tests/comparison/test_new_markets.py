@@ -69,6 +69,30 @@ def test_a_two_sided_mechanism_adds_gains_and_budgets_to_every_row():
     assert frame.truthful_sellers.tolist() == [False, False]
 
 
+def test_the_two_sided_come_unasked_only_where_asks_meet_a_new_field():
+    def two_sided(market, payment="auto"):
+        names = fa.compare(market, None, payment).mechanism
+        return [name for name in names if fa.MECHANISMS[name].two_sided]
+
+    occupied = PLAIN.replace(occupied=[(1, 0, 1)])
+    assert two_sided(occupied) == ["double", "double-exact"]
+    assert two_sided(occupied, "vickrey") == ["double-exact"]
+    assert two_sided(occupied.replace(ask=None)) == []
+
+
+def test_a_sweep_of_the_greatest_gains_resumes_and_their_proof_tightens_the_bound(tmp_path):
+    options = {
+        "scenario": draw,
+        "kind": "asks",
+        "mechanisms": ["double-exact", "double"],
+        "runs": 3,
+    }
+    summary = fa.sweep(tmp_path, **options)
+    assert fa.sweep(tmp_path, **options).equals(summary)
+    assert summary.optimal_runs.tolist() == [3, 0]
+    assert fa.compare(PLAIN, options["mechanisms"]).gains_gap[0] == 0
+
+
 def test_asks_do_not_lower_the_bound_on_a_two_sided_mechanisms_welfare():
     shared = fa.Market([1, 1], [3, 3], [1], ask=4, conflicts=[])
 

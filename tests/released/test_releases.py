@@ -178,6 +178,8 @@ def test_stored_markets_read_back_equal_and_text_is_written_as_it_was(
         assert [(tmp_path / file).read_bytes() for file in files] == [*map(Path.read_bytes, stored)]
 
 
+# The generator holds a Market, whose fingerprint changes as markets gain fields.
+@pytest.mark.filterwarnings("ignore:draw differs from the generator")
 @pytest.mark.parametrize(("release", "name"), each(lambda s: getattr(s, "SWEEPS", ())))
 def test_a_stored_sweep_resumes_to_the_rows_and_summary_that_it_had(release, name, tmp_path):
     stored, arguments = HERE / release / name, SAMPLES[release].SWEEPS[name]

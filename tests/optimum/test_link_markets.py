@@ -99,6 +99,7 @@ def test_with_conflicts_exact_refuses_and_the_bound_holds():
     market = fa.Market(
         [[1, 2], [1, 2], [3, 1]], [[5, 6], [4, 1], [9, 2]], [1, 1], conflicts=[(0, 2)]
     )
-    with pytest.raises(fa.InputError, match=r"exact does not take .*conflicts. Use greedy"):
+    with pytest.raises(fa.InputError, match=r"exact does not take .*conflicts. Use") as refusal:
         fa.clear(market, "exact")
+    assert fa.MECHANISMS[str(refusal.value).split()[-1]].takes(market)
     assert fa.upper_bound(market) == pytest.approx(11)

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
 from ..model import batch_input, checks
 from ..model.batch import Batch
-from ..model.columns import Column, joined
+from ..model.columns import Column
 from ..model.fields import FIELDS
 from ..model.warning import warn
 from .columns.amounts import Numbers
@@ -31,9 +31,11 @@ class Assembly:
         shared = sellers.markets is None
         buyers.arrange(buyer_market, count, MAX_BUYERS)
         sellers.arrange(seller_market, 1 if shared else count, MAX_SELLERS)
-        self._names = buyers.names_by_market(), sellers.names_by_market() * (count if shared else 1)
+        self._names = [buyers.stored_names(), sellers.stored_names()]
         if shared:
-            sellers.order = Order(*(np.tile(part, count) for part in sellers.order))
+            each, names = np.zeros(count, np.int64), self._names[1]
+            sellers.order = Order(*sellers.order.of_markets(each))
+            self._names[1] = names and names.of_markets(each)
 
     @functools.cached_property
     def buyer_index(self) -> NameIndex:
@@ -48,7 +50,7 @@ class Assembly:
     ) -> Batch:
         """Build the batch. `reserve` takes the place of any in the tables."""
         buyers, sellers = self.buyers, self.sellers
-        everywhere = np.ones(len(buyers.order.sizes), bool)
+        everywhere = buyers.order.given
         reserves = read_reserves(buyers, sellers) if reserve is None else reserve * everywhere
         columns = {
             "reserve": Column(reserves, np.arange(len(everywhere) + 1), everywhere),
@@ -57,13 +59,12 @@ class Assembly:
             "conflicts": conflicts,
         }
         for parties, names in zip((buyers, sellers), self._names, strict=True):
-            field = FIELDS[f"{parties.kind}_names"]
-            columns[field.name] = joined(field, names, {parties.kind: parties.order.offsets})
+            columns[f"{parties.kind}_names"] = names
             columns |= {f: _per_party(parties, f) for f in PER_PARTY if f in parties.amounts}
         demand = buyers.values("demand")
         bid = bids_of(demand, buyers.values("bid"), buyers.values("snr"))
         for name, values in ("demand", demand), ("bid", bid):
-            columns[name] = Column(values.copy(), buyers.order.offsets, everywhere)
+            columns[name] = Column(values.copy(), *buyers.order[1:])
         if links is not None:
             indexes = self.buyer_index, self.seller_index
             columns |= read_links(links, *indexes, self.labels, demand, bid)
@@ -79,7 +80,7 @@ def _per_party(parties: Parties, name: str) -> Column:
     """A market has an optional field if one of its cells is filled. The others hold the default."""
     field, values, order = FIELDS[name], parties.values(name), parties.order
     if field.blank is None:
-        return Column(values.astype(field.dtype), order.offsets, np.ones(len(order.sizes), bool))
+        return Column(values.astype(field.dtype), *order[1:])
     filled, default = ~np.isnan(parties.amounts[name].values), field.blank
     given = parties.markets_with(filled)
     has_parties = np.append(order.sizes > 0, True)[parties.market]

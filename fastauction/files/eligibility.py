@@ -42,7 +42,7 @@ def read_masks(buyers: Parties, index: NameIndex) -> Column | None:
     seller = index.find_listed(buyers, "eligible", lists, rows, market)
     lengths = (sellers.sizes * masked)[market]
     masks = (~lists.given).repeat(lengths)
-    masks[(lengths.cumsum() - lengths).repeat(lists.lengths) + sellers.number[seller]] = True
+    masks[(lengths.cumsum() - lengths).repeat(lists.lengths) + sellers.place[seller]] = True
     if cells is not None:
         masks = masks.reshape(len(market), -1).take(cells, axis=0).reshape(-1)
     return Column(masks, offsets_of(sizes), sizes > 0)

@@ -42,7 +42,7 @@ def read_links(
     listed = np.append(declared[order.sizes[empty] > 0], np.flatnonzero(named))
     rows, buyer, seller = resolve(links, {"buyer": buyers, "seller": sellers}, markets, listed)
     market = order.market[buyer]
-    cell = order.number[buyer] * widths[market] + sellers.parties.order.number[seller]
+    cell = order.place[buyer] * widths[market] + sellers.parties.order.place[seller]
     if repeat := first_repeat(buyer * widths.sum() + seller):
         raise table.error(f"this link is also on {table.line(rows[repeat[1]])}", rows[repeat[0]])
 

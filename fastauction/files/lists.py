@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.checks import Ints
+from ..model.columns import offsets_of, ranges
 from .columns.headers import Columns
 from .parties import Order, Parties
 from .table import EMPTY, Coded, Lists, as_name
@@ -79,7 +80,7 @@ class NameIndex:
 
 def labels_of(names: Coded | None, order: Order) -> Coded:
     """Return what each party is listed as: its name, or without one its index."""
-    index = order.number
+    index = order.place
     codes = np.full(len(index), EMPTY) if names is None else names.codes[order.rows]
     numbers = int(index[codes == EMPTY].max(initial=-1)) + 1
     values = [*map(str, range(numbers)), *(names.values if names else ())]
@@ -113,8 +114,8 @@ def distinct_lists(columns: Columns, field: str, index: NameIndex) -> tuple[List
 
 def picked(lists: Lists, rows: Ints) -> Lists:
     """Return some rows of a column of lists."""
-    lengths, starts = lists.lengths[rows], (np.cumsum(lists.lengths) - lists.lengths)[rows]
-    items = np.arange(lengths.sum()) + (starts - np.cumsum(lengths) + lengths).repeat(lengths)
+    lengths = lists.lengths[rows]
+    items = ranges(offsets_of(lists.lengths)[:-1][rows], lengths)
     return Lists(lists.given[rows], lengths, Coded(lists.items.codes[items], lists.items.values))
 
 

@@ -37,7 +37,7 @@ def read_occupied(sellers: Parties) -> Column | None:
         cause = f"channel {last[outside][0]} is outside the seller's {channels[owner]:.0f} channels"
         raise sellers.error(f"{cause}, which are counted from 0", order.rows[owner], "occupied")
     offsets = np.searchsorted(seller, order.offsets)
-    rows = np.column_stack([order.number[seller], first, last - first + 1])
+    rows = np.column_stack([order.place[seller], first, last - first + 1])
     return Column(rows, offsets, np.diff(offsets) > 0)
 
 

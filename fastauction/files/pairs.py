@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..model.checks import Bools, Ints
-from ..model.columns import Column
+from ..model.columns import Column, ranges
 from ..model.conflicts import canonical
 from .columns.flags import flag_of, read_flags
 from .columns.headers import Columns, Header, Layout
 from .lists import NameIndex, picked, read_lists
-from .parties import Parties, within
+from .parties import Parties
 from .references import resolve
 from .table import EMPTY, Table
 
@@ -30,7 +30,7 @@ def conflicts_in_column(buyers: Parties, sellers: NameIndex) -> Column:
             cause = "the cell must be empty, or list a seller for each name under 'conflicts'"
             raise buyers.error(cause, rows[uneven.argmax()], "conflict_sellers")
         found = sellers.find_listed(buyers, "conflict_sellers", bands, rows, market)
-        seller[bands.given[first]] = sellers.parties.order.number[found]
+        seller[bands.given[first]] = sellers.parties.order.place[found]
     given = buyers.markets_with(by_row.given)
     return _joined(buyers, sellers.parties, first, second, seller, given)
 
@@ -49,8 +49,8 @@ def conflicts_in_table(
         found = sellers.find_listed(pairs, "seller", lists, rows, market)
         repeats = np.where(lists.given, lists.lengths, 1)
         first, second, seller = (column.repeat(repeats) for column in (first, second, seller))
-        seller[lists.given.repeat(repeats)] = sellers.parties.order.number[found]
-    given = np.ones(len(buyers.parties.order.sizes), bool)
+        seller[lists.given.repeat(repeats)] = sellers.parties.order.place[found]
+    given = buyers.parties.order.given
     return _joined(buyers.parties, sellers.parties, first, second, seller, given)
 
 
@@ -82,11 +82,14 @@ def find_pairs(table: Table, layout: Layout, buyers: NameIndex) -> Columns:
 
 def _matrix_as_pairs(table: Table, names: list[str], buyers: NameIndex) -> Table | None:
     """If the table is a square of flags, list its pairs. Its labels count before its order."""
-    if table.escaped and len(names) > 2 and all(n and flag_of(n) is not None for n in names):
+    positions = [k for k, name in enumerate(names) if name or not table.is_blank(k)]
+    flags = [flag_of(names[k] or None) for k in positions]
+    if table.escaped and len(positions) > 2 and None not in flags:
         table, names = table.without_header(), [""] * len(names)
-    size, positions, down = len(table), list(range(len(names))), None
-    if len(names) == size + 1:  # The labels of the rows: first in a file, and last in a frame.
-        down = table.names(positions.pop(names.index("") if "" in names else 0)).cells()
+    size, down = len(table), None
+    if len(positions) == size + 1:  # The labels of the rows: first in a file, and last in a frame.
+        positions.remove(label := next((k for k in positions if not names[k]), positions[0]))
+        down = table.names(label).cells()
     across = [names[position] for position in positions]
     if len(across) != size or size < 2 or (size == 2 and (not down or {*down} != {*across})):
         return None
@@ -97,9 +100,9 @@ def _matrix_as_pairs(table: Table, names: list[str], buyers: NameIndex) -> Table
     if not known and buyers.parties.order.sizes.tolist() != [size]:
         raise table.error(f"this matrix has {size} rows and no names; it needs a row per buyer")
     known = known or [buyers.labels.cells()]
-    flags = np.column_stack([read_flags(table, position) for position in positions])
+    matrix = np.column_stack([read_flags(table, position) for position in positions])
     # Paired with itself, every label is looked up, also that of a buyer without conflicts.
-    rows, columns = np.nonzero(flags)
+    rows, columns = np.nonzero(matrix)
     ends = [np.array(known[-1], object)[rows], np.array(known[0], object)[columns]]
     listed = [[*end, *known[-1], *known[0]] for end in ends]
     numbering = [table.numbering[row] for row in [*rows, *range(size)]]
@@ -115,7 +118,9 @@ def _joined(
     if (named := seller != _EVERY_SELLER).any():
         spelled = ~named & (np.bincount(market[named], minlength=len(given)) > 0)[market]
         repeats = np.where(spelled, sellers.order.sizes[market], 1)
-        seller = np.where(spelled.repeat(repeats), within(repeats), seller.repeat(repeats))
+        seller = np.where(
+            spelled.repeat(repeats), ranges(0 * repeats, repeats), seller.repeat(repeats)
+        )
         columns = [first.repeat(repeats), second.repeat(repeats), seller + 1]  # None is negative.
     else:
         columns = [first, second]

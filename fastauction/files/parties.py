@@ -1,10 +1,11 @@
 """One table of buyers or sellers, with its cells turned into checked numbers and names."""
 
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 
 from ..model.checks import Bools, Floats, Ints
+from ..model.columns import Column, offsets_of
 from ..model.fields import TIMES
 from ..model.warning import warn
 from .columns.amounts import READ_ON_DEMAND, Amounts, Numbers
@@ -18,29 +19,16 @@ NOBODY = "[]"
 _NEEDED = ("demand", "bid", "snr", "channels", "width")
 
 
-class Order(NamedTuple):
-    """The parties in a batch's order: each one's row in its table, and each market's size."""
-
-    rows: Ints
-    sizes: Ints
+class Order(Column):
+    """The parties in a batch's order. The values are their rows in the table."""
 
     @property
-    def market(self) -> Ints:
-        return np.arange(len(self.sizes)).repeat(self.sizes)
-
-    @property
-    def offsets(self) -> Ints:
-        return np.append(0, self.sizes.cumsum())
-
-    @property
-    def number(self) -> Ints:
-        """Each party's index within its market."""
-        return within(self.sizes)
+    def rows(self) -> Ints:
+        return self.values
 
 
-def within(lengths: Ints) -> Ints:
-    """Count from 0 within each of consecutive runs of the given lengths."""
-    return np.arange(lengths.sum()) - (np.cumsum(lengths) - lengths).repeat(lengths)
+def order_of(rows: Ints, sizes: Ints) -> Order:
+    return Order(rows, offsets_of(sizes), np.ones(len(sizes), bool))
 
 
 class Parties(Numbers):
@@ -69,8 +57,8 @@ class Parties(Numbers):
 
     def values(self, field: str) -> Floats:
         """Return a numeric field in the order of the batch."""
-        values, (rows, sizes) = self.cells(field), self.order
-        return values if len(sizes) == 1 and len(rows) == len(values) else values[rows]
+        values, rows = self.cells(field), self.order.rows
+        return values if len(self.order.given) == 1 and len(rows) == len(values) else values[rows]
 
     def read(self, convention: Convention | None) -> None:
         super().read(convention)
@@ -109,7 +97,7 @@ class Parties(Numbers):
             rows = rows[np.argsort(market[rows], kind="stable")]
         if sizes.max(initial=0) > most:
             raise self.table.error(f"a market has {sizes.max():,} {self.kind}s; it holds {most:,}")
-        self.market, self.order = market, Order(rows, sizes)
+        self.market, self.order = market, order_of(rows, sizes)
 
     def markets_with(self, rows: Bools) -> Bools:
         """Say of each market whether it has one of these rows. Shared sellers are in every one."""
@@ -135,11 +123,11 @@ class Parties(Numbers):
             cause += ", or a table of links (--links)" * ("buyer_index" in self.columns)
             raise self.error(cause, gaps.argmax(), field)
 
-    def names_by_market(self) -> list[tuple[str, ...] | None]:
-        """Return each market's names, or None if it has none."""
-        market, (rows, sizes) = self.market, self.order
+    def stored_names(self) -> Column | None:
+        """Return the names as a batch stores them. In a market, all have one or none has."""
+        market, rows, sizes = self.market, self.order.rows, self.order.sizes
         if self.names is None:
-            return [None] * len(sizes)
+            return None
         codes, values = self.names
         absent = np.zeros(len(sizes), bool)
         if len(values) < len(codes):  # Otherwise every row has a name of its own.
@@ -153,9 +141,8 @@ class Parties(Numbers):
                 cause = f"duplicate name: {quoted(values[codes[again]])} is also the {self.kind}"
                 raise self._name_error(f"{cause} on {self.table.line(first)}", again)
             absent = (np.bincount(market[nameless], minlength=len(sizes)) > 0) & (sizes == 0)
-        flat, ends = tuple(Coded(codes[rows], values).cells()), np.cumsum(sizes)
-        spans = zip(absent.tolist(), (ends - sizes).tolist(), ends.tolist(), strict=True)
-        return [None if none else flat[start:end] for none, start, end in spans]
+        names = np.fromiter(itertools.chain(values, [None]), object, len(values) + 1)
+        return Column(names[codes[self.order.rows]], self.order.offsets, ~absent)
 
     def _name_error(self, cause: str, row: int) -> Exception:
         remedy = (
@@ -195,7 +182,7 @@ class Parties(Numbers):
                 )
             for field in () if "arrival" in times else times:  # It has a duration, too.
                 del columns[field]
-        if not (self.table.beside.get("format") or any(MARK in h for h in self.table.headers)):
+        if not (self.table.beside.get("format") or any(MARK in h.lower() for h in self.table.headers)):
             columns.pop("buyer_index", None)  # Ours stands for a buyer who has only links.
 
 

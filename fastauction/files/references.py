@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..model.checks import Ints
+from ..model.columns import ranges
 from .columns.headers import Columns, check_column
 from .lists import UNKNOWN, NameIndex
-from .parties import within
 from .table import EMPTY, Coded
 from .text import look_up, near_match, quoted
 
@@ -60,5 +60,5 @@ def _in_every_market(index: NameIndex, labels: Ints, rows: Ints) -> tuple[Ints, 
     """Repeat each row for every market that has a party of its label. Return rows and markets."""
     counts = np.bincount(index.labels.codes, minlength=len(index.known) + 1)
     repeats, starts = counts[labels[rows]], (counts.cumsum() - counts)[labels[rows]]
-    found = np.argsort(index.labels.codes, kind="stable")[starts.repeat(repeats) + within(repeats)]
+    found = np.argsort(index.labels.codes, kind="stable")[ranges(starts, repeats)]
     return rows.repeat(repeats), index.parties.order.market[found]

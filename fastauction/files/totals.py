@@ -19,10 +19,12 @@ def question_totals(parties: Parties) -> None:
     """Refuse a sum that is called a total, and warn of a last row of sums by any other name."""
     table, position = parties.table, _label_position(parties)
     rows = np.flatnonzero(parties.real)
-    if len(rows) < 3 or parties.layout.linked or table.beside.get("format"):  # We write no totals.
+    if len(rows) < 3 or table.beside.get("format"):  # We write no totals.
         return
     if table.escaped and position is not None:  # JSON and Parquet come from programs.
         _refuse_named_totals(parties, position)
+    if parties.layout.linked:
+        return
     last, groups = int(rows[-1]), [rows[:-1]]
     if parties.markets is not None:
         groups.append(rows[:-1][parties.markets.codes[rows[:-1]] == parties.markets.codes[last]])
@@ -84,13 +86,16 @@ def _adds_up(parts: Floats, total: float) -> bool:
 
 
 def _refuse_named_totals(parties: Parties, position: int) -> None:
-    amounts = np.nan_to_num(parties.amounts[parties.size_field].values)
+    codes, labels = parties.table.coded(position)
+    text = "".join(labels if parties.table.delimiter else map(str, labels)).lower()
+    if not any(word in text for word in ("total", "sum", "gesamt")):
+        return
+    amounts = np.nan_to_num(parties.cells(parties.size_field))
     above = np.append(0, amounts.cumsum())
     # A subtotal sums only some of the rows just above it, but at least two.
     rows = 2 + np.flatnonzero(amounts[2:] * (1 + 1e-9) >= amounts[1:-1] + amounts[:-2])
     starts = above.searchsorted(above[rows] - amounts[rows] * (1 + 1e-9) - above[rows] * 1e-13)
     sums = np.isclose(above[rows] - above[starts], amounts[rows], rtol=1e-6, atol=0)
-    codes, labels = parties.table.coded(position)
     for row in rows[sums & (starts < rows - 1) & (codes[rows] != EMPTY)].tolist():
         if TOTAL.fullmatch(label := str(labels[codes[row]])):
             cause = f"is the sum of the rows above, not a {parties.kind}; remove the row"

@@ -14,7 +14,7 @@ from .columns.fields import PER_PARTY
 from .links import CLOSED
 from .lists import labels_of
 from .occupied import as_text
-from .parties import NOBODY, Order
+from .parties import NOBODY, order_of
 from .table import EMPTY, Coded, Lists
 
 Cells = dict[str, Any]  # By header: a masked array, a `Coded` or a `Lists`.
@@ -32,7 +32,7 @@ class _Rows:
         declared |= any(FIELDS[name].blank is not None for name in self.fields)
         self.market = np.arange(len(batch)).repeat(np.maximum(self.sizes, declared))
         self.real = self.sizes[self.market] > 0
-        self.order = Order(np.flatnonzero(self.real), self.sizes)
+        self.order = order_of(np.flatnonzero(self.real), self.sizes)
         self.names = self._names(batch._column(f"{axis}_names"))
 
     def spread(self, values: Any, filler: Any) -> Any:
@@ -110,7 +110,7 @@ def tables_of(content: Market | Batch) -> dict[str, Cells]:
         tables["links"] = market_column(market) | links
         for name, column in matrices.items():
             tables["buyers"][name][column.given[buyers.market]] = np.ma.masked
-        index = buyers.spread(buyers.order.number, 0)  # Or a buyer's row could be empty.
+        index = buyers.spread(buyers.order.place, 0)  # Or a buyer's row could be empty.
         tables["buyers"]["buyer_index"] = np.ma.masked_array(index, ~buyers.real)
     return {
         party: {header: column for header, column in columns.items() if column is not None}

@@ -27,12 +27,15 @@ def test_csv_has_a_row_per_buyer(run):
 
 @pytest.mark.parametrize("mechanism", fa.MECHANISMS)
 def test_json_equals_the_library(run, mechanism):
+    if not fa.MECHANISMS[mechanism].takes(fa.read_market(*FILES)):
+        save("buyers.csv", "demand,bid\n6,80\n6,41\n6,35\n")
+        save("sellers.csv", "channels,width,ask\n1,6,1\n1,6,2\n1,6,9\n")
     result = run("clear", *FILES, "-m", mechanism, "-f", "json", "--reserve", "5.25")
     document, outcome = result.document(), fa.clear(fa.read_market(*FILES, reserve=5.25), mechanism)
     for name in ("mechanism", "payment_rule", "welfare", "revenue", "truthful", "optimal"):
         assert document[name] == getattr(outcome, name)
     assert [buyer["payment"] for buyer in document["buyers"]] == outcome.payment.tolist()
-    assert document["bound"] == (outcome.bound if mechanism == "exact" else None)
+    assert document["bound"] == (outcome.bound if outcome.bound < float("inf") else None)
     assert ("no guarantee of truthfulness" in result.err) == (not outcome.truthful)
 
 

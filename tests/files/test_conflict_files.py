@@ -125,6 +125,7 @@ def test_degrees_called_x_and_y_are_questioned(read_csv):
         ("# Two pairs\nC  A\nA B\n", [[0, 1], [0, 2]]),
         ('"","V1","V2"\n"1","A","B"\n"2","B","C"\n', [[0, 1], [1, 2]]),
         (",C,A,B\nB,0,1,0\nC,0,0,0\nA,,,x\n", [[0, 1]]),
+        (",A,B,C,\nA,0E+00,1,0,\nB,1,0,0,\nC,0,0,0,\n", [[0, 1]]),
         ("C;B;A\n0;0;1\n0;0;0\n1;0;0\n", [[0, 2]]),
         ("0.0e+00 1.0e+00 0.0e+00\n1 0 1\n0 1 0\n", [[0, 1], [1, 2]]),
         (",0,1,2\n0,False,False,True\n1,False,False,False\n2,True,False,False\n", [[0, 2]]),

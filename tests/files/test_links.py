@@ -76,6 +76,8 @@ def test_a_bad_link_is_named(read, row, message):
 def test_links_that_are_missing_or_have_no_place(read, tmp_path):
     with pytest.raises(fa.InputError, match=r"l\.csv, line 1: the column 'seller' is missing"):
         read("buyer,demand,bid\nAsh,4,70\n")
+    with pytest.raises(fa.InputError, match="'Total' is the sum"):
+        read(LINKS, f"{BIDS}Total,115\n")
     market = read(LINKS).replace(buyer_names=None)
     with pytest.raises(fa.InputError, match="the links need a path of their own"):
         fa.write_market(market, "b.csv", "s.csv")

@@ -14,7 +14,7 @@ _FLAGS |= dict.fromkeys(["0", "false", "no", "n", "-", "✗", ""], False)
 
 
 def flag_of(cell: Any) -> bool | None:
-    return _FLAGS.get(re.sub(r"[.,]0+(e\+0+)?$", "", str(cell).casefold()))
+    return _FLAGS.get(re.sub(r"([.,]0+)?(e\+0+)?$", "", str(cell).casefold()))
 
 
 def read_flags(table: Table, position: int) -> Bools:

@@ -184,7 +184,8 @@ def check_column(table: Table, field: str, column: Header) -> None:
 @functools.lru_cache(maxsize=4096)
 def _recognised(party: str, header: str) -> tuple[str, tuple[int, ...], str] | None:
     """Return the field that a header spells, the claim's rank (lowest wins), and the unit."""
-    text = unicodedata.normalize("NFKC", header).strip().removesuffix(MARK)
+    text = unicodedata.normalize("NFKC", header).strip()
+    text = text[: -len(MARK)] if text.lower().endswith(MARK) else text
     name = _BRACKETS.sub(" ", text)
     key = squeezed(name)
     for field, spellings in HEADERS[party].items():

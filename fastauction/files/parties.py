@@ -182,7 +182,9 @@ class Parties(Numbers):
                 )
             for field in () if "arrival" in times else times:  # It has a duration, too.
                 del columns[field]
-        if not (self.table.beside.get("format") or any(MARK in h.lower() for h in self.table.headers)):
+        if not (
+            self.table.beside.get("format") or any(MARK in h.lower() for h in self.table.headers)
+        ):
             columns.pop("buyer_index", None)  # Ours stands for a buyer who has only links.
 
 

@@ -47,6 +47,8 @@ def in_order(given: Any, cells: NDArray[Any], names: Sequence[str] | None) -> ND
         return checks.numbers("conflicts", given) if np.ma.isMaskedArray(given) else cells
     if rows is None or columns is None:  # Then one side's labels stand for both.
         rows = columns = columns if rows is None else rows
+    if names is None and foreign.are_names(rows, range(len(cells))):
+        names = list(map(str, range(len(cells))))
     wanted = rows if names is None or not foreign.share_labels(rows, names) else names
     cells = cells[foreign.order_of("conflicts", "row", rows, wanted)]
     return cells[:, foreign.order_of("conflicts", "column", columns, wanted)]

@@ -19,6 +19,7 @@ from .warning import warn
 Rows = NDArray[np.int32]
 
 _FORMS = "rows of (buyer, buyer) or (buyer, buyer, seller), a matrix of 0 and 1, or a graph"
+_NUMBERS = (int, float, np.number, np.bool_)
 _SELLER_HEADER = re.compile("seller|band", re.IGNORECASE)
 
 
@@ -72,6 +73,8 @@ def as_rows(given: Any, parties: Parties) -> NDArray[Any]:
         raise _error("has rows of unequal length; give a seller in every row or in none") from None
     if not cells.size:
         return np.empty((0, 2), np.int32)
+    if cells.dtype == object and all(isinstance(cell, _NUMBERS) for cell in cells.flat):
+        cells = np.array(cells.tolist())  # As from pandas' nullable types.
     if adjacency.is_matrix(given, cells, parties.buyers, parties.sellers, parties.buyer_names):
         return adjacency.dense_pairs(adjacency.in_order(given, cells, parties.buyer_names))
     if cells.ndim != 2 or cells.shape[1] not in (2, 3) or cells.dtype == np.bool_:
@@ -122,7 +125,9 @@ def _from_graph(graph: Any, parties: Parties) -> NDArray[Any]:
     if 0 < named < len(edges):
         raise _error("has edges with a seller and edges without; give one on all or on none")
     # A node without edges also shows how the nodes are numbered.
-    edges += [(node, node, edges[0][2]) for node in graph.nodes if edges and _is_number(node)]
+    edges += [
+        (node, node, edges[0][2]) for node in graph.nodes if edges and isinstance(node, _NUMBERS)
+    ]
     cells = np.fromiter(itertools.chain.from_iterable(edges), object).reshape(-1, 3)
     return _numbered(cells[:, : 3 if named else 2], parties, strict=True)
 
@@ -136,10 +141,6 @@ def _column_order(headers: list[str]) -> list[int]:
             "have one named 'seller'. Rename or drop the others"
         )
     return sorted(range(len(headers)), key=is_seller.__getitem__)
-
-
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float | np.number)
 
 
 def _numbered(cells: NDArray[Any], parties: Parties, *, strict: bool = False) -> NDArray[Any]:
@@ -164,7 +165,7 @@ def _numbers_of(
     known |= {name: index for index, name in enumerate(names or ())}
     distinct = dict.fromkeys(cell for cell in flat if isinstance(cell, Hashable))
     by_name = {cell: known.get(cell, known.get(foreign.label_text(cell))) for cell in distinct}
-    numbers = [cell for cell in by_name if _is_number(cell)]
+    numbers = [cell for cell in by_name if isinstance(cell, _NUMBERS)]
     are_names = all(by_name[cell] is not None for cell in numbers)
     if are_names and all(0 <= cell < count for cell in numbers):
         if moved := [cell for cell in numbers if by_name[cell] != cell]:

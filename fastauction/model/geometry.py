@@ -41,6 +41,7 @@ def conflicts_within(
 
     A distance that would give over 100,000,000 rows raises a `LimitError` before any is built.
     """
+    positions = foreign.computed(positions)
     points = checked_positions(positions, geographic)
     if not geographic:
         _refuse_one_unit(positions, distance)

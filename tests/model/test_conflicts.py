@@ -209,6 +209,14 @@ def test_numbers_that_are_names():
     assert len(MARKET.replace(buyer_names=list(grid), conflicts=grid).conflicts) == 3
 
 
+def test_a_frame_of_nullable_flags_or_of_shuffled_numbers():
+    market, graph = fa.Market([1] * 3, [1] * 3, [1, 1]), networkx.Graph([(0, 1), (1, 2)])
+    flags = (networkx.to_pandas_adjacency(graph) > 0).astype("boolean")
+    assert market.replace(conflicts=flags).conflicts.tolist() == [[0, 1], [1, 2]]
+    with pytest.raises(fa.InputError, match="in another order"):
+        market.replace(conflicts=flags.iloc[[1, 0, 2], [1, 0, 2]])
+
+
 def test_a_unit_on_only_one_of_positions_and_distance_is_refused():
     km, points = pint.UnitRegistry().km, np.array([[0, 0], [1, 0], [50, 0]])
     for positions, distance in (points * km, 2), (points, 2 * km):

@@ -1,6 +1,7 @@
 """For `demo`: a tiny market of each further kind. It runs as plain Python, without compiling."""
 
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -38,10 +39,16 @@ def _two_sides() -> None:
 
 def _rounds() -> None:
     print("\nRounds: leases on 4 channels, of which channel 1 is occupied. Cleared by paced.\n")
-    times = {"arrival": [0, 0, 1, 2], "duration": [2, 3, 2, 1], "deadline": [0, 1, 3, 2]}
+    times: dict[str, Any] = {
+        "arrival": [0, 0, 1, 2],
+        "duration": [2, 3, 2, 1],
+        "deadline": [0, 1, 3, 2],
+    }
     market = fa.Market([2, 2, 2, 2], [24, 18, 20, 4], [4], occupied=[(0, 1, 1)], **times)
     outcome = fa.clear(market, "paced")
-    leases = (np.where(outcome.won, each, None) for each in (outcome.round, outcome.first_channel))
+    leases = (
+        np.ma.masked_less(each, 0).tolist() for each in (outcome.round, outcome.first_channel)
+    )
     columns = (
         market.demand.tolist(),
         market.bid.tolist(),

@@ -101,7 +101,7 @@ class Inputs:
         """Read the files, and say what they hold: a `Market`, or a `Batch` of several."""
         from ..files.reading import read
 
-        options = vars(self) | {"columns": self._chosen()}
+        options: dict[str, Any] = vars(self) | {"columns": self._chosen()}
         reading = read(**{name: value for name, value in options.items() if name != "market"})
         if self.market is not None:
             reading = reading.pick(self._market_index(reading))

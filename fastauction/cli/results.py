@@ -159,7 +159,7 @@ def _write_summary(stream: TextIO, outcome: Outcome) -> None:
 def _write_batch_table(stream: TextIO, outcomes: BatchOutcome) -> None:
     batch = outcomes.batch
     names = [name for name in _shown(outcomes) if RESULTS[name].label]
-    columns = [[*map(str, batch.names or range(len(batch))), "(mean)"]]
+    columns: list[list[Any]] = [[*map(str, batch.names or range(len(batch))), "(mean)"]]
     columns.append([*np.diff(batch.buyer_offsets).tolist(), None])
     for name in names:
         values = getattr(outcomes, name)

@@ -118,7 +118,8 @@ def read(
     return Reading(
         batch[0] if assembly.labels is None else batch,
         parties[0].order.rows,
-        *(places or (None, False)),
+        places.positions if places else None,
+        places.geographic if places else False,
         origins_of(*parties, linked) | {"conflicts": origin},
         report_unused(*parties, others),
     )

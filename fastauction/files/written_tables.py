@@ -136,7 +136,8 @@ def _links(matrices: dict[str, Column], buyers: _Rows, sellers: _Rows) -> tuple[
     market, buyer, seller = _links_at(cells, offsets, buyers, sellers)
     linked = np.any([column.given for column in matrices.values()], axis=0)
     market = np.append(market, np.flatnonzero(linked & (buyers.sizes == 0)))
-    extra, links = (0, len(market) - len(cells)), {}
+    extra = (0, len(market) - len(cells))
+    links: Cells = {}
     for party, (codes, names) in (BUYER, buyers.labels(buyer)), (SELLER, sellers.labels(seller)):
         links[party] = Coded(np.pad(codes, extra, constant_values=EMPTY), names)
     for name, column in matrices.items():

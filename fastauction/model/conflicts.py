@@ -161,7 +161,9 @@ def _numbers_of(
     ):
         return cells
     flat = cells.ravel().tolist()
-    known = {foreign.label_text(name): index for index, name in enumerate(names or ())}
+    known: dict[Any, int] = {
+        foreign.label_text(name): index for index, name in enumerate(names or ())
+    }
     known |= {name: index for index, name in enumerate(names or ())}
     distinct = dict.fromkeys(cell for cell in flat if isinstance(cell, Hashable))
     by_name = {cell: known.get(cell, known.get(foreign.label_text(cell))) for cell in distinct}

@@ -15,7 +15,7 @@ from .warning import warn
 
 EARTH_RADIUS = 6_371_008.8  # The mean, in metres.
 # Longitudes may run from 0 to 360, or on past 180. On a plane, squares must stay finite.
-LIMITS = {True: [90, 360], False: [1e150, 1e150]}
+LIMITS: dict[bool, list[float]] = {True: [90, 360], False: [1e150, 1e150]}
 MISSING = "is at 0, 0, far from all the others. If its position is missing, fill it in or drop it"
 _AXES = {
     "latitude": re.compile(r"(?<![a-z])lat(itude)?s?(?![a-z])"),
@@ -125,11 +125,9 @@ def missing_position(points: Floats, geographic: bool) -> int | None:
 
 
 def _headers(positions: Any) -> list[str]:
-    _, columns, *_ = *foreign.labels(positions), None, None
-    words = (
-        re.sub("(?<=[a-z])(?=[A-Z])", " ", str(c)) for c in ([] if columns is None else columns)
-    )
-    return [text.strip().lower() for text in words]
+    axes = foreign.labels(positions)
+    columns = axes[1] if len(axes) == 2 and axes[1] is not None else ()
+    return [re.sub("(?<=[a-z])(?=[A-Z])", " ", str(label)).strip().lower() for label in columns]
 
 
 def _degree_columns(positions: Any) -> list[int]:

@@ -170,7 +170,8 @@ def test_compare_gives_every_gap(run):
     save("sellers.csv", "channels,width\n10,1\n")
     document = run("compare", *FILES, "-f", "json").document()
     rows = {row["mechanism"]: row for row in document["mechanisms"]}
-    assert list(rows) == [name for name in fa.MECHANISMS if name != "reuse"]
+    released = ["hybrid", "greedy", "enhanced-greedy", "km-swap", "knapsack", "refill", "exact"]
+    assert list(rows) == released
     assert document["bound"] == pytest.approx(20)
     assert (rows["greedy"]["welfare"], rows["greedy"]["gap"]) == (13, pytest.approx(0.35))
     assert rows["exact"]["optimal"]

@@ -24,7 +24,7 @@ _FIRST_COLUMNS = (
 def compare(
     *,
     mechanisms: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
             "--mechanisms",
             "--mechanism",
@@ -54,8 +54,8 @@ def compare(
     from ..model.batch import Batch
 
     chosen = None
-    if mechanisms is not None:
-        names = dict.fromkeys(name.strip() for name in mechanisms.split(","))
+    if mechanisms:
+        names = dict.fromkeys(name.strip() for name in ",".join(mechanisms).split(","))
         chosen = [entrant.mechanism for entrant in enter(map(load_mechanism, names), payment)]
     style = options.output_format(style, output)
     options.check_outputs([output], inputs.paths)

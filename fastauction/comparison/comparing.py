@@ -14,6 +14,7 @@ from ..model.batch import Batch
 from ..model.checks import Floats
 from ..model.dependencies import require
 from ..model.errors import InputError, LimitError
+from ..model.fields import BIT
 from ..model.links import Subject
 from ..model.market import Market
 from ..model.results import RESULTS
@@ -27,6 +28,8 @@ from .metrics import GAIN, MARGIN, Metric, columns_of, measure, own_metrics
 BESIDE = {"welfare": ("bound", "gap"), "gains_from_trade": ("gains_bound", "gains_gap")}
 
 _UNKNOWN = Estimate(math.nan, math.nan, 0)
+# A market with only these optional fields keeps the default rows that released programs expect.
+_BEFORE_TWO_SIDES = ("eligible", "ask", "start", "conflicts", "buyer_names", "seller_names")
 _LONG_SECONDS = 600
 _MOST_BUYERS_TO_PRICE_TWICE = 2000
 
@@ -49,7 +52,7 @@ def compare(
     mechanisms
         Names, or mechanisms of your own. The default is all that take the market, `exact`
         included, and with conflicts only those that reuse channels. Name the two-sided ones to
-        have them: they come unasked only where asks meet links or occupied channels.
+        have them: they come unasked only in one round with asks and a newer field, such as links.
     metrics
         Your own, by name: functions from an `Outcome` to a number. Each gets a column.
     baseline
@@ -117,9 +120,8 @@ def comparison_rows(
 
 def _default(content: Subject, payment: str) -> list[Mechanism]:
     timed, conflicts = content.arrival is not None, content.conflicts is not None
-    # A market that a release without two-sided mechanisms could hold keeps the rows it had there.
-    newer = (content.occupied, content.link_demand, content.link_bid)
-    two_sides = content.ask is not None and any(field is not None for field in newer)
+    has_newer = np.any(content._given & ~sum(map(BIT.__getitem__, _BEFORE_TWO_SIDES)))
+    two_sides = content.ask is not None and has_newer and not timed
     suits = {"reuse": conflicts, "paced": timed}  # Elsewhere these two add nothing.
     rows = [
         row

@@ -52,7 +52,7 @@ def test_a_rule_comes_from_a_file(run, tmp_path):
 
 def test_a_metric_and_a_baseline_add_columns_and_a_second_table(run, tmp_path):
     (tmp_path / "mine.py").write_text("def winners(outcome): return outcome.won.sum()")
-    arguments = "-m greedy,knapsack --metric mine.py:winners --baseline greedy"
+    arguments = "-m greedy -m knapsack --metric mine.py:winners --baseline greedy"
     frame = pd.read_csv(io.StringIO(run(f"{arguments} -f csv")))
     assert frame.winners.tolist() == pytest.approx((9 * frame.winning_ratio).tolist())
     assert frame.welfare_gain.tolist() == pytest.approx((frame.welfare - frame.welfare[0]).tolist())

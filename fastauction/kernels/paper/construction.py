@@ -39,8 +39,10 @@ from .hungarian import (
     cost_row,
     remove_row,
     search,
+    shut_visited,
     take_matching,
     unmatch,
+    visit_reachable,
 )
 from .tiebreak import Ties, break_ties, take_ties
 
@@ -99,7 +101,7 @@ def construct(
             least = min(least, market.demand[state.winner[row]])
         count = open_columns(market, state.columns, allocation, least)
         _restore_matching(market, state, kept, count)
-        rows, head, smallest = _pick_winners(market, state, count, kept, head, smallest)
+        rows, head, smallest = _pick_winners(market, state, absent, count, kept, head, smallest)
         if probing:
             critical = min(critical, _bid_to_beat(market, state, absent, rows, count))
         if rows == 0:
@@ -161,7 +163,13 @@ def _restore_matching(market: MarketView, state: Construction, kept: int, count:
 
 @kernel
 def _pick_winners(
-    market: MarketView, state: Construction, count: int, kept: int, head: int, smallest: float
+    market: MarketView,
+    state: Construction,
+    absent: int,
+    count: int,
+    kept: int,
+    head: int,
+    smallest: float,
 ) -> tuple[int, int, float]:
     """Match waiting buyers to `count` columns, in bid order, and take them off the list.
 
@@ -170,10 +178,7 @@ def _pick_winners(
     """
     matching, columns, waiting = state.matching, state.columns, state.waiting
     rows, most, place, stride = max(kept - 1, 0), kept if kept else count, head, padded(count)
-    widest, highest = (
-        widest_way_in(columns, count),
-        market.bid[state.winner[rows]] if kept else np.inf,
-    )
+    widest, highest = widest_way_in(columns, count), market.bid[absent] if kept else np.inf
     while rows < most and place < market.buyers and not is_set(market.stop):
         buyer = waiting[place]
         place += 1
@@ -185,6 +190,8 @@ def _pick_winners(
         if column == NOBODY:
             for visit in range(visits):
                 columns.contested[matching.visited[visit]] = 1
+            if absent != NOBODY:  # The first run's prices must stay valid for `remove_row`.
+                shut_visited(matching, visits)
             widest = widest_way_in(columns, count)
         else:
             augment(matching, rows, column, visits)
@@ -212,12 +219,10 @@ def _bid_to_beat(
     join them all."""
     matching = state.matching
     fill_row(market, state.columns, buyer, cost_row(matching, rows, padded(count)), count)
-    column, visits = search(matching, rows, padded(count))
-    if column != NOBODY:
-        return 0.0
     lowest = np.inf
-    for visit in range(visits):
-        lowest = min(lowest, market.bid[state.winner[matching.row_of[matching.visited[visit]]]])
+    for visit in range(visit_reachable(matching, rows, count)):
+        row = matching.row_of[matching.visited[visit]]
+        lowest = min(lowest, 0.0 if row == NOBODY else market.bid[state.winner[row]])
     return lowest
 
 

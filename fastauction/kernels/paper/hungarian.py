@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.auction import NOBODY
-from ..lang.bitset import lowest_bit
+from ..lang.bitset import lowest_bit, without_lowest
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, lane, least, load, padded, splat, store, where
 from ..lang.span import Span, part, take
@@ -129,6 +129,38 @@ def augment(matching: Matching, new_row: int, column: int, visits: int) -> None:
         assign(matching, matching.row_of[vacated], column)
         column = vacated
     assign(matching, new_row, column)
+
+
+@inline
+def shut_visited(matching: Matching, visits: int) -> None:
+    """After a search has failed, price its columns out of the reach of later ones.
+
+    The rows there can use no others, so no matching of all the rows gives one to a later row. The
+    prices then prove each of the two parts optimal on its own.
+    """
+    for visit in range(visits):
+        matching.price[matching.visited[visit]] -= 2 * _FAR
+
+
+@inline
+def visit_reachable(matching: Matching, row: int, columns: int) -> int:
+    """List in `matching.visited` the columns that a path from an unmatched row can reach, until one
+    is empty. Return their number."""
+    stride, seen, visits, searched = padded(columns), matching.via, 0, 0
+    for block in range(0, stride, LANES):
+        store(seen, block, 0)
+    while row != NOBODY:
+        for block in range(0, stride, LANES):
+            allowed = load(matching.cost, row * stride + block) > FORBIDDEN
+            fresh = bits(allowed & (load(seen, block) == 0))
+            store(seen, block, where(allowed, 1, load(seen, block)))
+            while fresh:
+                matching.visited[visits], fresh = block + lowest_bit(fresh), without_lowest(fresh)
+                visits += 1
+        if searched == visits or visits == columns:
+            break
+        row, searched = matching.row_of[matching.visited[searched]], searched + 1
+    return visits
 
 
 @inline

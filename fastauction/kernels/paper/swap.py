@@ -19,7 +19,7 @@ from ..lang.bitset import lowest_bit
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, store
 from ..lang.span import Span, is_set, take
-from .waitlist import Waitlist, first_who_fits, list_losers, take_waitlist
+from .waitlist import SCANNED, Waitlist, first_who_fits, list_losers, take_waitlist
 
 
 class Openings(NamedTuple):
@@ -45,8 +45,8 @@ def take_swap(market: MarketView, arena: Span[int], by_bid: Ranking, sorter: Sor
     openings = Openings(
         take(arena, market.sellers + 1, np.int64),
         take(arena, parties, np.int64),
-        take(arena, parties + LANES, np.float32),
-        take(arena, parties + LANES, np.float32),
+        take(arena, parties + SCANNED, np.float32),
+        take(arena, parties + SCANNED, np.float32),
     )
     return Swap(
         sorter,
@@ -97,7 +97,8 @@ def _order_sellers(market: MarketView, state: Swap, allocation: Allocation) -> N
         openings.offset[rank] = end
         end = _list_openings(market, state, allocation, rank, market.buyers + market.sellers)
     openings.offset[market.sellers] = end
-    store(openings.gives, end, np.inf)
+    for block in range(0, SCANNED, LANES):
+        store(openings.gives, end + block, np.inf)
 
 
 @inline
@@ -137,15 +138,16 @@ def _next_partner(
 ) -> int:
     """Return the first rank from `rank` with an opening that a buyer of p might take up."""
     openings, width = state.openings, market.width[p]
-    for block in range(openings.offset[rank], openings.offset[market.sellers], LANES):
-        gives, takes = load(openings.gives, block), load(openings.takes, block)
+    for first in range(openings.offset[rank], openings.offset[market.sellers], SCANNED):
         found, buyer = 0, state.following[market.buyers + p]
         while buyer != NOBODY:
-            smaller = gives <= reach(allocation.held[buyer] - 1, width)
-            found |= bits(smaller & (takes >= market.demand[buyer]))
+            limit, demand = reach(allocation.held[buyer] - 1, width), market.demand[buyer]
+            for block in range(0, SCANNED, LANES):
+                smaller = load(openings.gives, first + block) <= limit
+                found |= bits(smaller & (load(openings.takes, first + block) >= demand)) << block
             buyer = state.following[buyer]
         if found:
-            return openings.rank[block + lowest_bit(found)]
+            return openings.rank[first + lowest_bit(found)]
     return market.sellers
 
 

@@ -6,9 +6,12 @@ import numpy as np
 
 from ..base.auction import NOBODY, Allocation, MarketView, need_of, reach
 from ..base.sorting import Ranking
+from ..lang.bitset import lowest_bit, without_lowest
 from ..lang.compiler import inline, kernel
-from ..lang.lanes import LANES, first_at_most, store
+from ..lang.lanes import LANES, bits, load, store
 from ..lang.span import Span, take
+
+SCANNED = 32  # Places between two branches, which the processor often mispredicts.
 
 
 class Waitlist(NamedTuple):
@@ -18,7 +21,7 @@ class Waitlist(NamedTuple):
 
 @kernel
 def take_waitlist(arena: Span[int], ranking: Ranking) -> Waitlist:
-    return Waitlist(ranking, take(arena, ranking.size + LANES, np.float32))
+    return Waitlist(ranking, take(arena, ranking.size + SCANNED, np.float32))
 
 
 @kernel
@@ -33,7 +36,8 @@ def list_losers(
         demand = demand if (allocation.seller[buyer] == NOBODY) & (buyer != absent) else np.inf
         waitlist.demand[place] = demand
         smallest = min(smallest, demand)
-    store(waitlist.demand, waitlist.ranking.size, np.inf)
+    for block in range(0, SCANNED, LANES):
+        store(waitlist.demand, waitlist.ranking.size + block, np.inf)
     return smallest
 
 
@@ -46,11 +50,13 @@ def first_who_fits(
     Return its place, or NOBODY, and its need.
     """
     count, limit = waitlist.ranking.size, reach(channels, market.width[seller])
-    while True:
-        place = first_at_most(waitlist.demand, place, count, limit)
-        if place == count:
-            return NOBODY, 0
-        need = need_of(market, waitlist.ranking.order[place], seller)
-        if need <= channels:
-            return place, need
-        place += 1
+    for first in range(place, count, SCANNED):
+        found = 0
+        for block in range(0, SCANNED, LANES):
+            found |= bits(load(waitlist.demand, first + block) <= limit) << block
+        while found:
+            place, found = first + lowest_bit(found), without_lowest(found)
+            need = need_of(market, waitlist.ranking.order[place], seller)
+            if need <= channels:
+                return place, need
+    return NOBODY, 0

@@ -55,6 +55,6 @@ def _pooled_gains(market: Market, ask: Floats) -> float:
     prices = np.append(bid / market.demand, ask)
     order = np.argsort(prices)
     excess = np.cumsum(np.append(market.demand, supply)[order]) - market.demand.sum()
-    price = np.append(prices[order], 0)[min(np.searchsorted(excess, 0), max(len(prices) - 1, 0))]
+    price = prices[order][: np.searchsorted(excess, 0) + 1].max(initial=0)
     buyers_gain = np.maximum(bid * (1 + 2**-50) - price * market.demand, 0).sum()
     return float(buyers_gain + np.maximum(price - ask, 0) @ supply) * (1 + ROUNDING)

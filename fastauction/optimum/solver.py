@@ -192,5 +192,5 @@ def warmup() -> None:
 
 
 def warmup_links() -> None:
-    tables = np.array([[2.0], [3.0]]), np.ones((2, 1)), np.ones(1, np.int64)
+    tables = np.array([[2.0], [3.0], [2.0]]), np.array([[1], [2], [1]]), np.array([2])
     solve_links(*tables, [], prices=False, deadline=math.inf, stop=NEVER_STOP)

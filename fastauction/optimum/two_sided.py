@@ -7,6 +7,7 @@ plus that.
 
 import contextlib
 import dataclasses
+import importlib
 import math
 from collections.abc import Iterator
 
@@ -28,7 +29,8 @@ _BUYERS_SHARE = 2 / 3  # Of the time: for the allocation and the buyers' prices.
 
 
 def prepare(markets: list[Market]) -> None:
-    """Its kernels are compiled as they are needed, while the clock stands still."""
+    """Kernels are compiled while the clock stands still, but it would run during this import."""
+    importlib.import_module("scipy.optimize")
 
 
 def warmup(market: Market) -> None:

@@ -118,6 +118,18 @@ def test_a_market_too_large_for_a_table_of_links_gets_the_crossing_of_supply_and
     assert best <= gains_bound(market) < best * (1 + 1e-6)
 
 
+def test_single_units_are_proven_at_the_prices_of_the_marginal_traders():
+    market = unit_exchange(np.random.default_rng(0), 60, 60)
+    outcome = fa.clear(market, "double-exact", time_limit=300)
+    bids, asks = np.sort(market.bid)[::-1], np.sort(market.ask)
+    k = (bids > asks).sum()
+    assert outcome.truthful
+    assert outcome.payment[outcome.won] == pytest.approx([max(bids[k], asks[k - 1])] * k)
+    assert outcome.seller_revenue[outcome.seller_sold > 0] == pytest.approx(
+        [min(bids[k - 1], asks[k])] * k
+    )
+
+
 def test_a_batch_is_bounded_and_cleared_market_by_market():
     markets = list(small_markets(6))
     batch = fa.Batch(markets)

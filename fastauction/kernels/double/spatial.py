@@ -61,7 +61,7 @@ def clear_market(
     if not has_room(arena):
         return lack_of_room(arena)
     sellers, most = _open(market, fields, auction)
-    offers = MarketView(*market[:3], auction.offer, auction.channels, *market[5:])
+    offers = _with_offers(market, auction)
     placing, kept = inner(request, NONE, 0, 1), with_given(fields, CONFLICTS | LINK_DEMAND)
     high, peak, step, risen = np.inf, 0.0, STEP, False
     while True:
@@ -110,6 +110,15 @@ def _take_auction(market: MarketView, arena: Span[int]) -> Auction:
         take(arena, market.sellers, np.int64),
         take(arena, market.sellers, np.float64),
         take(arena, market.sellers, np.float64),
+    )
+
+
+@inline
+def _with_offers(market: MarketView, auction: Auction) -> MarketView:
+    buyers, sellers, demand, _, _, width, masked, eligible, reserve, stop = market
+    bid, channels = auction.offer, auction.channels
+    return MarketView(
+        buyers, sellers, demand, bid, channels, width, masked, eligible, reserve, stop
     )
 
 

@@ -8,6 +8,7 @@ from ...model.checks import Floats, Ints
 from ..goal import ROUNDING, Goal, Steps, share_work, until_proven, within
 from ..price_rounding import balanced_shares, rounded
 from .improving import dive, improve
+from .matching import match, places_of
 from .problem import LinkProblem
 from .tree import Duals, LinkSearch
 
@@ -33,6 +34,9 @@ class LinkSolver:
 
     def _methods(self, goal: Goal[LinkProblem]) -> Steps:
         first = self._duals is None
+        if first and (places := places_of(goal.problem)) is not None:
+            yield from match(goal, places)
+            return
         tree = LinkSearch(goal, self._duals or (yield from _first_duals(goal)))
         yield tree.work
         root = tree.descend(_ROOT_STEPS if first else _WARM_STEPS)

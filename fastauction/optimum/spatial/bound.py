@@ -158,4 +158,5 @@ class _GainsProgram(_CliqueProgram):
 
     def _per_seller(self, amounts: Any) -> Floats:
         """Add up what belongs to the constraints of the third size."""
-        return np.bincount(self.seller.ravel(), amounts[:, 2::3].ravel(), len(self.in_use))
+        sums = np.bincount(self.seller.ravel(), amounts[:, 2::3].ravel(), len(self.in_use))
+        return sums.astype(np.float64)

@@ -1,1 +1,1 @@
-"""The table of mechanisms, and running their kernels in chunks on threads."""
+"""Running the kernels of a mechanism, in chunks on threads."""

@@ -42,6 +42,7 @@ class Rule(Protocol):
     def outcome_of(self, market: Market) -> Outcome: ...
 
 
+@functools.lru_cache(maxsize=256)
 def compiled_caller(rule: Rule) -> tuple[Any, bool]:
     """Compile a function that calls a rule, given an address. Say also if it has parallel code."""
     _require_no_yield(rule)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.base.limits import MAX_BUYERS
 from ..kernels.base.optional import EVERY_FIELD, TIMES
-from ..kernels.base.status import INFEASIBLE, OK, TOO_LARGE, WORKSPACE_TOO_SMALL
+from ..kernels.base.status import INFEASIBLE, OK, OUTSIDE_MODEL, TOO_LARGE, WORKSPACE_TOO_SMALL
 from ..kernels.driver.addresses import address_of
 from ..kernels.driver.batch import clear_markets
 from ..kernels.driver.calls import MARKET, PRICED, PROGRESS_WORDS, ROUTE_WORDS
@@ -17,7 +17,7 @@ from ..kernels.driver.payments import NONE, OWN, RULES
 from ..model.batch import Batch
 from ..model.buffers import kernel_buffers, optional_buffers
 from ..model.checks import Floats, Ints
-from ..model.errors import LimitError
+from ..model.errors import InputError, LimitError
 from ..model.market import Market
 from .routes import USERS_RULE, Route, route, with_distinct_asks
 from .threads import progress_bar, run_tasks, thread_count
@@ -32,6 +32,7 @@ _SMALL_WORDS = 12_288
 _MOST_PER_CHUNK = 2_048
 
 _NEVER_STOP = np.zeros(1, np.int64)
+_NO_MORE = None, None
 
 # Rows of seller, channels and first_channel; payment; a row per metric; round; receipts. The last
 # two are None if the route is plain. Receipts mean something only for a two-sided mechanism.
@@ -67,23 +68,26 @@ def run(
     Given a `buyer`, price only that one in each market; other payments and revenue are undefined.
     """
     single, buyers = isinstance(subject, Market), len(subject.bid)
-    small = single and buyers * (buyers + len(subject.channels)) <= _SMALL_WORK
+    small = buyers * (buyers + len(subject.channels)) <= _SMALL_WORK
     start, step = (0, 1) if buyer is None else (buyer, MAX_BUYERS)
-    if small and isinstance(mechanism, str):
+    if small and single and type(mechanism) is str:  # As a job would, without the cost of one.
         markets, given, optional = kernel_buffers(subject), subject._given & EVERY_FIELD, None
         if given:
             optional = with_distinct_asks(mechanism, markets, optional_buffers(subject))
             given = optional[-1].item()
-        plain, routes = _one_route(mechanism, given)
-        outputs, own = _new_outputs(subject, 1, plain), _workspace
-        inputs = markets, None if plain else optional or optional_buffers(subject)
-        task = 0, 1, RULES[rule], start, step
-        if not clear_markets(*inputs, task, routes, outputs, _NEVER_STOP, own.progress, own.memory):
-            return (*outputs, None, None) if plain else outputs
+        plain, table = _one_route(mechanism, given)
+        optional = None if plain else optional or optional_buffers(subject)
+        outputs, task = _new_outputs(subject, buyers, 1, plain), (0, 1, RULES[rule], start, step)
+        counts, memory = _workspace.progress, _workspace.memory
+        if (
+            clear_markets(markets, optional, task, table, outputs, _NEVER_STOP, counts, memory)
+            == OK
+        ):
+            return outputs + _NO_MORE if plain else outputs
 
     job = Job(subject, mechanism, RULES[rule], numbered=not single and buyer is None)
     workers = thread_count(threads) if job.on_many_threads else 1
-    here = job.rule is not None and (small or not job.rule.on_any_thread)
+    here = job.rule is not None and ((small and single) or not job.rule.on_any_thread)
     if single:
         shared = job.payment in job.routes[job.given.item()].shared_rules
         shares = min(workers, max(buyers, 1)) if shared and buyer is None and not here else 1
@@ -102,8 +106,7 @@ def allocate_blocks(market: Market, mechanism: str, stop: Ints) -> Ints:
     return job.clear(0, 1, 0, 1, job.outputs)[0]
 
 
-def _new_outputs(subject: Market | Batch, markets: int, plain: bool) -> Any:
-    buyers = len(subject.bid)
+def _new_outputs(subject: Market | Batch, buyers: int, markets: int, plain: bool) -> Any:
     outputs = np.empty((3, buyers), np.int64), np.empty(buyers), np.empty((4, markets))
     if plain:
         return outputs
@@ -157,8 +160,9 @@ class Job:
         self.on_many_threads = self.rule is None or self.rule.on_many_threads
         self.routes = {kind: route(routed, kind, prices) for kind in kinds}
         plain = all(found.plain for found in self.routes.values())
+        plain |= self.rule is not None and kinds == [0] and not self.rule.two_sided
         self.optional = None if plain else optional
-        self.outputs = _new_outputs(subject, self.count, plain)
+        self.outputs = self._new_outputs()
         self.table = _address_table(self.routes, plain, self.rule.words if self.rule else ())
         self.progress: list[Floats] = []
         self.workspace = _Workspace(self.progress)
@@ -166,17 +170,19 @@ class Job:
         # An empty chunk, so that any compiling comes before the workers, which Ctrl-C waits for.
         self.clear(0, 0, 0, 1, self.outputs)
 
+    def _new_outputs(self) -> Any:
+        return _new_outputs(self.subject, len(self.markets[0]), self.count, self.optional is None)
+
     def share_batch(self, workers: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
         parts = chunks(self.count, workers, shown)
         tasks = [functools.partial(self.clear, *part, start, step, self.outputs) for part in parts]
         with progress_bar(shown, f"Clearing with {self.name}", self.count) as update:
             run_tasks(tasks, 0 if here else workers, self.stop, lambda: update(sum(self.finished)))
-        return (*self.outputs, None, None)[:5]
+        return (self.outputs + _NO_MORE)[:5]
 
     def share_market(self, shares: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
         """Each thread finds the allocation for itself, and prices every so many buyers."""
-        plain = self.optional is None
-        parts = [self.outputs, *(_new_outputs(self.subject, 1, plain) for _ in range(1, shares))]
+        parts = [self.outputs, *(self._new_outputs() for _ in range(1, shares))]
         tasks = [
             functools.partial(self.clear, 0, 1, start + share, step * shares, outputs)
             for share, outputs in enumerate(parts)
@@ -190,7 +196,7 @@ class Job:
             payment[share::shares] = parts[share][1][share::shares]
         if shares > 1:
             metrics[1] = payment.cumsum()[-1]  # Revenue, added in the kernel's order.
-        return (*self.outputs, None, None)[:5]
+        return (self.outputs + _NO_MORE)[:5]
 
     def _priced(self) -> int:
         return min(int(sum(each[PRICED] for each in self.progress)), len(self.subject.bid))
@@ -216,8 +222,10 @@ class Job:
             own.memory = np.empty(own.memory[0], np.int64)
 
     def _error(self, status: int, index: int, progress: Floats) -> Exception:
+        subject = f"market {index}" if self.numbered else "this market"
+        if status == OUTSIDE_MODEL:
+            return InputError(f"{self.name} is not defined for {subject}", "mechanism")
         if status == TOO_LARGE or self.rule is None:
-            subject = f"market {index}" if self.numbered else "this market"
             limit = self.routes[self.given.item(index)].limit
             return LimitError(
                 f"{subject} is too large for {self.name}: {limit}. "

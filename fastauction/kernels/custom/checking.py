@@ -75,7 +75,7 @@ def _keep_apart(conflicts: Conflicts, scratch: Scratch) -> bool:
     return True
 
 
-@inline
+@kernel
 def _are_disjoint(market: MarketView, scratch: Scratch) -> bool:
     for buyer in range(market.buyers):
         seller = scratch.seller[buyer]
@@ -88,7 +88,7 @@ def _are_disjoint(market: MarketView, scratch: Scratch) -> bool:
     return True
 
 
-@inline
+@kernel
 def _place_by_first_fit(market: MarketView, scratch: Scratch) -> bool:
     """Give each winner, in buyer order, the lowest block that its neighbours leave free."""
     key, first_channel = scratch.sorter.key, scratch.first_channel

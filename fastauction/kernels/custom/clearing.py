@@ -10,10 +10,10 @@ from ..base.auction import NOBODY, MarketView, has_room
 from ..base.optional import ASK, EVERY_FIELD, OptionalFields, floor_on, with_given
 from ..base.reserve import meets_reserve
 from ..base.status import BAD_PAYMENT, INFEASIBLE, OK
-from ..driver.addresses import call_compiled, call_python
+from ..driver.addresses import call_compiled, call_python, on_the_stack
 from ..driver.calls import CHANGED_BID, CHANGED_BUYER, Request, Result, count_priced, lack_of_room
 from ..driver.payments import CRITICAL, OWN, VICKREY, blocked_bids, settle
-from ..lang.compiler import inline, numba_inline
+from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set
 from . import search
 from .checking import is_feasible
@@ -44,7 +44,7 @@ def clear_market(
     fill_scratch(market, fields, floors, scratch)
     for buyer in range(market.buyers):
         _set_bid(market, scratch, buyer, market.bid[buyer])
-    call = rule_call(market, fields, request, scratch)
+    call = on_the_stack(rule_call(market, fields, request, scratch))
     shown = MarketView(market.buyers, market.sellers, market.demand, scratch.bid, *market[4:])
 
     buyer, request.progress[CHANGED_BUYER] = NOBODY, NOBODY
@@ -79,7 +79,7 @@ def _words_of(request: Request) -> RuleWords:
     )
 
 
-@inline
+@kernel
 def _record_first_run(
     market: MarketView, scratch: Scratch, rule: int, words: RuleWords, result: Result
 ) -> int:
@@ -98,7 +98,7 @@ def _record_first_run(
     return OK if valid else BAD_PAYMENT
 
 
-@inline
+@kernel
 def _prepare_next_run(
     market: MarketView,
     floors: OptionalFields,
@@ -155,7 +155,7 @@ def _set_bid(market: MarketView, scratch: Scratch, buyer: int, bid: float) -> No
     scratch.wanted[buyer] = demand if meets_reserve(bid, demand, market.reserve) else math.inf
 
 
-@inline
+@kernel
 def _wipe(market: MarketView, scratch: Scratch) -> None:
     for buyer in range(market.buyers):
         scratch.seller[buyer], scratch.first_channel[buyer] = NOBODY, NOBODY

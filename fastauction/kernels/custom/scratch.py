@@ -8,7 +8,7 @@ import numpy as np
 from ..base.auction import MarketView
 from ..base.optional import ASK, OWNER, START, Conflicts, OptionalFields, has, level_of
 from ..base.sorting import Sorter, take_sorter
-from ..lang.compiler import inline
+from ..lang.compiler import kernel
 from ..lang.span import Span, take
 from ..reuse.graph import Graph, build_graph, take_graph
 from .search import BidSearch, take_search
@@ -35,7 +35,7 @@ class Scratch(NamedTuple):
     search: BidSearch
 
 
-@inline
+@kernel
 def take_scratch(market: MarketView, conflicts: Conflicts, arena: Span[int]) -> Scratch:
     buyers, sellers = market.buyers, market.sellers
     return Scratch(
@@ -60,7 +60,7 @@ def take_scratch(market: MarketView, conflicts: Conflicts, arena: Span[int]) -> 
     )
 
 
-@inline
+@kernel
 def fill_scratch(
     market: MarketView, fields: OptionalFields, floors: OptionalFields, scratch: Scratch
 ) -> None:

@@ -7,6 +7,7 @@ With the JIT off, a function's address is its `id`, and it is given the tuple it
 
 import ctypes
 import functools
+import operator
 import typing
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -47,15 +48,31 @@ def _layout(kind: Any) -> Any:
 
 
 def _emit_copy(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """Copy a tuple to the stack, and return its address."""
+    """Copy a tuple to the stack, and return its address. One that is there already stays."""
+    if kind == types.int64:
+        return value
     slot = cgutils.alloca_once(builder, context.get_data_type(kind))
     context.pack_value(builder, kind, value, slot)
     return builder.ptrtoint(slot, context.get_value_type(types.int64))
 
 
 def _check_layout(value: Any) -> None:
-    if _layout(value) != _layout(numba_type(value.instance_class)):
+    if value != types.int64 and _layout(value) != _layout(numba_type(value.instance_class)):
         raise errors.TypingError(f"{value} does not match its annotations")
+
+
+def _place(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _emit_copy(context, builder, value, args[0])
+
+    _check_layout(value)
+    return types.int64(value), emit
+
+
+@compiled_as(_place)
+def on_the_stack(value: Any) -> Any:
+    """Return what stands for a large tuple in any number of calls, until the caller returns."""
+    return value
 
 
 def _call_compiled(typing: Any, address: Any, value: Any) -> Any:
@@ -121,20 +138,23 @@ def load_in_python(address: Any, layout: type) -> Any:
     """Like `load`, for a tuple without spans. Its arrays must not outlive the kernel's call."""
     if numba.config.DISABLE_JIT:
         return address
-    structure, convert = _in_ctypes(numba_type(layout))
+    structure, convert = _decoder(layout)
     return convert(structure.from_address(address))
 
 
 @functools.cache
+def _decoder(layout: type) -> tuple[Any, Callable[[Any], Any]]:
+    return _in_ctypes(numba_type(layout))
+
+
 def _in_ctypes(kind: Any) -> tuple[Any, Callable[[Any], Any]]:
     """Return a Numba type as a C type, and a function from a value of that to a Python value."""
     if isinstance(kind, types.BaseNamedTuple):
         members = dict(zip(kind.fields, map(_in_ctypes, kind), strict=True))
-        return _structure(
-            {name: c for name, (c, _) in members.items()}
-        ), lambda value: kind.instance_class(
-            *[to(getattr(value, name)) for name, (_, to) in members.items()]
-        )
+        read, converters = operator.attrgetter(*members), [to for _, to in members.values()]
+        structure = _structure({name: c for name, (c, _) in members.items()})
+        make = kind.instance_class._make
+        return structure, lambda value: make(map(operator.call, converters, read(value)))
     dtype = np.dtype(str(getattr(kind, "dtype", kind)))
     if not isinstance(kind, types.Array):
         return np.ctypeslib.as_ctypes_type(dtype), lambda value: value
@@ -160,6 +180,11 @@ def address_of(function: Any) -> int:
     """Return the address of a compiled function or of a Python one. A number stands for itself."""
     if not is_jitted(function):
         return function if isinstance(function, int) else id(function)
+    return _machine_address(function)
+
+
+@functools.lru_cache(maxsize=1024)
+def _machine_address(function: Any) -> int:
     code = compiled_code(function)
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
 

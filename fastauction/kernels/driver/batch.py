@@ -30,8 +30,8 @@ def clear_markets(
 
     `routes` has a row for each value of a market's `given`. `outputs` holds the rows of seller,
     channels and first channel; payment; a row per metric; round; and receipts. Every array passed
-    costs a small auction a share of its time, so for plain markets `optional` is None, there is
-    one route, and `outputs` ends with the metrics.
+    costs a small auction a share of its time, so `optional` is None if no kernel would read it.
+    Then there is one route, and `outputs` ends with the metrics.
     """
     first, last, rule, start, step = task
     signals, arena, blocks = span_of(stop), span_of(memory), span_of(outputs[0])
@@ -44,7 +44,7 @@ def clear_markets(
         buyer, buyers = extent(markets, 0, index)
         if optional is None:
             fields = no_fields(arena)
-            began, receipts = take(arena, 0, np.int64), take(arena, 0, np.float64)
+            began, receipts = take(arena, 0, np.int64), take(arena, market.sellers, np.float64)
         else:
             fields = fields_at(markets, optional, index)
             began = part(span_of(outputs[-2]), buyer, buyers)

@@ -100,6 +100,18 @@ def test_rounds(mechanism, market):
     assert_equals_clear(mechanism, timed(market))
 
 
+@settings(max_examples=50)
+@given(testing.markets(asks=True, occupied=True))
+def test_double(market):
+    assert_equals_clear("double", market)
+
+
+def test_mcafee_and_a_market_outside_its_model():
+    market = fa.Market([1] * 4, [9, 7, 5, 1], [1] * 4, ask=[1, 2, 4, 8])
+    assert_equals_clear("mcafee", market)
+    assert embedded("mcafee", market.replace(demand=[1, 1, 1, 0.5]))[0] == jit.OUTSIDE_MODEL
+
+
 @pytest.mark.parametrize(
     ("rows", "status"),
     [

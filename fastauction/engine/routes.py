@@ -5,6 +5,7 @@ Only those are imported and compiled. `kernels.driver.calls` says what a route i
 
 import functools
 import importlib
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,31 +78,33 @@ def route(mechanism: str, given: int = 0, prices: bool = True) -> Route:
     reads = getattr(module, "READS_FIELDS", 0)
     plain = hasattr(module, "run") and reads is not True and not reads & given
     shared: tuple[int, ...] = () if hasattr(module, "PRICES_ALL") else (VICKREY, CRITICAL)
-    before: tuple[Any, ...] = ()
-    if row.kernel.startswith("rounds."):
+    family = row.kernel.partition(".")[0]
+    if family == "reuse" and given & CONFLICTS:
+        shared = (VICKREY,)  # Each thread repeats the allocation, which outlasts critical bids.
+    if family in ("packing", "paper", "reuse") and given & (LINKS | TIMES):
+        raise InputError(f"{mechanism} takes no market with links or times", "mechanism")
+    kernels = _kernels_of(family, module, prices, plain)
+    if row.nested:
+        rest = route(mechanism if row.nested == _SAME else row.nested, given & ~row.without, prices)
+        return Route(kernels + rest.kernels, False, shared, rest.limit)
+    return Route(kernels, plain, shared, getattr(module, "LIMIT", "it is past a limit"))
+
+
+def _kernels_of(family: str, module: ModuleType, prices: bool, plain: bool) -> tuple[Any, ...]:
+    """A module is a clearing kernel, or holds the parts from which its family makes one."""
+    if hasattr(module, "clear_market"):
+        return (clearing_kernel(module),)
+    if family == "reuse":
+        from ..kernels.driver.spatial import spatial_kernel
+
+        return (spatial_kernel(module),)
+    if family == "rounds":
         from ..kernels.rounds import history
         from ..kernels.rounds.clearing import rounds_kernel
 
-        before, kernel = (
-            (clearing_kernel(history),),
-            getattr(module, "clear_rounds", None) or rounds_kernel(module),
-        )
-    elif hasattr(module, "clear_market"):
-        kernel = clearing_kernel(module)
-    elif hasattr(module, "run"):
-        kernel = runs_kernel(module, prices and hasattr(module, "price"), not plain)
-    else:
-        from ..kernels.driver.spatial import spatial_kernel
-
-        # Each thread repeats the allocation, which with conflicts costs more than critical bids.
-        kernel, shared = spatial_kernel(module), (VICKREY,) if given & CONFLICTS else shared
-    if row.nested:
-        nested = mechanism if row.nested == _SAME else row.nested
-        rest = route(nested, given & ~row.without, prices)
-        return Route((*before, kernel, *rest.kernels), False, shared, rest.limit)
-    if given & (LINKS | TIMES) and row.kernel.startswith(("packing", "paper", "reuse")):
-        raise InputError(f"{mechanism} takes no market with links or times", "mechanism")
-    return Route((*before, kernel), plain, shared, getattr(module, "LIMIT", "it is past a limit"))
+        own = getattr(module, "clear_rounds", None)
+        return clearing_kernel(history), own or rounds_kernel(module)
+    return (runs_kernel(module, prices and hasattr(module, "price"), not plain),)
 
 
 def with_distinct_asks(mechanism: str, markets: Any, optional: Any) -> Any:

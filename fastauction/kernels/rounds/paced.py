@@ -13,7 +13,7 @@ from ..base.auction import can_use
 from ..base.optional import demand_on
 from ..lang.compiler import inline
 from .leases import NO_LEASE
-from .state import RoundsState
+from .state import RoundsState, rounds_scratch
 from .thresholds import follow_prices, order_neighbours, price_among_neighbours
 
 SHORT = 0.2  # A lease this share of the mean duration is spared half of the going price.
@@ -83,3 +83,8 @@ def _mismatch(end: int, now: int, duration: int, at_edge: float) -> float:
     if end == NO_LEASE:
         return at_edge
     return abs(end - now - duration) / max(end - now, duration)
+
+
+def large_scratch(buyers: int, sellers: int, channels: int) -> int:
+    """A market without times is one round, and takes the scratch space of a day."""
+    return rounds_scratch(buyers, sellers, 0, False)

@@ -120,6 +120,23 @@ def test_cached_helpers_reach_the_workers_and_a_hidden_change_is_found_there(cli
         fa.sweep(tmp_path / "out", **sweep)
 
 
+def test_what_only_a_worker_has_compiled_counts_as_compiled(client, tmp_path):
+    names = defined("""
+        import numba
+        import fastauction as fa
+
+        SCALE = 2
+        scale = numba.njit(lambda: SCALE)
+        metrics = {"scale": lambda outcome: scale()}
+    """)
+    sweep = {"mechanisms": "greedy", "runs": 1, "metrics": names["metrics"], "client": client}
+    assert fa.sweep(tmp_path / "first", **sweep).scale[0] == 2
+    assert not names["scale"].overloads
+    names["SCALE"] = 3
+    with pytest.raises(fa.InputError, match="keeps the old value"):
+        fa.sweep(tmp_path / "second", **sweep)
+
+
 def test_a_worker_runs_plain_rules_and_metrics_on_one_thread_at_a_time(tmp_path):
     names = defined("""
         import time

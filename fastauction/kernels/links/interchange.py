@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, MarketView, release
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView
 from ..base.sorting import Sorter
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
 from .columns import Columns, first_entry
 from .knapsack import Candidates, add_candidate, choose_among, take_candidates
-from .swap import LIST_LENGTH, SellerLists, append, listed, take_seller_lists
-from .table import Links, fits, grant_link, link_of
+from .swap import LIST_LENGTH, SellerLists, append, empty_list, listed, take_seller_lists
+from .table import Links, fits, link_of, move
 
 MOST_LOSERS = 24
 MOST_OUTSIDERS = 16
@@ -79,8 +79,8 @@ def interchange(
         moves = _make_moves(market, links, state, allocation, seller, owned, chosen)
         changed = _raise_welfare(market, links, state.moves, moves)
         if not changed:
-            for move in range(moves - 1, -1, -1):
-                _place(market, links, allocation, state.moves.buyer[move], state.moves.source[move])
+            for index in range(moves - 1, -1, -1):
+                move(market, links, allocation, state.moves.buyer[index], state.moves.source[index])
 
 
 @inline
@@ -88,11 +88,12 @@ def _list_substitutes(
     market: MarketView, columns: Columns, lists: SellerLists, allocation: Allocation, absent: int
 ) -> None:
     for seller in range(market.sellers):
-        lists.count[seller], entry = 0, first_entry(market, seller)
-        while entry < columns.end[seller] and lists.count[seller] < LIST_LENGTH:
+        empty_list(lists, seller)
+        entry = first_entry(market, seller)
+        while entry < columns.end[seller] and lists.length[seller] < LIST_LENGTH:
             buyer = columns.buyer[entry]
             if allocation.seller[buyer] == NOBODY and buyer != absent:
-                append(lists, seller, buyer)
+                append(lists, seller, buyer, columns.need[entry])
             entry += 1
 
 
@@ -139,7 +140,7 @@ def _loss_without(
     host, substitutes = allocation.seller[winner], state.substitutes
     room = allocation.free[host] + allocation.held[winner]
     loss = links.bid[link_of(market, winner, host)]
-    for place in range(substitutes.count[host]):
+    for place in range(substitutes.length[host]):
         buyer = listed(substitutes, host, place)
         link = link_of(market, buyer, host)
         if (allocation.seller[buyer] == NOBODY) & (links.need[link] <= room):
@@ -165,23 +166,23 @@ def _make_moves(
         state.stays[choice[place]] = True
     for place in range(owned):
         if not state.stays[state.own[place]]:
-            count = _move(market, links, allocation, moves, count, state.own[place], NOBODY)
+            count = _record(market, links, allocation, moves, count, state.own[place], NOBODY)
     for place in range(chosen):
         if allocation.seller[choice[place]] != seller:
-            count = _move(market, links, allocation, moves, count, choice[place], seller)
-    for move in range(count):
-        host = moves.source[move]
-        if host != NOBODY and moves.target[move] == seller:
-            for place in range(state.substitutes.count[host]):
+            count = _record(market, links, allocation, moves, count, choice[place], seller)
+    for index in range(count):
+        host = moves.source[index]
+        if host != NOBODY and moves.target[index] == seller:
+            for place in range(state.substitutes.length[host]):
                 buyer = listed(state.substitutes, host, place)
                 waits = allocation.seller[buyer] == NOBODY
                 if waits and fits(market, links, allocation, buyer, host):
-                    count = _move(market, links, allocation, moves, count, buyer, host)
+                    count = _record(market, links, allocation, moves, count, buyer, host)
     return count
 
 
 @inline
-def _move(
+def _record(
     market: MarketView,
     links: Links,
     allocation: Allocation,
@@ -192,26 +193,16 @@ def _move(
 ) -> int:
     moves.buyer[count], moves.target[count] = buyer, target
     moves.source[count] = allocation.seller[buyer]
-    _place(market, links, allocation, buyer, target)
+    move(market, links, allocation, buyer, target)
     return count + 1
-
-
-@inline
-def _place(
-    market: MarketView, links: Links, allocation: Allocation, buyer: int, seller: int
-) -> None:
-    if allocation.seller[buyer] != NOBODY:
-        release(allocation, buyer)
-    if seller != NOBODY:
-        grant_link(market, links, allocation, buyer, seller)
 
 
 @inline
 def _raise_welfare(market: MarketView, links: Links, moves: Moves, count: int) -> bool:
     gained, lost = 0.0, 0.0
-    for move in range(count):
-        if moves.target[move] != NOBODY:
-            gained += links.bid[link_of(market, moves.buyer[move], moves.target[move])]
-        if moves.source[move] != NOBODY:
-            lost += links.bid[link_of(market, moves.buyer[move], moves.source[move])]
+    for index in range(count):
+        if moves.target[index] != NOBODY:
+            gained += links.bid[link_of(market, moves.buyer[index], moves.target[index])]
+        if moves.source[index] != NOBODY:
+            lost += links.bid[link_of(market, moves.buyer[index], moves.source[index])]
     return gained > lost

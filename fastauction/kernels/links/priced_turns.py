@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, MarketView, release
+from ..base.auction import NOBODY, Allocation, MarketView
 from ..base.sorting import Sorter, sort
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from .seller_prices import SHORTLIST, SellerPrices, shortlisted, surplus_on, take_seller_prices
-from .table import Links, fits, grant_link, link_of, seller_at
+from .table import Links, fits, link_of, move, seller_at
 
 SURPLUS_KEPT = 1 / 8
 
@@ -87,8 +87,7 @@ def move_to_cheaper_links(
             surplus = surplus_on(market, links, turns.prices.price, buyer, own)
             better = _best_with_room(market, links, turns, allocation, buyer, -1, surplus)
             if better != NOBODY:
-                release(allocation, buyer)
-                grant_link(market, links, allocation, buyer, better)
+                move(market, links, allocation, buyer, better)
 
 
 @inline

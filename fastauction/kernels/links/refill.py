@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, MarketView, clear_out, release
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView, clear_out
 from ..base.optional import OptionalFields
 from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set, take
@@ -32,7 +32,7 @@ from .priced_turns import (
 from .seller_prices import estimate_prices, shortlisted
 from .serving import Serving, prepare_serving, serve_by_rate, take_serving
 from .swap import SellerLists, swap, take_seller_lists
-from .table import Links, fits, floor_of, grant_link, link_of, seller_at
+from .table import Links, fits, floor_of, grant_link, link_of, move, seller_at
 
 READS_FIELDS = True
 SAMPLE = 0.3  # Of the MHz offered.
@@ -170,8 +170,7 @@ def _make_room(
             other = seller_at(market, links, buyer, place)
             has_room = other != seller and fits(market, links, allocation, buyer, other)
             if has_room and links.bid[link_of(market, buyer, other)] >= bid:
-                release(allocation, buyer)
-                grant_link(market, links, allocation, buyer, other)
+                move(market, links, allocation, buyer, other)
                 break
 
 

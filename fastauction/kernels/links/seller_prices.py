@@ -38,7 +38,7 @@ def take_seller_prices(market: MarketView, arena: Span[int]) -> SellerPrices:
 
 @inline
 def shortlisted(links: Links, buyer: int) -> int:
-    return min(links.count[buyer], SHORTLIST)
+    return min(links.length[buyer], SHORTLIST)
 
 
 @inline

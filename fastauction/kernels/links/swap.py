@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NOBODY, Allocation, MarketView, release
+from ..base.auction import NOBODY, Allocation, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set, take
-from .table import Links, grant_link, link_of, seller_at
+from .table import Links, link_of, move, seller_at
 
 LINKS_TRIED = 16
 LIST_LENGTH = 16
@@ -21,22 +21,31 @@ LIST_LENGTH = 16
 class SellerLists(NamedTuple):
     """Up to LIST_LENGTH buyers for each seller."""
 
-    count: Span[int]
+    length: Span[int]
     buyer: Span[int]
+    largest_need: Span[int]
 
 
 @kernel
 def take_seller_lists(market: MarketView, arena: Span[int]) -> SellerLists:
     return SellerLists(
-        take(arena, market.sellers, np.int32), take(arena, market.sellers * LIST_LENGTH, np.int32)
+        take(arena, market.sellers, np.int32),
+        take(arena, market.sellers * LIST_LENGTH, np.int32),
+        take(arena, market.sellers, np.int32),
     )
 
 
 @inline
-def append(lists: SellerLists, seller: int, buyer: int) -> None:
-    if lists.count[seller] < LIST_LENGTH:
-        lists.buyer[seller * LIST_LENGTH + lists.count[seller]] = buyer
-        lists.count[seller] += 1
+def empty_list(lists: SellerLists, seller: int) -> None:
+    lists.length[seller] = lists.largest_need[seller] = 0
+
+
+@inline
+def append(lists: SellerLists, seller: int, buyer: int, need: int) -> None:
+    if lists.length[seller] < LIST_LENGTH:
+        lists.buyer[seller * LIST_LENGTH + lists.length[seller]] = buyer
+        lists.length[seller] += 1
+        lists.largest_need[seller] = max(lists.largest_need[seller], need)
 
 
 @inline
@@ -48,13 +57,13 @@ def listed(lists: SellerLists, seller: int, place: int) -> int:
 def swap(market: MarketView, links: Links, partners: SellerLists, allocation: Allocation) -> None:
     """A seller's partners are its first winners at the start, for as long as they stay with it."""
     for seller in range(market.sellers):
-        partners.count[seller] = 0
+        empty_list(partners, seller)
     for buyer in range(market.buyers):
         if allocation.seller[buyer] != NOBODY:
-            append(partners, allocation.seller[buyer], buyer)
+            append(partners, allocation.seller[buyer], buyer, allocation.held[buyer])
     for buyer in range(market.buyers):
         if allocation.seller[buyer] != NOBODY and not is_set(market.stop):
-            for place in range(min(links.count[buyer], LINKS_TRIED)):
+            for place in range(min(links.length[buyer], LINKS_TRIED)):
                 seller = seller_at(market, links, buyer, place)
                 if _trade(market, links, partners, allocation, buyer, seller):
                     break
@@ -70,31 +79,46 @@ def _trade(
     there: int,
 ) -> bool:
     """Make the first trade that takes a winner to another seller. Say whether there was one."""
-    here, free = allocation.seller[buyer], allocation.free
+    here = allocation.seller[buyer]
     if there == here:
         return False
     old, new = link_of(market, buyer, here), link_of(market, buyer, there)
-    largest = max(free[here] * market.width[here], free[there] * market.width[there])
-    for place in range(-1, partners.count[there]):
-        partner = NOBODY if place < 0 else listed(partners, there, place)
-        left_here, left_there = free[here] + links.need[old], free[there] - links.need[new]
-        before, after = links.bid[old], links.bid[new]
-        if partner != NOBODY:
-            left_here -= links.need[link_of(market, partner, here)]
-            left_there += allocation.held[partner]
-        if min(left_here, left_there) < 0:
-            continue
-        if partner != NOBODY:
-            if allocation.seller[partner] != there:
-                continue
-            before += links.bid[link_of(market, partner, there)]
-            after += links.bid[link_of(market, partner, here)]
-        gathered = max(left_here * market.width[here], left_there * market.width[there])
-        if after > before or (after == before and gathered > largest):
-            release(allocation, buyer)
-            grant_link(market, links, allocation, buyer, there)
-            if partner != NOBODY:
-                release(allocation, partner)
-                grant_link(market, links, allocation, partner, here)
+    room_here = allocation.free[here] + links.need[old]
+    room_there = allocation.free[there] - links.need[new]
+    if room_there + partners.largest_need[there] < 0:
+        return False
+    left, bids = (room_here, room_there), (links.bid[old], links.bid[new])
+    if _improves(market, allocation, here, there, left, bids):
+        move(market, links, allocation, buyer, there)
+        return True
+    for place in range(partners.length[there]):
+        partner = listed(partners, there, place)
+        leaves, takes = link_of(market, partner, there), link_of(market, partner, here)
+        left = room_here - links.need[takes], room_there + links.need[leaves]
+        bids = links.bid[old] + links.bid[leaves], links.bid[new] + links.bid[takes]
+        if (
+            _improves(market, allocation, here, there, left, bids)
+            and allocation.seller[partner] == there
+        ):
+            move(market, links, allocation, buyer, there)
+            move(market, links, allocation, partner, here)
             return True
     return False
+
+
+@inline
+def _improves(
+    market: MarketView,
+    allocation: Allocation,
+    here: int,
+    there: int,
+    left: tuple[int, int],
+    bids: tuple[float, float],
+) -> bool:
+    """Judge a trade by the channels that it leaves each seller, and the bids before and after."""
+    before, after = bids
+    if (min(left) < 0) | (after < before):  # One branch, which is nearly always taken.
+        return False
+    width, free = market.width, allocation.free
+    largest = max(free[here] * width[here], free[there] * width[there])
+    return after > before or max(left[0] * width[here], left[1] * width[there]) > largest

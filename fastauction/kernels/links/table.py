@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, Allocation, MarketView, grant
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView, grant, release
 from ..base.optional import (
     LINK_BID,
     LINK_DEMAND,
@@ -41,7 +41,7 @@ class Links(NamedTuple):
     bid: Span[float]
     rate: Span[float]
     order: Span[int]  # A row per buyer: the sellers of its open links.
-    count: Span[int]  # Per buyer: the length of its row.
+    length: Span[int]  # Per buyer: of its row.
     affordable: Span[int]  # How many links at the start of the row its bid can pay for.
     least_mhz: Span[float]  # The fewest MHz that any of them would grant.
     least_need: Span[int]  # Per seller.
@@ -124,7 +124,7 @@ def list_links(market: MarketView, links: Links, rows: RowSorter) -> None:
                 rows.sellers[place] = row[place]
                 rows.sorter.key[place] = -floor_on(market, fields, buyer, row[place])
             _sort_row(market, rows, row, count)
-        links.count[buyer] = count
+        links.length[buyer] = count
         while count and not meets_floor(market, fields, buyer, row[count - 1]):
             count -= 1
         links.affordable[buyer] = count
@@ -138,7 +138,7 @@ def _open_links(market: MarketView, links: Links, rows: RowSorter, buyer: int) -
         seller = rows.by_width[place]
         link, need = link_of(market, buyer, seller), need_on(market, fields, buyer, seller)
         is_open = links.public_order or meets_floor(market, fields, buyer, seller)
-        links.need[link] = NEVER
+        links.need[link], links.bid[link] = NEVER, 0.0
         if is_open and need <= market.channels[seller]:
             granted, bid = need * market.width[seller], bid_on(market, fields, buyer, seller)
             mhz = granted if links.per_mhz_granted else demand_on(market, fields, buyer, seller)
@@ -179,6 +179,15 @@ def grant_link(
     market: MarketView, links: Links, allocation: Allocation, buyer: int, seller: int
 ) -> None:
     grant(allocation, buyer, seller, links.need[link_of(market, buyer, seller)])
+
+
+@inline
+def move(market: MarketView, links: Links, allocation: Allocation, buyer: int, seller: int) -> None:
+    """Take a buyer from its seller if it has one, and give it to another or to NOBODY."""
+    if allocation.seller[buyer] != NOBODY:
+        release(allocation, buyer)
+    if seller != NOBODY:
+        grant_link(market, links, allocation, buyer, seller)
 
 
 @inline

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.base.limits import MAX_ROUND
 from ..kernels.rounds.leases import UNSERVED, channel_at, position_of, seller_at
 from ..kernels.rounds.requests import NO_ROUND
 from ..mechanisms.choice import Choice, chosen
 from ..model import checks
 from ..model.checks import Ints
 from ..model.errors import InputError
-from ..model.fields import MAX_ROUND
 from ..model.free_runs import free_runs
 from ..model.market import PICKLE_VERSION, Market, state_of
 from ..model.outcome import UNASSIGNED, Outcome
@@ -210,8 +210,8 @@ class Exchange:
 
     def _leases_of(self, buyers: Ints) -> list[Lease]:
         table = self._ledger.requests
-        columns = buyers, *self._blocks(table["position"][buyers])
-        columns += tuple(table[name][buyers] for name in ("channels", "begin", "end"))
+        columns = [buyers, *self._blocks(table["position"][buyers])]
+        columns += [table[name][buyers] for name in ("channels", "begin", "end")]
         return list(map(Lease._make, zip(*(column.tolist() for column in columns), strict=True)))
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:

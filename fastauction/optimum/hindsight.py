@@ -50,7 +50,7 @@ def hindsight_bound(market: Market) -> float:
     """Return a welfare that no schedule of leases exceeds. The market must have times."""
     requests = _requests_of(as_sellers(market))
     cliques = _cliques(market, np.flatnonzero(requests.value))
-    bounds = [_bound_pool(_Requests(*(field[group] for field in requests))) for group in cliques]
+    bounds = [_bound_pool(_Requests._make(field[group] for field in requests)) for group in cliques]
     return float(np.sum(bounds)) * (1 + ROUNDING)
 
 

@@ -98,12 +98,9 @@ def overlap(leases: Leases, one: int, other: int) -> bool:
 @inline
 def find_free_runs(
     market: MarketView, leases: Leases, holders: Span[int], count: int, free: FreeRuns
-) -> float:
-    """List what some holders leave free. They come by position, and their blocks may overlap.
-
-    Returns a bandwidth that no demand which fits exceeds.
-    """
-    index, runs, widest = 0, 0, 0.0
+) -> None:
+    """List what some holders leave free. They come by position, and their blocks may overlap."""
+    index, runs = 0, 0
     for seller in range(market.sellers):
         free.offset[seller] = runs
         edge, top = position_of(seller, 0), position_of(seller, market.channels[seller])
@@ -127,8 +124,31 @@ def find_free_runs(
                 edge, end_below = beyond, end if beyond > edge else max(end_below, end)
             index += 1
         free.longest[seller], free.mhz[seller] = longest, total * market.width[seller]
-        widest = max(widest, reach(longest, market.width[seller]))
     free.offset[market.sellers] = runs
+
+
+@inline
+def cut_free_run(market: MarketView, leases: Leases, holder: int, free: FreeRuns) -> None:
+    """Take a new lease's block from the end of its free run. That may leave a run of none."""
+    seller, first = seller_at(leases.position[holder]), channel_at(leases.position[holder])
+    need, longest, total = leases.channels[holder], 0, 0
+    for run in range(free.offset[seller], free.offset[seller + 1]):
+        inside = free.first[run] <= first < free.first[run] + free.channels[run]
+        if inside and first == free.first[run]:
+            free.first[run], free.end_below[run] = first + need, leases.end[holder]
+        elif inside:
+            free.end_above[run] = leases.end[holder]
+        free.channels[run] -= need * int(inside)
+        longest, total = max(longest, free.channels[run]), total + free.channels[run]
+    free.longest[seller], free.mhz[seller] = longest, total * market.width[seller]
+
+
+@inline
+def widest_demand(market: MarketView, free: FreeRuns) -> float:
+    """Return a bandwidth that no demand which fits in a free run exceeds."""
+    widest = 0.0
+    for seller in range(market.sellers):
+        widest = max(widest, reach(free.longest[seller], market.width[seller]))
     return widest
 
 

@@ -82,7 +82,8 @@ def _clear_round(call: Call, state: RoundsState, run: Run) -> int:
     market, arena, taken = call.market, call.arena, call.arena[0]
     if run.at[WAITING] == 0:
         return OK
-    if find_free_runs(market, state.leases, run.holders, run.at[HOLDERS], state.free) == 0:
+    find_free_runs(market, state.leases, run.holders, run.at[HOLDERS], state.free)
+    if state.free.offset[market.sellers] == 0:
         return OK
     nested = _take_round(state, run.at[WAITING], arena)
     if not has_room(arena):

@@ -11,7 +11,14 @@ import numpy as np
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, take
 from ..reuse.heap import empty_out, has_items, pop, push
-from .leases import UNSERVED, find_free_runs, overlap, reuse_among, seller_at
+from .leases import (
+    UNSERVED,
+    find_free_runs,
+    overlap,
+    reuse_among,
+    seller_at,
+    widest_demand,
+)
 from .requests import NO_ROUND, most_turns
 from .state import RoundsState
 
@@ -28,7 +35,7 @@ class Run(NamedTuple):
     queue: Span[int]  # The turns of the waiting buyers, in order.
     holders: Span[int]  # Of the leases in force; without conflicts, by position.
     changed: Span[int]  # Pairs of a holder and an end that its lease had, for `undo`.
-    widest: Span[float]  # Without conflicts: what `find_free_runs` last returned, or UNKNOWN.
+    widest: Span[float]  # Without conflicts: what `widest_demand` last returned, or UNKNOWN.
 
 
 @kernel
@@ -188,7 +195,8 @@ def see_free_runs(state: RoundsState, run: Run, buyer: int) -> bool:
         holders, count = run.holders, run.at[HOLDERS]
         if state.fields.conflicts.given:
             holders, count = state.nearby, _find_nearby(state, run, buyer)
-        run.widest[0] = find_free_runs(state.market, state.leases, holders, count, state.free)
+        find_free_runs(state.market, state.leases, holders, count, state.free)
+        run.widest[0] = widest_demand(state.market, state.free)
     return state.market.demand[buyer] <= run.widest[0]
 
 

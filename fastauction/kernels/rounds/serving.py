@@ -15,7 +15,7 @@ from ..base.optional import LINKS, bid_on, demand_on, floor_on, has, level_of, m
 from ..lang.compiler import inline, kernel
 from ..lang.span import Span, is_set
 from .history import History
-from .leases import position_of, seller_at
+from .leases import cut_free_run, position_of, seller_at, widest_demand
 from .run import (
     NOW,
     PERIOD,
@@ -90,6 +90,9 @@ def _advance(
             return winner, least
         else:
             grant(state, run, winner.buyer, winner.position, winner.need)
+            if not state.fields.conflicts.given:  # Quicker than listing the runs again.
+                cut_free_run(state.market, state.leases, winner.buyer, state.free)
+                run.widest[0] = widest_demand(state.market, state.free)
     return Winner(NOBODY, 0.0, 0, 0), least
 
 
@@ -99,7 +102,7 @@ def _next_winner(rule: ModuleType, state: RoundsState, run: Run) -> Winner:
     for place in range(run.at[SERVED_UP_TO], run.at[WAITING]):
         turn = run.queue[place]
         buyer = state.turns.buyer[turn]
-        if is_waiting(state, run.at[NOW], buyer) and see_free_runs(state, run, buyer):
+        if see_free_runs(state, run, buyer) and is_waiting(state, run.at[NOW], buyer):
             position, need = _choose_block(rule, state, run, turn)
             if need:
                 run.at[SERVED_UP_TO] = place + 1
@@ -113,6 +116,8 @@ def _choose_block(rule: ModuleType, state: RoundsState, run: Run, turn: int) -> 
     market, fields, turns, period = state.market, state.fields, state.turns, run.at[PERIOD]
     buyer, first = turns.buyer[turn], turns.place[turn]
     threshold = rule.threshold(state, period, buyer)
+    if market.bid[buyer] < threshold * market.demand[buyer] * (1 - 1e-9):
+        return 0, 0  # No seller grants fewer MHz than that.
     least, level, position, channels = math.inf, math.inf, 0, 0
     for place in range(first, first + 1 if has(fields, LINKS) else market.sellers):
         seller = turns.sellers[place]
@@ -120,10 +125,8 @@ def _choose_block(rule: ModuleType, state: RoundsState, run: Run, turn: int) -> 
             break
         need = need_on(market, fields, buyer, seller)
         pays = bid_on(market, fields, buyer, seller) >= threshold * (need * market.width[seller])
-        if (
-            pays
-            and need <= state.free.longest[seller]
-            and meets_floor(market, fields, buyer, seller)
+        if pays & (need <= state.free.longest[seller]) and meets_floor(
+            market, fields, buyer, seller
         ):
             penalty, channel = rule.place(state, period, run.at[NOW], buyer, seller, need)
             if penalty < least:

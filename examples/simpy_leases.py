@@ -1,7 +1,7 @@
-"""A SimPy simulation in which leases expire, and the freed channels are auctioned again."""
+"""A SimPy simulation in which radios lease channels by the hour, and a radar takes some back."""
 
+import math
 from collections.abc import Generator
-from dataclasses import dataclass
 
 import numpy as np
 import simpy
@@ -12,75 +12,44 @@ Process = Generator[simpy.Event, None, None]
 
 CHANNELS = (8, 25, 4)
 WIDTH = (6, 0.2, 10)  # MHz: TV, GSM and CBRS.
+CBRS = 2
 ARRIVALS_PER_HOUR = 6
 MEAN_LEASE_HOURS = 4
+HOURS_BETWEEN_RADARS = 48
 
 
-@dataclass(frozen=True)
-class Lease:
-    seller: int
-    channels: tuple[int, ...]
-    start: float
-    end: float
-    payment: float
+def radios(env: simpy.Environment, exchange: fa.Exchange, rng: np.random.Generator) -> Process:
+    while True:
+        yield env.timeout(rng.exponential(1 / ARRIVALS_PER_HOUR))
+        demand, hours = rng.choice([1, 2, 5, 10, 20]), rng.geometric(1 / MEAN_LEASE_HOURS)
+        value = hours * fa.shannon_value(demand, snr=rng.uniform(5, 200))
+        exchange.submit(demand, value, duration=hours, patience=2)
 
 
-class Exchange:
-    """Once an hour, sells whatever is free to those who asked during that hour."""
-
-    def __init__(self, env: simpy.Environment, seed: int) -> None:
-        self.env, self.random = env, np.random.default_rng(seed)
-        self.free = [set(range(count)) for count in CHANNELS]
-        self.demands: list[float] = []
-        self.leases: list[Lease] = []
-        env.process(self.arrivals())
-        env.process(self.auctions())
-
-    def arrivals(self) -> Process:
-        while True:
-            yield self.env.timeout(self.random.exponential(1 / ARRIVALS_PER_HOUR))
-            self.demands.append(float(self.random.choice([1, 2, 5, 10, 20])))
-
-    def auctions(self) -> Process:
-        while True:
-            yield self.env.timeout(1)
-            demand, self.demands = self.demands, []
-            bid = fa.shannon_value(demand, self.random.uniform(5, 200, len(demand)))
-            # A block must be contiguous, so each unbroken run of free channels is its own seller.
-            runs = [(owner, run) for owner, free in enumerate(self.free) for run in unbroken(free)]
-            channels, width = [len(run) for _, run in runs], [WIDTH[owner] for owner, _ in runs]
-            outcome = fa.clear(fa.Market(demand, bid, channels, width, reserve=1.0), "knapsack")
-            for buyer in np.flatnonzero(outcome.won):
-                owner, run = runs[outcome.seller[buyer]]
-                block = run[outcome.first_channel[buyer] :][: outcome.channels[buyer]]
-                end = self.env.now + self.random.exponential(MEAN_LEASE_HOURS)
-                lease = Lease(owner, tuple(block), self.env.now, end, outcome.payment[buyer])
-                self.env.process(self.hold(lease))
-
-    def hold(self, lease: Lease) -> Process:
-        self.leases.append(lease)
-        self.free[lease.seller].difference_update(lease.channels)
-        yield self.env.timeout(lease.end - lease.start)
-        self.free[lease.seller].update(lease.channels)
+def radar(env: simpy.Environment, exchange: fa.Exchange, rng: np.random.Generator) -> Process:
+    while True:
+        yield env.timeout(rng.exponential(HOURS_BETWEEN_RADARS))
+        exchange.recall(CBRS, first=0, count=2, rounds=math.ceil(rng.uniform(1, 6)))
 
 
-def unbroken(channels: set[int]) -> list[list[int]]:
-    """Split channel numbers into runs of neighbours."""
-    runs: list[list[int]] = []
-    for channel in sorted(channels):
-        if channel - 1 not in channels:
-            runs.append([])
-        runs[-1].append(channel)
-    return runs
+def auctions(env: simpy.Environment, exchange: fa.Exchange) -> Process:
+    while True:
+        yield env.timeout(1)
+        exchange.step()  # It returns the new leases, for a simulator that tunes its radios.
 
 
-def simulate(hours: float, seed: int = 0) -> list[Lease]:
-    env = simpy.Environment()
-    exchange = Exchange(env, seed)
+def simulate(hours: float, seed: int = 0) -> fa.Outcome:
+    env, rng = simpy.Environment(), np.random.default_rng(seed)
+    exchange = fa.Exchange(CHANNELS, WIDTH, "paced", reserve=1.0)
+    env.process(radios(env, exchange, rng))
+    env.process(radar(env, exchange, rng))
+    env.process(auctions(env, exchange))
     env.run(until=hours)
-    return exchange.leases
+    return exchange.outcome()
 
 
 if __name__ == "__main__":
-    leases = simulate(hours=24 * 7)
-    print(f"{len(leases)} leases in a week, for {sum(lease.payment for lease in leases):,.0f}")
+    outcome = simulate(hours=24 * 7)
+    recalled = outcome.won & (outcome.served < outcome.market.duration)
+    print(f"{outcome.won.sum()} leases in a week, for {outcome.revenue:,.0f}")
+    print(f"{recalled.sum()} were recalled, and winners waited {outcome.mean_wait:.1f} hours")

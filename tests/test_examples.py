@@ -30,15 +30,22 @@ def test_own_mechanism_passes_until_it_meets_the_masks_that_it_ignores(capsys):
 
 def test_leased_channels_are_sold_again_but_never_twice_at_once(capsys):
     example = run_example("simpy_leases")
-    leases = example["leases"]
-    assert capsys.readouterr().out.startswith(f"{len(leases)} leases")
-    assert leases == example["simulate"](24 * 7)
-    assert all((np.diff(lease.channels) == 1).all() and lease.payment > 0 for lease in leases)
+    outcome = example["outcome"]
+    assert capsys.readouterr().out.startswith(f"{outcome.won.sum()} leases")
+    assert outcome == example["simulate"](24 * 7)
+    assert (outcome.payment[outcome.won] > 0).all()
+    assert example["recalled"].any()
+    first, end = outcome.first_channel, outcome.round + outcome.served
     for seller, count in enumerate(example["CHANNELS"]):
         for channel in range(count):
-            held = [one for one in leases if one.seller == seller and channel in one.channels]
-            assert len(held) > 1
-            assert all(old.end <= new.start for old, new in itertools.pairwise(held))
+            held = (
+                (outcome.seller == seller)
+                & (first <= channel)
+                & (channel < first + outcome.channels)
+            )
+            terms = sorted(zip(outcome.round[held], end[held], strict=True))
+            assert len(terms) > 1
+            assert all(old[1] <= new[0] for old, new in itertools.pairwise(terms))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -14,7 +14,8 @@ from .markets import KINDS, sample, standard, with_different_asks, with_spread_v
 from .measure import COMPILED, duration, seconds, table
 
 SMALL_MARKETS = 100
-FAST = [name for name in COMPILED if name != "reuse"]  # `reuse` is for markets with conflicts.
+# The other two are for markets with conflicts, and for rounds.
+FAST = [name for name in COMPILED if name not in ("reuse", "paced")]
 
 
 def kinds() -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.auction import NEVER, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.span import is_set
-from .blocks import NOWHERE, block_of, overlap
+from .blocks import NOWHERE, block_of, no_block, overlap
 from .heap import has_items, pop, push
 from .nodes import bid_to_match, holds_at, need_at
 from .orders import may_undercut
@@ -52,18 +52,17 @@ def _bid_needed(market: MarketView, auction: Auction, absent: int, level: int) -
 
     That is 0 if room remains, and infinity if there is none at the winner's own turn.
     """
-    nodes = auction.nodes
-    replay_through(market, auction, turn_of(nodes, level, absent))
-    room = free_block(market, auction, absent, level, nodes.later[absent])
-    if room.place == NOWHERE:
-        return np.inf
-    for entry in range(nodes.later[absent], nodes.earlier[absent + 1]):
-        rival = nodes.neighbour[entry]
+    nodes, room = auction.nodes, no_block()
+    # Its own turn comes first. With a call outside the loop, LLVM would compile the replay twice.
+    for entry in range(nodes.later[absent] - 1, nodes.earlier[absent + 1]):
+        own = entry < nodes.later[absent]
+        rival = absent if own else nodes.neighbour[entry]
         replay_through(market, auction, turn_of(nodes, level, rival))
-        if overlap(room, block_of(auction.trial, rival)) and holds_at(nodes, entry, room.place):
+        held = block_of(auction.trial, rival)
+        if own or (overlap(room, held) and holds_at(nodes, entry, room.place)):
             room = free_block(market, auction, absent, level, entry + 1)
             if room.place == NOWHERE:
-                return bid_to_match(nodes, absent, rival)
+                return np.inf if own else bid_to_match(nodes, absent, rival)
     return 0.0
 
 

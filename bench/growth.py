@@ -1,5 +1,7 @@
 """Time and memory as markets and batches grow. Each cell is a process of its own."""
 
+import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +12,7 @@ from numpy.random import Generator, default_rng
 import fastauction as fa
 
 from .markets import one_point, standard, star, with_different_asks
-from .measure import duration, in_new_process, one_core, seconds, table
+from .measure import duration, in_new_process, table
 from .quality import FAST
 
 # Buyers, sellers, markets, payment.
@@ -40,8 +42,8 @@ def growth() -> None:
             source = _WORK.format(
                 name=name, buyers=buyers, sellers=sellers, count=count, payment=payment
             )
-            time, peak = in_new_process(source)
-            row.append(f"{duration(time / count)}, {peak / 1e6:,.0f} MB")
+            seconds, peak = in_new_process(source)
+            row.append(f"{duration(seconds / count)}, {peak / 1e6:,.0f} MB")
         rows.append(row)
     header = ["Buyers x sellers", "Markets", "Payment", *(f"`{name}`" for name in FAST)]
     table("Time per market on one core, and the peak memory of the whole process", header, rows)
@@ -77,15 +79,14 @@ SHAPES: dict[str, tuple[Callable[[Generator, int], fa.Market], int, list[Any]]] 
 
 
 def time_shape(shape: str, entrant: int) -> list[float]:
-    """Return the best time of the smaller market, and of one with ten times the buyers."""
+    """Return the least processor time for a market, and for one with ten times the buyers."""
     draw, buyers, mechanisms = SHAPES[shape]
     markets = [draw(default_rng(0), size) for size in (buyers, 10 * buyers)]
     works = [partial(fa.clear, market, mechanisms[entrant], threads=1) for market in markets]
     works[0]()
-    with one_core():
-        times = [[seconds(work) for work in works]]
-        while len(times) < 2 or np.sum(times) < 2:
-            times.append([seconds(work) for work in works])
+    times: list[list[float]] = []
+    while len(times) < 2 or np.sum(times) < 2:
+        times.append([timeit.timeit(work, timer=time.process_time, number=1) for work in works])
     return np.min(times, axis=0).tolist()
 
 

@@ -128,3 +128,15 @@ def test_extreme_numbers(mechanism):
     outcome = fa.clear(market, mechanism)
     assert outcome.won.tolist() == [True, True, True, False]
     assert outcome.revenue == 0
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (400, 1), (400, 32), (2, 300), (200, 200)])
+def test_the_workspace_holds_the_largest_scratch_space(shape):
+    """`refill` takes the most, with floors and with over 1,024 channels."""
+    rng, (buyers, sellers) = np.random.default_rng(0), shape
+    demand, bid = rng.uniform(900, 2000, shape), rng.uniform(1, 9, buyers)
+    market = fa.Market(demand, bid, np.full(sellers, 2000), reserve=1e-3)
+    arrays = market.demand, market.bid, market.channels, market.width, None, market.reserve
+    blocks, workspace = np.empty((3, buyers), np.int64), jit.workspace(*shape, 1, links=True)
+    assert jit.kernel("refill", "bid")(*arrays, *blocks, np.empty(buyers), workspace) == jit.OK
+    assert blocks[0].tolist() == fa.clear(market, "refill", "bid").seller.tolist()

@@ -12,6 +12,7 @@ from llvmlite import binding
 
 from . import (
     assignment,
+    double,
     files,
     growth,
     links,
@@ -56,6 +57,7 @@ SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
     "links": (links.links, None),
     "days": (rounds.welfare, None),
     "rounds": (rounds.speed, None),
+    "double": (double.double, None),
     "files": (files.reading, None),
     "sweeps": (sweeps.sweeps, None),
     "matching": (matching.matching, None),

@@ -59,9 +59,7 @@ def everything(folder: Path, stride: int = 1) -> None:
     instances = read_instances(folder)
     small = [instance for instance in instances if instance.market.buyers <= SMALL]
     large = [instance for instance in instances if instance.market.buyers > SMALL][::stride]
-    exact(instances[0].market, LONG)
-    for name in ("refill", "hybrid"):  # Its starts, which must be compiled too.
-        fa.clear(instances[0].market, name, "none")
+    fa.warmup("exact", only="links")
     _compare(f"up to {SMALL} items", small)
     ours, theirs = _compare("larger", large)
     rows = [

@@ -132,7 +132,8 @@ def test_the_optimum_equals_highs(tables):
     assert worth.sum() == pytest.approx(highs(*tables), rel=1e-9)
 
 
-def test_every_matching_of_the_same_traders_ties_and_is_still_proven(ticking):
+def test_every_matching_of_the_same_traders_ties_and_is_still_proven(ticking, monkeypatch):
+    monkeypatch.setattr(search, "places_of", lambda problem: None)  # Leaves it to the tree.
     bid, cost = np.random.default_rng(0).uniform(1, 1000, (2, 60))
     tables = bid[:, None] - cost, np.ones((60, 60)), np.ones(60, int)
     solution, worth = solve(*tables, prices=False, deadline=2)

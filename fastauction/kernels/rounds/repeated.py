@@ -23,6 +23,7 @@ from ..base.optional import (
     demand_on,
     has,
 )
+from ..base.searching import first_at_least
 from ..base.status import OK, WORKSPACE_TOO_SMALL
 from ..driver.addresses import load
 from ..driver.calls import Call, Result, clear_nested, inner, lack_of_room, take_result
@@ -172,7 +173,7 @@ def _list_buyers(state: RoundsState, queue: Span[int], nested: OneRound) -> None
 
 @kernel
 def _grant_leases(call: Call, state: RoundsState, run: Run, nested: OneRound) -> None:
-    """A seller's receipts are for the mean duration of the MHz that it sold."""
+    """A seller's receipts are for the mean duration of the MHz that it sold, on all its runs."""
     market, fields, result, now = call.market, call.fields, nested.result, run.at[NOW]
     mhz, mhz_rounds = nested.fields.ask, nested.fields.start  # No longer in use.
     for index in range(nested.market.sellers):
@@ -190,8 +191,15 @@ def _grant_leases(call: Call, state: RoundsState, run: Run, nested: OneRound) ->
         grant(state, run, buyer, position, result.channels[place])
         bid = bid_on(market, fields, buyer, seller)
         call.result.payment[buyer] += bid if price == bid / duration else price * duration
-        mhz[index] += demand_on(market, fields, buyer, seller)
-        mhz_rounds[index] += demand_on(market, fields, buyer, seller) * duration
+        owner = _first_run_of_owner(nested, index)
+        mhz[owner] += demand_on(market, fields, buyer, seller)
+        mhz_rounds[owner] += demand_on(market, fields, buyer, seller) * duration
     for index in range(nested.market.sellers):
-        rounds = mhz_rounds[index] / mhz[index] if mhz[index] else 1.0
+        owner = _first_run_of_owner(nested, index)
+        rounds = mhz_rounds[owner] / mhz[owner] if mhz[owner] else 1.0
         call.result.receipts[nested.host[index]] += result.receipts[index] * rounds
+
+
+@inline
+def _first_run_of_owner(nested: OneRound, index: int) -> int:
+    return first_at_least(nested.fields.owner, 0, index, nested.fields.owner[index])

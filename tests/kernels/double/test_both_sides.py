@@ -84,6 +84,19 @@ def test_no_report_gains_under_double(features):
         assert_no_report_gains(market, "double")
 
 
+def test_over_rounds_double_covers_costs_and_the_budget_but_is_not_truthful():
+    rng = np.random.default_rng(0)
+    for market in exchanges(2, 150):
+        arrival, duration, patience = rng.integers(1, 4, (3, market.buyers))
+        times = {"arrival": arrival, "duration": duration, "deadline": arrival + patience}
+        day = market.replace(bid=market.bid * duration, **times)
+        outcome = fa.clear(day, "double")
+        fa.verify(day, outcome)
+        testing.assert_budget_balanced(day, outcome)
+        assert not outcome.truthful
+        assert not outcome.truthful_sellers
+
+
 def test_no_report_gains_under_mcafee():
     for market in unit_exchanges(5, 30):
         assert_no_report_gains(market, "mcafee")

@@ -6,6 +6,7 @@ array for a batch.
 
 import functools
 import importlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..model.links import Subject
 from ..model.outcome import Outcome, outcome_of
 from ..model.results import METRICS, STORED
 from ..model.warning import warn
-from .kinds import kind_of, kinds_in
+from .kinds import BIDS, kind_of, kinds_in
 from .table import MECHANISMS, Mechanism
 
 Results = dict[str, Any]
@@ -46,8 +47,10 @@ def cleared(mechanism: Mechanism, subject: Subject, payment: str, settings: Sett
         rule = mechanism._rule_for(subject, payment, kinds)
         proven = np.isin(kind, [each for each in kinds if mechanism._is_proven(each, rule)])
     if subject.conflicts is not None and not terms.reuses:
-        _warn_of_no_reuse(mechanism)
+        _warn_of_no_reuse(mechanism, subject)
     run = _run if subject.occupied is None else _run_on_free_runs
+    if rule == "auto":
+        run = functools.partial(_run_with_both_rules, run)
     results = run(mechanism, subject, rule, settings)
     if "truthful" in results:
         if rule in terms.truthful_with and not np.all(results["truthful"]):
@@ -59,8 +62,9 @@ def cleared(mechanism: Mechanism, subject: Subject, payment: str, settings: Sett
     return outcome_of(subject, mechanism.name, rule, results)
 
 
-def _warn_of_no_reuse(mechanism: Mechanism) -> None:
-    others = [n for n, row in MECHANISMS.items() if row.reuses and not row.two_sided]
+def _warn_of_no_reuse(mechanism: Mechanism, subject: Subject) -> None:
+    rows = [row for row in MECHANISMS.values() if row.reuses and not row.two_sided]
+    others = [row.name for row in rows if row.takes(subject)]
     warn(
         f"{mechanism.name} gives each channel to one buyer only, although the conflicts would let "
         f"buyers share it. To sell a channel more than once, use one of {', '.join(others)}",
@@ -77,6 +81,19 @@ def _warn_of_no_proof(mechanism: Mechanism, subject: Subject, solved: Any, secon
         f"{mechanism._alternative(kinds_in(subject))}",
         UnprovenWarning,
     )
+
+
+def _run_with_both_rules(
+    run: Callable[..., Results], mechanism: Mechanism, batch: Batch, _: str, settings: Settings
+) -> Results:
+    """Charge Vickrey prices in the markets with a bid per link, and critical bids in the others."""
+    one_bid = kind_of(batch) & BIDS == 0
+    results = run(mechanism, batch, "vickrey", settings)
+    critical = run(mechanism, batch._select(np.flatnonzero(one_bid)), "critical", settings)
+    for name, where in (("payment", one_bid[batch._column("bid").market]), ("revenue", one_bid)):
+        results[name] = results[name].copy()
+        results[name][where] = critical[name]
+    return results
 
 
 def _run_on_free_runs(mechanism: Mechanism, subject: Subject, *arguments: Any) -> Results:

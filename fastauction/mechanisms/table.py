@@ -100,6 +100,7 @@ class Mechanism:
         return all(self._is_proven(kind, rule) for kind in kinds_in(market))
 
     def _is_proven(self, kind: int, rule: str) -> bool:
+        rule = self._rule_for(None, rule, [kind]) if rule == "auto" else rule
         return rule in self._terms.truthful_with and not first_match(kind, self._terms.unproven_on)
 
     def _rule(self, payment: str) -> str:
@@ -131,7 +132,8 @@ class Mechanism:
     def _rule_for(self, subject: Any, payment: str, kinds: Collection[int] = ()) -> str:
         """Return the payment rule that is meant for a market or a batch, or say why it is refused.
 
-        Give the `kinds` if they are known. If nothing else is, `subject` is None.
+        It stays "auto" if it differs among the markets. Give the `kinds` if they are known. If
+        nothing else is, `subject` is None.
         """
         rule, linked, kinds = self._rule(payment), 0, kinds or kinds_in(subject)
         for kind in kinds:
@@ -146,17 +148,18 @@ class Mechanism:
             self._terms.check(subject)
         if not linked or rule != "critical":
             return rule
-        if payment == "auto" and all(kind & BIDS for kind in kinds):
-            return "vickrey"
+        if payment == "auto":
+            return "vickrey" if all(kind & BIDS for kind in kinds) else "auto"
         problem = 'with a bid per link, a buyer has no one critical bid. Use payment="vickrey"'
         raise _refusal(subject, linked, problem, "payment")
 
     def _alternative(self, kinds: Collection[int]) -> str:
         """Name the fast mechanism that suits these markets best."""
-        rows = [MECHANISMS[name] for name in _ADVISED if name != self.name]
+        advised = _ADVISED_OVER_ROUNDS if any(kind & ROUNDS for kind in kinds) else _ADVISED
+        rows = [MECHANISMS[name] for name in advised if name != self.name]
         for row in sorted(rows, key=lambda row: row.two_sided != self.two_sided):
             terms = row._terms
-            unfit = CONFLICTS * (not terms.reuses) | ROUNDS * (not terms.over_rounds)
+            unfit = CONFLICTS * (not terms.reuses)
             if not any(kind & unfit or first_match(kind, terms.refuses) for kind in kinds):
                 return row.name
         return "greedy"
@@ -249,4 +252,4 @@ _ROWS = (
     ),
 )
 MECHANISMS = MappingProxyType({row.name: row for row in _ROWS})
-_ADVISED = ("refill", "reuse", "double", "paced", "greedy")
+_ADVISED, _ADVISED_OVER_ROUNDS = ("refill", "reuse", "double", "greedy"), ("paced", "greedy")

@@ -111,9 +111,10 @@ def _checked(field: Field, values: Any, parties: Parties) -> Any:
 
 def _links(name: str, array: Any, parties: Parties) -> Any:
     if array.shape != parties[:2]:
+        rows = "buyers" if name == "demand" else parties.buyers  # Its own rows were counted.
         raise InputError(
             f"{name} has shape {array.shape}, but must be one-dimensional, or have shape "
-            f"{parties[:2]}: a row per buyer, a column per seller",
+            f"({rows}, {parties.sellers}): a row per buyer, a column per seller",
             name,
         )
     sizes = np.array([parties.buyers]), np.array([parties.sellers])

@@ -149,7 +149,8 @@ class BatchOutcome(_Outcome):
     """The outcomes of a batch. `outcomes[k]` is the `Outcome` of market k; slices work too.
 
     The metrics and guarantees have one value per market. The per-buyer and per-seller arrays are
-    flat, laid out like the batch's `demand` and `channels`.
+    flat, laid out like the batch's `demand` and `channels`. `payment_rule` is "auto" if only some
+    markets have a bid per link, and the rule differs for that reason.
     """
 
     batch: Batch
@@ -210,7 +211,10 @@ class BatchOutcome(_Outcome):
                 results[name] = Column(values, *layout[1:]).of_markets(index).values  # type: ignore[arg-type]
             else:
                 results[name] = values[layout.offsets.item(k) : layout.offsets.item(k + 1)]
-        return outcome_of(self.batch[index], self.mechanism, self.payment_rule, results)
+        subject, rule = self.batch[index], self.payment_rule
+        if rule == "auto" and k is not None:
+            rule = "critical" if subject.link_bid is None else "vickrey"
+        return outcome_of(subject, self.mechanism, rule, results)
 
     def to_frame(self, *, buyers: bool = False, sellers: bool = False) -> Any:
         """Return a pandas data frame with a row per market, per buyer, or per seller."""

@@ -85,8 +85,25 @@ def test_a_batch_names_the_market_that_is_refused():
     with pytest.raises(
         fa.InputError, match=r'market 1: .* no one critical bid\. Use payment="vickrey"'
     ):
-        fa.clear_batch(batch, "greedy")
+        fa.clear_batch(batch, "greedy", "critical")
     assert fa.clear_batch(batch[1:], "greedy").payment_rule == "vickrey"
+
+
+def test_auto_means_in_a_mixed_batch_what_it_means_for_each_market():
+    plain = fa.Market([1, 2], [3, 4], [2])  # The critical bid is 2, and the Vickrey price 3.
+    linked = plain.replace(bid=[[3], [4]])
+    markets = [linked, plain, linked, plain.replace(channels=[3], occupied=[(0, 0, 1)])]
+    outcomes = fa.clear_batch(fa.Batch(markets), "greedy")
+    assert list(outcomes) == [fa.clear(market, "greedy") for market in markets]
+    assert (outcomes.payment_rule, outcomes.revenue.tolist()) == ("auto", [3, 2, 3, 2])
+
+
+def test_links_with_conflicts_are_sent_to_mechanisms_that_take_them():
+    market = fa.Market([[1, 2], [2, 1]], [3, 4], [2, 2], conflicts=[])
+    with pytest.raises(fa.InputError, match=r"Use greedy$"):
+        fa.clear(market, "reuse")
+    with pytest.warns(fa.NoReuseWarning, match=r"use one of greedy, paced$"):
+        fa.clear(market, "refill")
 
 
 def test_each_market_of_a_batch_has_its_own_guarantee():

@@ -101,7 +101,12 @@ def _question_notes(columns: Columns) -> None:
             if field in UNITS and not column.unit
         ]
         has_unit = any(known.get(unit, 1) != 1 or unit == "db" for known, unit in units)
-        if has_unit or _is_other_basis(columns, note):
+        has_scale = any(money_in(word).scale for word in re.findall(r"\w{3,}", note))
+        if (
+            has_unit
+            or (has_scale and columns.columns.keys() & MONEY_FIELDS)
+            or _is_other_basis(columns, note)
+        ):
             warn(
                 f"{columns.table.source}, {columns.table.row_word} {number}: {quoted(note)} is not "
                 "read. A unit counts only in a header, as in 'width (kHz)', or in a cell"

@@ -45,10 +45,20 @@ def in_order(given: Any, cells: NDArray[Any], names: Sequence[str] | None) -> ND
     rows, columns = foreign.labels(given) or (None, None)
     if rows is None and columns is None:
         return checks.numbers("conflicts", given) if np.ma.isMaskedArray(given) else cells
-    if rows is None or columns is None:  # Then one side's labels stand for both.
-        rows = columns = columns if rows is None else rows
-    if names is None and foreign.are_names(rows, range(len(cells))):
-        names = list(map(str, range(len(cells))))
+    counts = list(map(str, range(len(cells))))
+    if rows is None or columns is None:  # One side's labels stand for both, unless they count.
+        known = columns if rows is None else rows
+        other = counts if foreign.are_names(known, counts) else known
+        rows, columns = (other, known) if rows is None else (known, other)
+    if names is None and foreign.are_names(rows, counts):
+        if foreign.may_be_row_numbers(rows):
+            raise InputError(
+                "the rows of conflicts are labelled with the buyers' numbers in another order, or "
+                "else with the row numbers of a sorted frame. To go by label, name the index with "
+                "rename_axis. To go by position, pass a plain array",
+                "conflicts",
+            )
+        names = counts
     wanted = rows if names is None or not foreign.share_labels(rows, names) else names
     cells = cells[foreign.order_of("conflicts", "row", rows, wanted)]
     return cells[:, foreign.order_of("conflicts", "column", columns, wanted)]

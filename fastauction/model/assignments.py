@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from . import checks
 from .batch import Batch
 from .checks import Bools, Floats, Ints
-from .columns import Column, common_size
+from .columns import by_label, common_size
 from .errors import InputError
+from .fields import BUYER, SELLER
 from .free_runs import free_runs
 from .links import Subject, hosts, on_link, parties_of
 from .market import whole_channels
@@ -22,7 +23,7 @@ def completed(subject: Subject, seller: ArrayLike, **optional: Any) -> dict[str,
     """
     (buyers, sellers), in_batch = parties_of(subject), isinstance(subject, Batch)
     given = {
-        name: _flat(name, values, sellers if name == "seller_revenue" else buyers, in_batch)
+        name: _flat(name, values, subject)
         for name, values in ({"seller": seller} | optional).items()
         if values is not None or name == "seller"
     }
@@ -79,12 +80,16 @@ def metrics_of(
     }
 
 
-def _flat(name: str, values: ArrayLike, layout: Column, in_batch: bool) -> Floats:
+def _flat(name: str, values: ArrayLike, subject: Subject) -> Floats:
+    party, in_batch = SELLER if name == "seller_revenue" else BUYER, isinstance(subject, Batch)
+    layout, values = (
+        parties_of(subject)[party == SELLER],
+        by_label(name, party, values, subject._column),
+    )
     array = checks.numbers(name, values, rows_are_markets=in_batch).astype(np.float64)
     in_rows = in_batch and array.shape == (len(layout.given), common_size(layout.sizes))
     if array.shape != layout.values.shape and not in_rows:
-        party = "sellers" if name == "seller_revenue" else "buyers"
-        owner = f"{'batch' if in_batch else 'market'} has {len(layout.values)} {party}"
+        owner = f"{'batch' if in_batch else 'market'} has {len(layout.values)} {party}s"
         raise InputError(f"{name} has shape {array.shape}, but the {owner}", name)
     return array.reshape(-1)
 

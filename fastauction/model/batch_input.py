@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from . import checks
+from . import checks, foreign
 from .checks import Bools, Ints, frozen
-from .columns import Column, common_size, joined, offsets_of
+from .columns import Column, by_label, common_size, joined, offsets_of
 from .conflicts import Parties, as_rows, batch_rows, conflict_rows
 from .errors import InputError
 from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIMES, Field
@@ -46,7 +46,9 @@ def new_columns(arguments: dict[str, Any]) -> Columns:
             message = f"market {market} has {size[market]:,} {axis}s; a market holds {most:,}"
             raise InputError(message, market=market)
         columns[_COUNTED_BY[axis]] = Column(np.empty(0), offsets_of(size), everywhere)
-    return replaced_columns(columns, given | arrays)
+    return replaced_columns(
+        columns, given | {n: a for n, a in arrays.items() if not foreign.labels(given[n])}
+    )
 
 
 def _equal_sizes(arrays: dict[str, NDArray[Any]], masked: bool) -> tuple[Ints, Ints]:
@@ -115,8 +117,9 @@ def replaced_columns(old: Columns, changes: dict[str, Any]) -> Columns:
         if changes.get(offsets) is not None and changes.get(name) is None:
             raise InputError(f"{offsets} needs {name}", offsets)
     columns = dict(old)
-    for name in sorted(changes.keys() & FIELDS, key=known.index):
-        field, values = FIELDS[name], changes[name]
+    in_order = sorted(changes.keys() & FIELDS, key=known.index)
+    for name in sorted(in_order, key=lambda name: FIELDS[name].dtype is not object):  # Names first.
+        field, values = FIELDS[name], by_label(name, FIELDS[name].axis, changes[name], columns.get)
         if values is None and name in BIT:
             columns.pop(name, None)
         elif field.axis == MARKET:

@@ -5,14 +5,15 @@ for each buyer or seller, and no links or rows.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import foreign
 from .checks import Bools, Ints, frozen
-from .fields import BUYER, MARKET, SELLER, Field
+from .fields import BUYER, LINK, MARKET, SELLER, Field
 
 
 class Column(NamedTuple):
@@ -102,3 +103,19 @@ def narrowed(conflicts: NDArray[Any]) -> NDArray[Any]:
     """Drop the sellers from rows of conflicts that all hold on every seller."""
     keep = conflicts.shape[1] == 2 or (conflicts[:, 2] >= 0).any()
     return conflicts if keep else frozen(conflicts[:, :2].copy())
+
+
+def by_label(name: str, axis: str, values: Any, column_of: Callable[[str], Column | None]) -> Any:
+    """Put labelled values in the order of the names: those that all markets share, or else all."""
+    if not (found := foreign.labels(values)) or name.endswith("_names"):
+        return values
+    parties = (BUYER, SELLER) if axis == LINK else (axis,)
+    wanted: list[Any] = [None] * (len(found) - len(parties))
+    for party, labels in zip(parties, found[len(wanted) :], strict=False):
+        names = column_of(f"{party}_names")
+        if names is None or labels is None or not len(labels) or len(names.values) % len(labels):
+            wanted.append(None)
+        else:
+            rows = names.values.reshape(-1, len(labels))
+            wanted.append(rows[0] if (rows == rows[0]).all() else None)
+    return foreign.aligned(name, values, *wanted)

@@ -20,7 +20,8 @@ Rows = NDArray[np.int32]
 
 _FORMS = "rows of (buyer, buyer) or (buyer, buyer, seller), a matrix of 0 and 1, or a graph"
 _NUMBERS = (int, float, np.number, np.bool_)
-_SELLER_HEADER = re.compile("seller|band", re.IGNORECASE)
+SELLER_HEADER = re.compile(r"\b(seller|band(?!w))")
+_AMOUNT_HEADER = re.compile(r"weight|dist|length|width|cost|value|strength|gain|loss|power|\bdb")
 
 
 class Parties(NamedTuple):
@@ -80,10 +81,10 @@ def as_rows(given: Any, parties: Parties) -> NDArray[Any]:
     if cells.ndim != 2 or cells.shape[1] not in (2, 3) or cells.dtype == np.bool_:
         raise _error(f"has shape {cells.shape} and type {cells.dtype}, but must be {_FORMS}")
     adjacency.refuse_too_many(len(cells) // 2)  # Each may be listed from both of its ends.
-    if (headers := [*foreign.labels(given), None, None][1]) is not None:
-        cells = cells[:, _column_order(list(map(str, headers)))]
+    if headers := foreign.headers(given):
+        cells = cells[:, _column_order(headers, isinstance(cells[0, -1], str))]
     if cells.dtype.kind in "USO":
-        return _numbered(np.asarray(given if headers is None else cells, object), parties)
+        return _numbered(np.asarray(cells if headers else given, object), parties)
     rows = checks.numbers("conflicts", given if np.ma.isMaskedArray(given) else cells)
     # `conflicts_within` and `Market.conflicts` give int32, whose numbers are never names.
     are_numbers = type(given) is np.ndarray and given.dtype == np.int32
@@ -132,30 +133,35 @@ def _from_graph(graph: Any, parties: Parties) -> NDArray[Any]:
     return _numbered(cells[:, : 3 if named else 2], parties, strict=True)
 
 
-def _column_order(headers: list[str]) -> list[int]:
+def _column_order(headers: list[str], ends_in_names: bool) -> list[int]:
     """Find the two buyers, and then the seller, among the labelled columns of a frame."""
-    is_seller = [bool(_SELLER_HEADER.search(header)) for header in headers]
-    if sum(is_seller) != len(headers) - 2:
+    is_seller = [bool(SELLER_HEADER.search(header)) for header in headers]
+    if sum(is_seller) == len(headers) - 2:
+        return sorted(range(len(headers)), key=is_seller.__getitem__)
+    columns = f"has the columns {', '.join(map(repr, headers))}"
+    if any(is_seller) or _AMOUNT_HEADER.search(headers[2]):
         raise _error(
-            f"has the columns {', '.join(map(repr, headers))}, but needs two of buyers, and may "
-            "have one named 'seller'. Rename or drop the others"
+            f"{columns}, but needs two of buyers, and may have one named 'seller'. Rename or drop "
+            "the others"
         )
-    return sorted(range(len(headers)), key=is_seller.__getitem__)
+    if not ends_in_names:
+        warn(f"conflicts {columns}. The last is read as the seller: name it 'seller', or drop it")
+    return [0, 1, 2]
 
 
 def _numbered(cells: NDArray[Any], parties: Parties, *, strict: bool = False) -> NDArray[Any]:
-    """Replace names by numbers. If a number could be either, `strict` refuses it."""
-    columns = [_numbers_of("buyer", cells[:, :2], parties.buyers, parties.buyer_names, strict)]
+    columns = [numbers_of("conflicts", "buyer", cells[:, :2], parties.buyer_names, strict)]
     if cells.shape[1] == 3:
         columns.append(
-            _numbers_of("seller", cells[:, 2:], parties.sellers, parties.seller_names, strict)
+            numbers_of("conflicts", "seller", cells[:, 2:], parties.seller_names, strict)
         )
     return np.hstack(columns)
 
 
-def _numbers_of(
-    party: str, cells: NDArray[Any], count: int, names: Sequence[str] | None, strict: bool
+def numbers_of(
+    field: str, party: str, cells: NDArray[Any], names: Sequence[str] | None, strict: bool
 ) -> NDArray[Any]:
+    """Replace names by numbers. If a number could be either, `strict` refuses it."""
     if cells.dtype != object and not (
         names and foreign.label_text(cells[0, 0]) in map(foreign.label_text, names)
     ):
@@ -169,29 +175,31 @@ def _numbers_of(
     by_name = {cell: known.get(cell, known.get(foreign.label_text(cell))) for cell in distinct}
     numbers = [cell for cell in by_name if isinstance(cell, _NUMBERS)]
     are_names = all(by_name[cell] is not None for cell in numbers)
-    if are_names and all(0 <= cell < count for cell in numbers):
+    if are_names and all(0 <= cell < len(names or ()) for cell in numbers):
         if moved := [cell for cell in numbers if by_name[cell] != cell]:
             doubt = (
-                f"has {moved[0]}, which is the number of the {party} named "
+                f"{field} has {moved[0]}, which is the number of the {party} named "
                 f"{(names or ())[int(moved[0])]!r}, but also the name of {party} "
                 f"{by_name[moved[0]]}"
             )
-            remedy = "Give names as text, or numbers as an array of int32"
+            remedy = "Give names as text" + ", or numbers as an array of int32" * (
+                field == "conflicts"
+            )
             if strict:
-                raise _error(f"{doubt}. {remedy}")
-            warn(f"conflicts {doubt}. It is read as the number. {remedy}")
+                raise InputError(f"{doubt}. {remedy}", field)
+            warn(f"{doubt}. It is read as the number. {remedy}")
         are_names = False
     found = by_name if are_names else by_name | {cell: cell for cell in numbers}
     rows = [found.get(cell) if isinstance(cell, Hashable) else None for cell in flat]
     if None in rows:
         row = rows.index(None) // cells.shape[1]
         raise InputError(
-            f"conflicts[{row}] has {flat[rows.index(None)]!r:.40}, which is neither a {party}'s "
+            f"{field}[{row}] has {flat[rows.index(None)]!r:.40}, which is neither a {party}'s "
             f"number nor in {party}_names",
-            "conflicts",
+            field,
             row,
         )
-    return checks.numbers("conflicts", rows).reshape(cells.shape)
+    return checks.numbers(field, rows).reshape(cells.shape)
 
 
 def _refuse_unknown(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
+from .warning import warn
 
 _UNITS = {"demand": "MHz", "width": "MHz", "start": "MHz", "distance": "m", "positions": "m"}
 # For a unit that is only a label, as xarray and netCDF keep it.
@@ -62,6 +63,15 @@ def labels(values: Any) -> list[Any]:
     return [None if axis is None or _only_counts(axis) else axis for axis in axes]
 
 
+def headers(values: Any) -> list[str]:
+    """Return the labels of a frame's columns as lower-case words, if they are text."""
+    axes = labels(values)
+    columns = axes[1] if len(axes) == 2 and axes[1] is not None else ()
+    if not any(isinstance(label, str) for label in columns):
+        return []
+    return [re.sub("(?<=[a-z])(?=[A-Z])|_", " ", str(label)).strip().lower() for label in columns]
+
+
 def label_text(label: Any) -> str:
     """Spell a label or a name so that 7, 7.0 and "7" are one."""
     return re.sub(r"^(\d+)\.0$", r"\1", str(label))
@@ -71,7 +81,7 @@ def aligned(field: str, values: Any, *names: Sequence[Any] | None) -> Any:
     """Put labelled `values` in the order of `names`, which has an entry for each axis.
 
     An axis is taken by position if it has no labels or no names, or if the two have nothing in
-    common. Labels that are only partly the names are refused. A transposed matrix is turned.
+    common. A transposed matrix is turned.
     """
     values = computed(values)
     axes = labels(values)
@@ -87,6 +97,13 @@ def aligned(field: str, values: Any, *names: Sequence[Any] | None) -> Any:
         order = order_of(field, "column" if axis else "row", found, wanted)
         if order == slice(None):
             continue
+        if not axis and may_be_row_numbers(found) and max(found) < 2 * len(found):
+            warn(
+                f"the rows of {field} are labelled with the names in another order, or else with "
+                "the row numbers of a sorted or filtered frame. They are read by position. To go "
+                "by label, name the index with rename_axis, and otherwise pass a plain array"
+            )
+            continue
         if hasattr(type(values), "iloc"):
             values = values.take(order, axis=axis)
         elif hasattr(type(values), "dims"):
@@ -96,10 +113,13 @@ def aligned(field: str, values: Any, *names: Sequence[Any] | None) -> Any:
     return values
 
 
+def may_be_row_numbers(index: Any) -> bool:
+    """Sorting or filtering a frame leaves its old row numbers, which may match names by chance."""
+    return getattr(index, "name", "") is None and index.dtype.kind in "iu"
+
+
 def _only_counts(index: Any) -> bool:
-    return (
-        index.name is None and index.dtype.kind in "iu" and (index == np.arange(len(index))).all()
-    )
+    return may_be_row_numbers(index) and (index == np.arange(len(index))).all()
 
 
 def _keys(*groups: Sequence[Any]) -> list[list[str]]:
@@ -123,32 +143,28 @@ def are_names(found: Any, wanted: Any) -> bool:
 
 
 def order_of(field: str, line: str, found: Any, wanted: Any) -> Any:
-    """Return the position of each name among the labels, or a whole slice to leave them be."""
+    """Return the position of each name among the labels, or a whole slice to leave them be.
+
+    Labels that are only partly the names are left be, unless that would misplace a name.
+    """
     keys, names = _keys(found, wanted)
     if keys == names or not share_labels(found, wanted):
         return slice(None)
-    # Sorting or filtering a frame leaves its old row numbers, which may match names by chance.
-    may_be_numbers = getattr(found, "name", "") is None and found.dtype.kind in "iu"
-    if sorted(keys) != sorted(names):
-        if may_be_numbers:
-            return slice(None)
-        spelled = dict(zip([*keys, *names], map(label_text, [*found, *wanted]), strict=True))
-        odd = [f"no {line} labelled {spelled[n]!r:.40}" for n in sorted({*names} - {*keys})]
-        odd += [f"a stray {line}, {spelled[k]!r:.40}" for k in sorted({*keys} - {*names})]
-        raise InputError(
-            f"{field} has {odd[0] if odd else f'two {line}s of one label'}. Label its {line}s with "
-            "the names, in any order, or pass a plain array to go by position",
-            field,
-        )
-    if may_be_numbers and set(keys) == set(map(str, range(len(keys)))):
-        raise InputError(
-            f"the {line}s of {field} are labelled with the names in another order, or else with "
-            f"the {line} numbers of a sorted frame. To go by label, name that axis with "
-            "rename_axis. To go by position, pass a plain array",
-            field,
-        )
     position = {key: index for index, key in enumerate(keys)}
-    return [position[name] for name in names]
+    if len(position) == len(keys) and sorted(keys) == sorted(names):
+        return [position[name] for name in names]
+    if may_be_row_numbers(found):
+        return slice(None)
+    spelled = dict(zip([*keys, *names], map(label_text, [*found, *wanted]), strict=True))
+    odd = [f"no {line} labelled {spelled[n]!r:.40}" for n in sorted({*names} - {*keys})]
+    odd += [f"a stray {line}, {spelled[k]!r:.40}" for k in sorted({*keys} - {*names})]
+    problem = f"{field} has {odd[0] if odd else f'two {line}s of one label'}"
+    remedy = f"Label its {line}s with the names, in any order, or pass a plain array"
+    moved = (name for key, name in zip(keys, names, strict=False) if key != name)
+    if any(name in position and not name.isdigit() for name in moved):
+        raise InputError(f"{problem}. {remedy} to go by position", field)
+    warn(f"{problem}, so it is read by position. {remedy}")
+    return slice(None)
 
 
 def _without_unit(values: Any) -> tuple[Any, Any]:

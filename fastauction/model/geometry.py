@@ -17,10 +17,10 @@ EARTH_RADIUS = 6_371_008.8  # The mean, in metres.
 # Longitudes may run from 0 to 360, or on past 180. On a plane, squares must stay finite.
 LIMITS: dict[bool, list[float]] = {True: [90, 360], False: [1e150, 1e150]}
 MISSING = "is at 0, 0, far from all the others. If its position is missing, fill it in or drop it"
-_AXES = {
-    "latitude": re.compile(r"(?<![a-z])lat(itude)?s?(?![a-z])"),
-    "longitude": re.compile(r"(?<![a-z])(lon|lng|long|longitude)s?(?![a-z])"),
-}
+_AXES = (
+    re.compile(r"(?<![a-z])(lat|latitud\w*|breite\w*)s?(?![a-z])"),
+    re.compile(r"(?<![a-z])(lon|lng|long|longitud\w*|länge\w*)s?(?![a-z])"),
+)
 
 
 def conflicts_within(
@@ -80,13 +80,18 @@ def pairs_within(points: Floats, distance: ArrayLike, geographic: bool) -> Rows:
 def checked_positions(positions: ArrayLike, geographic: bool) -> Floats:
     """Return x and y, or latitude and longitude. A frame's labels count before its order."""
     positions = foreign.computed(positions)
-    if geographic and (columns := _degree_columns(positions)):
+    headers = foreign.headers(positions) if geographic else []
+    if headers and (columns := _degree_columns(positions)):
         positions = np.asarray(positions)[:, columns]
-    elif geographic and _headers(positions) == ["x", "y"]:
+    elif headers == ["x", "y"]:
         raise InputError(
             "positions has the columns x and y, and x may be the latitude or the longitude. Name "
             "them 'latitude' and 'longitude'",
             "positions",
+        )
+    elif len(headers) == 2 and headers != ["y", "x"]:
+        warn(
+            f"the columns {headers} of positions are read as latitude and longitude, in that order"
         )
     points = checks.numbers("positions", positions).astype(np.float64)
     points = points.reshape(0, 2) if points.shape == (0,) else points
@@ -124,16 +129,10 @@ def missing_position(points: Floats, geographic: bool) -> int | None:
     return int(at_origin.argmax()) if is_far else None
 
 
-def _headers(positions: Any) -> list[str]:
-    axes = foreign.labels(positions)
-    columns = axes[1] if len(axes) == 2 and axes[1] is not None else ()
-    return [re.sub("(?<=[a-z])(?=[A-Z])", " ", str(label)).strip().lower() for label in columns]
-
-
 def _degree_columns(positions: Any) -> list[int]:
     """Return the places of the columns that are named latitude and longitude, if both are."""
-    headers = _headers(positions)
-    found = [[k for k, text in enumerate(headers) if axis.search(text)] for axis in _AXES.values()]
+    headers = foreign.headers(positions)
+    found = [[k for k, text in enumerate(headers) if axis.search(text)] for axis in _AXES]
     return [found[0][0], found[1][0]] if list(map(len, found)) == [1, 1] else []
 
 

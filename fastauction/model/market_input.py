@@ -36,7 +36,7 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
             fields[name] = checks.names(name, new.pop(name), count)
     parties = Parties(buyers, sellers, fields.get("buyer_names"), fields.get("seller_names"))
     if labelled:
-        new = _aligned(new, parties)
+        new, parties = _aligned(new, parties)
     try:
         for name, values in new.items():
             fields[name] = _checked(FIELDS[name], values, parties)
@@ -70,14 +70,25 @@ def _count(name: str, kept: dict[str, Any], new: dict[str, Any], labelled: bool)
     return len(array)
 
 
-def _aligned(new: dict[str, Any], parties: Parties) -> dict[str, Any]:
-    """Order labelled values by the names, or without names by the labels of demand and channels."""
-    buyers, sellers = (
-        [*foreign.labels(new.get(name)), None][0] if names is None else names
-        for (name, _), names in zip(_COUNTED_BY.values(), parties[2:], strict=True)
-    )
-    axes = {BUYER: (buyers, sellers), LINK: (buyers, sellers), SELLER: (sellers,)}
-    return {n: foreign.aligned(n, v, *axes.get(FIELDS[n].axis, ())) for n, v in new.items()}
+def _aligned(new: dict[str, Any], parties: Parties) -> tuple[dict[str, Any], Parties]:
+    """Order labelled values by the names, or without names by the first labels along each axis."""
+    order: dict[str, Any] = {BUYER: parties.buyer_names, SELLER: parties.seller_names}
+    for name, values in new.items():
+        for axis, found in zip(axes_of(name), foreign.labels(values), strict=False):
+            order[axis] = found if order[axis] is None else order[axis]
+    new = {n: foreign.aligned(n, v, *map(order.get, axes_of(n))) for n, v in new.items()}
+    # Labels that are text also stand for names in conflicts and in occupied blocks.
+    names = [
+        tuple(each) if each is not None and all(isinstance(n, str) for n in each) else None
+        for each in order.values()
+    ]
+    return new, Parties(*parties[:2], *names)
+
+
+def axes_of(name: str) -> tuple[str, ...]:
+    """Return the parties along each axis of a field's array, as far as it has axes."""
+    both = (BUYER, SELLER)
+    return {BUYER: both, LINK: both, SELLER: (SELLER,)}.get(FIELDS[name].axis, ())
 
 
 def _checked(field: Field, values: Any, parties: Parties) -> Any:

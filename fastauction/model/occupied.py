@@ -3,42 +3,45 @@
 Blocks that overlap or touch are joined, so equal markets have equal rows.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from . import checks
+from . import checks, foreign
 from .checks import Floats, Ints, frozen
+from .conflicts import SELLER_HEADER, numbers_of
 from .errors import InputError
 
 _FORM = "rows of (seller, first channel, count)"
+_HEADERS = (SELLER_HEADER, re.compile("first|^start( channel)?$"), re.compile("count|^channels$"))
 
 
 def as_blocks(given: Any, seller_names: Sequence[str] | None = None) -> Floats:
     """Return three columns of numbers, which may still be out of range."""
     if isinstance(given, str | bytes | dict) or not isinstance(given, Iterable):
         raise InputError(f"occupied is {given!r:.40}, but must be {_FORM}", "occupied")
-    if hasattr(given, "columns"):
-        labelled = set(given.columns) == {"seller", "first", "count"}
-        frame: Any = given
-        given = (frame[["seller", "first", "count"]] if labelled else frame).to_numpy()
-    if getattr(given, "dtype", object) == object:  # noqa: E721
-        numbers = {name: index for index, name in enumerate(seller_names or ())}
-        given = [_numbered(index, row, numbers) for index, row in enumerate(given)]
-    rows = checks.numbers("occupied", given)
-    if rows.size and rows.shape[1:] != (3,):
-        raise InputError(f"occupied has shape {rows.shape}, but must be {_FORM}", "occupied")
-    return rows.astype(np.float64).reshape(-1, 3)
-
-
-def _numbered(index: int, row: Any, numbers: dict[str, int]) -> Any:
-    if not hasattr(row, "__len__") or len(row) != 3 or isinstance(row, str):
-        raise checks.refusal("occupied", index, f"is {row!r:.40}, but the field takes {_FORM}")
-    seller, first, count = row
-    if isinstance(seller, str) and seller not in numbers:
-        raise checks.refusal("occupied", index, f"names {seller!r}, who is not in seller_names")
-    return [numbers[seller] if isinstance(seller, str) else seller, first, count]
+    given = foreign.plain("occupied", given)
+    is_table = type(given) is np.ndarray and given.dtype.kind in "iuf" and given.shape[1:] == (3,)
+    # A market's own rows are read-only, and their numbers are never names.
+    if is_table and not (seller_names and given.flags.writeable):
+        return given.astype(np.float64)
+    cells = np.asarray(given if hasattr(given, "__array__") else list(given), object)
+    if not cells.size:
+        return np.empty((0, 3))
+    if cells.shape[1:] != (3,):
+        raise InputError(f"occupied has shape {cells.shape}, but must be {_FORM}", "occupied")
+    if isinstance(cells[0, 2], bool | np.bool_):
+        raise InputError(f"occupied holds true and false, but must be {_FORM}", "occupied")
+    if headers := foreign.headers(given):
+        order = [k for word in _HEADERS for k, text in enumerate(headers) if word.search(text)]
+        if sorted(order) != [0, 1, 2]:
+            message = f"occupied has the columns {headers}, but needs 'seller', 'first' and 'count'"
+            raise InputError(message, "occupied")
+        cells = cells[:, order]
+    seller = numbers_of("occupied", "seller", cells[:, :1], seller_names, strict=False)
+    return checks.numbers("occupied", np.hstack([seller, cells[:, 1:]]).tolist()).astype(np.float64)
 
 
 def checked_blocks(

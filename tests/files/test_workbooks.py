@@ -148,6 +148,11 @@ def test_a_currency_symbol_is_no_scale(read_csv, workbook, shown, bid):
     assert read_csv(workbook([["demand", "bid"], [4, 500]], formats={"B2": shown})).bid == bid
 
 
+def test_a_title_that_states_a_scale_is_questioned(read_csv, workbook):
+    with pytest.warns(UserWarning, match="row 1: 'Bids in thousands' is not read"):
+        read_csv(workbook([["Bids in thousands"], ["demand", "bid"], [5, 200]]))
+
+
 def test_a_title_that_states_a_unit_is_questioned(read_csv, workbook):
     with pytest.warns(UserWarning, match="row 1: 'Widths in kHz' is not read"):
         read_csv(sellers=workbook([["Widths in kHz"], ["channels", "width"], [5, 200]]))

@@ -163,7 +163,7 @@ def test_a_batch_never_drops_its_links_in_silence():
         ({"occupied": [(0, 0, 1), (1, 3, 2)]}, r"occupied\[1\] is \(1, 3, 2\), but seller 1 has 4"),
         ({"occupied": [(2, 0, 1)]}, r"occupied\[0\].* 2 sellers are numbered from 0"),
         ({"occupied": [(0, -1, 1)]}, r"occupied\[0\].* whole numbers from 0"),
-        ({"occupied": [("z", 0, 1)]}, r"occupied\[0\] names 'z'"),
+        ({"occupied": [("z", 0, 1)]}, r"occupied\[0\] has 'z'"),
         ({"occupied": (0, 0, 1)}, r"rows of \(seller, first channel, count\)"),
         ({"occupied": [(1, 3, 1)], "channels": [4, 3]}, "seller 1 has 3 channels"),
     ],

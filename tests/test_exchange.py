@@ -219,6 +219,7 @@ def test_a_step_sees_no_more_requests_as_the_run_grows(monkeypatch):
         (lambda e: e.submit(1, 1, eligible=[True]), "eligible"),
         (lambda e: e.submit(1, 1, conflicts=[0]), "reuse=True"),
         (lambda e: e.recall(2, 0, 1, 1), "seller is 2"),
+        (lambda e: e.recall("TV", 0, 1, 1), "no such seller"),
         (lambda e: e.recall(0, 4, 1, 1), "first is 4"),
         (lambda e: e.recall(0, 0, 5, 1), "count is 5"),
         (lambda e: e.recall(0, 0, 1, 0), "rounds is 0"),

@@ -159,8 +159,8 @@ class Exchange:
         supply, runs = self._ledger.supply, self._runs
         if isinstance(seller, str) and seller in (supply.seller_names or ()):
             seller = (supply.seller_names or ()).index(seller)
-        seller = checks.whole("seller", seller, 0, supply.sellers - 1)
-        first = checks.whole("first", first, 0, supply.channels.item(seller) - 1)
+        seller = _one_of("seller", seller, supply.sellers)
+        first = _one_of("first", first, supply.channels.item(seller), "channel")
         count = checks.whole("count", count, 1, supply.channels.item(seller) - first)
         rounds = checks.whole("rounds", rounds, 1, MAX_ROUND)
         low = np.maximum(first - runs.first, 0)
@@ -174,7 +174,7 @@ class Exchange:
     def payment(self, buyer: int) -> float:
         """Return what a buyer pays, or NaN until that is settled, by its deadline."""
         table = self._ledger.requests
-        buyer = checks.whole("buyer", buyer, 0, self.buyers - 1)
+        buyer = _one_of("buyer", buyer, self.buyers)
         return float(_paid(table, buyer)) if table["settled"][buyer] else math.nan
 
     def outcome(self) -> Outcome:
@@ -227,6 +227,13 @@ class Exchange:
             f"{self.now}: {self.buyers} requests, {len(self.waiting)} waiting, "
             f"{len(self._ledger.holders())} leases>"
         )
+
+
+def _one_of(name: str, value: Any, count: int, noun: str | None = None) -> int:
+    if isinstance(value, str) or checks.whole(name, value) >= count:
+        problem = f"there is no such {noun or name} among the {count}, which are numbered from 0"
+        raise InputError(f"{name} is {value}, but {problem}", name)
+    return int(value)
 
 
 def _paid(table: Any, buyers: Any) -> Any:

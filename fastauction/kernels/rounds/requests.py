@@ -49,7 +49,7 @@ class Turns(NamedTuple):
 
 @inline
 def most_turns(market: MarketView, fields: OptionalFields) -> int:
-    return market.buyers * (market.sellers if has(fields, LINKS) else 1)
+    return market.buyers * max(market.sellers * has(fields, LINKS), 1)
 
 
 @inline

@@ -150,3 +150,9 @@ def test_nothing_to_trade(mechanism, buyers, channels):
     market = fa.Market([1] * buyers, [1] * buyers, channels, arrival=[3] * buyers)
     outcome = fa.clear(market, mechanism)
     assert (outcome.round.tolist(), outcome.revenue) == ([-1] * buyers, 0)
+
+
+@pytest.mark.parametrize("mechanism", ["paced", "hybrid"])
+def test_links_to_no_seller(mechanism):
+    market = fa.Market(np.ones((9, 0)), np.ones(9), [], arrival=np.arange(9))
+    assert fa.clear(market, mechanism).round.tolist() == [-1] * 9

@@ -1,6 +1,7 @@
 """Hypothesis strategies for markets, which `fastauction.testing` publishes."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -89,7 +90,8 @@ def markets(
             (rounds, draw_times),
         ):
             if wanted and draw(mostly):
-                drawn = drawn.replace(**fields())
+                with warnings.catch_warnings(action="ignore"):  # Sellers may overlap.
+                    drawn = drawn.replace(**fields())
         return drawn
 
     return market()

@@ -9,7 +9,7 @@ from ..model import batch_input, checks
 from ..model.batch import Batch
 from ..model.columns import Column
 from ..model.fields import FIELDS
-from ..model.warning import warn
+from ..model.frequencies import warn_of_overlap
 from .columns.amounts import Numbers
 from .columns.fields import PER_PARTY
 from .eligibility import read_masks
@@ -97,17 +97,12 @@ def _per_party(parties: Parties, name: str) -> Column:
 
 
 def _question_overlaps(sellers: Parties) -> None:
-    """Two sellers of the same frequencies could sell them twice."""
-    low, market = sellers.values("start"), sellers.order.market
+    low, rows = sellers.values("start"), sellers.order.rows
     high = low + sellers.values("channels") * sellers.values("width")
-    order = np.lexsort((low, market))
-    order = order[(high > low)[order]]
-    below, above = order[:-1], order[1:]
-    overlap = (market[below] == market[above]) & (low[above] < high[below] * (1 - 1e-12))
-    if overlap.any():
-        first, second = below[overlap][0], above[overlap][0]
-        warn(
-            f"{sellers.place('start', sellers.order.rows[second])}: {low[second]:g} to "
-            f"{high[second]:g} MHz overlap the {low[first]:g} to {high[first]:g} MHz of the seller "
-            f"on {sellers.table.line(sellers.order.rows[first])}, so they may be sold twice"
-        )
+    warn_of_overlap(
+        low,
+        high,
+        sellers.order.market,
+        lambda seller: sellers.place("start", rows[seller]),
+        lambda seller: f"the seller on {sellers.table.line(rows[seller])}",
+    )

@@ -9,6 +9,7 @@ from . import checks, foreign
 from .conflicts import Parties, conflict_rows
 from .errors import InputError
 from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIMES, Field
+from .frequencies import warn_of_overlap
 from .occupied import as_blocks, checked_blocks
 from .times import completed_times
 
@@ -48,6 +49,9 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
         if error.field in TIMES and error.index is not None and parties.buyer_names:
             error.args = (f"{error}, named {parties.buyer_names[error.index]!r}",)
         raise
+    if changes.get("start") is not None:
+        high = fields["start"] + fields["channels"] * fields["width"]
+        warn_of_overlap(fields["start"], high, np.zeros(sellers, np.int64))
     if "occupied" in fields and changes.keys() & {"occupied", "channels"}:
         rows = fields.pop("occupied")
         offsets, seller_offsets = np.array([[0, len(rows)], [0, sellers]])

@@ -151,3 +151,10 @@ def test_shannon_value():
         fa.shannon_value([1, 2], [1, -3])
     with pytest.raises(fa.InputError, match=r"snr has shape \(3,\)"):
         fa.shannon_value([1, 2], [1, 2, 3])
+
+
+@pytest.mark.filterwarnings("error")
+def test_sellers_whose_frequencies_overlap_are_questioned():
+    market = fa.Market([1], [1], [3, 3], 0.1, start=[0.3, 0])
+    with pytest.warns(UserWarning, match=r"start\[0\]: 0.2 to 0.5 MHz overlap .* of seller 1"):
+        market.replace(start=[0.2, 0])

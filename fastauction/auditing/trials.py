@@ -101,7 +101,10 @@ class Audited:
         )
 
     def has_public_demands(self, market: Market) -> bool:
-        return self.row.two_sided or market.link_demand is not None
+        if self.row.two_sided or market.link_demand is not None:
+            return True
+        # A function of a `Market` need not declare that it is two-sided: its outcome shows it.
+        return bool(self._direct(market)) and self.clear(market).receipts is not None
 
     def _direct(self, market: Market) -> OwnMechanism | None:
         """A function of a `Market` with its own payments is taken at its word, feasible or not."""

@@ -11,7 +11,8 @@ from ..model.outcome import BatchOutcome, Outcome
 
 
 def rule_words(result: Outcome | BatchOutcome) -> str:
-    rule = {"none": "no", "bid": "pay-as-bid"}.get(result.payment_rule, result.payment_rule)
+    words = {"none": "no", "bid": "pay-as-bid", "auto": "critical or vickrey"}
+    rule = words.get(result.payment_rule, result.payment_rule)
     return f"{result.mechanism} with {rule} payments"
 
 

@@ -43,6 +43,12 @@ def test_receipts_below_cost_and_a_deficit_are_caught():
         testing.assert_budget_balanced(TRADERS, overpaid)
 
 
+def test_demands_are_public_under_a_function_that_returns_a_two_sided_outcome():
+    report = fa.audit(TRADERS, lambda market: fa.clear(market, "mcafee"), sellers=True)
+    assert report.passed
+    assert report.trials == fa.audit(TRADERS, "mcafee", sellers=True).trials
+
+
 def test_a_lie_on_one_link_is_found_where_no_scaled_row_gains():
     def dearer_link_first(market):
         seller = market.bid[0].argmax()

@@ -35,7 +35,8 @@ KILOHERTZ = {
 @pytest.mark.parametrize("values", KILOHERTZ.values(), ids=KILOHERTZ)
 def test_a_bandwidth_is_converted_to_megahertz(values):
     assert fa.Market(values, [5, 6], [3, 4], values) == MARKET
-    assert MARKET.replace(demand=values, start=values) == MARKET.replace(start=[0.2, 0.7])
+    apart = MARKET.replace(channels=[1, 1], width=0.2)
+    assert apart.replace(demand=values, start=values) == apart.replace(start=[0.2, 0.7])
     assert list(fa.Batch.from_arrays([values, values], [5, 6], [3, 4], values)) == [MARKET] * 2
     assert fa.shannon_value(values, 1).tolist() == [0.2, 0.7]
 

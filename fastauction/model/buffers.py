@@ -46,12 +46,12 @@ def optional_buffers(subject: Market | Batch) -> tuple[Any, ...]:
     `offsets` has a row for each field that is laid out by neither buyers nor sellers. `given` has
     each market's bits.
     """
-    arrays, given = list(_ABSENT), subject._given & _KERNEL_BITS
+    arrays = list(_ABSENT)
     if isinstance(subject, Batch):
         for name in subject._columns.keys() & _PLACE:
             arrays[_PLACE[name]] = subject._columns[name].values
-        return *arrays, _stacked(subject, *_RAGGED), frozen(given)
-    names, bits = _present(given)
+        return *arrays, _stacked(subject, *_RAGGED), frozen(subject._given & _KERNEL_BITS)
+    names, bits = _present(subject._given & _KERNEL_BITS)
     for name in names:
         arrays[_PLACE[name]] = subject._stored(name)
     return *arrays, _offsets(*map(len, arrays[-len(_RAGGED) :])), bits

@@ -37,7 +37,8 @@ RULES |= {"distance": (0.0, 1e150, _FLOAT), "snr": (0.0, limits.MAX_MONEY, _FLOA
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.setflags(False)  # By position, which takes half the time.
+    # By position, which takes half the time.
+    array.setflags(False)  # type: ignore[call-arg]
     return array
 
 
@@ -141,8 +142,7 @@ def checked(field: str, array: NDArray[Any], offsets: Ints | None = None) -> NDA
             if array.ndim
             else InputError(f"{field} {problem}", field)
         )
-    copy = array.astype(dtype, order="C")
-    copy.setflags(False)
+    copy = frozen(array.astype(dtype, order="C"))
     return copy if copy.ndim == 1 else copy.reshape(-1)
 
 

@@ -18,7 +18,7 @@ from ..model.checks import frozen
 from ..model.errors import NoReuseWarning, UnprovenWarning
 from ..model.fields import MARKET
 from ..model.free_runs import as_sellers, with_real_sellers
-from ..model.links import Subject
+from ..model.links import Subject, parties_of
 from ..model.outcome import Outcome, outcome_of
 from ..model.results import METRICS, STORED
 from ..model.warning import warn
@@ -90,7 +90,7 @@ def _run_with_both_rules(
     one_bid = kind_of(batch) & BIDS == 0
     results = run(mechanism, batch, "vickrey", settings)
     critical = run(mechanism, batch._select(np.flatnonzero(one_bid)), "critical", settings)
-    for name, where in (("payment", one_bid[batch._column("bid").market]), ("revenue", one_bid)):
+    for name, where in (("payment", one_bid[parties_of(batch)[0].market]), ("revenue", one_bid)):
         results[name] = results[name].copy()
         results[name][where] = critical[name]
     return results
@@ -108,8 +108,8 @@ def _run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Res
     _, threads, progress, buyer = settings
     outputs = running.run(subject, what, rule, threads, progress, buyer)
     blocks, payment, metrics, begins, receipts = outputs
-    blocks.setflags(False)
-    payment.setflags(False)
+    blocks.setflags(False)  # type: ignore[call-arg]  # The keyword is slower.
+    payment.setflags(False)  # type: ignore[call-arg]
     rows = frozen(metrics) if isinstance(subject, Batch) else metrics.ravel().tolist()
     results = {
         "seller": blocks[0],

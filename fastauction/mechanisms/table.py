@@ -172,8 +172,8 @@ class Mechanism:
 
 
 def _refusal(subject: Any, kind: int, problem: str, field: str) -> InputError:
-    kinds = kind if subject is None else kind_of(subject)
-    if type(kinds) is int:
+    kinds: Any = kind if subject is None else kind_of(subject)
+    if isinstance(kinds, int):
         return InputError(problem, field)
     market = int((kinds == kind).argmax())
     return InputError(f"market {market}: {problem}", field, market=market)
@@ -198,6 +198,9 @@ _OVER_ROUNDS: dict[str, Any] = {
     "unproven_on": (BIDS, *(ROUNDS | floors for floors in UNEVEN_FLOORS)),
     "reuses": True,
     "over_rounds": True,
+}
+_PACED: dict[str, Any] = _OVER_ROUNDS | {
+    "unproven_on": (*_OVER_ROUNDS["unproven_on"], DEMANDS | DIFFERENT_ASKS)
 }
 _BALANCED: dict[str, Any] = {
     "payments": ("auto", "critical", "bid", "none"),
@@ -248,7 +251,7 @@ _ROWS = (
     _row(
         "paced",
         "Over rounds, turns away bids below the going price",
-        **_OVER_ROUNDS | {"unproven_on": (*_OVER_ROUNDS["unproven_on"], DEMANDS | DIFFERENT_ASKS)},
+        **_PACED,
     ),
 )
 MECHANISMS = MappingProxyType({row.name: row for row in _ROWS})

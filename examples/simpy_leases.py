@@ -50,6 +50,7 @@ def simulate(hours: float, seed: int = 0) -> fa.Outcome:
 
 if __name__ == "__main__":
     outcome = simulate(hours=24 * 7)
+    assert outcome.market.duration is not None
     recalled = outcome.won & (outcome.served < outcome.market.duration)
     print(f"{outcome.won.sum()} leases in a week, for {outcome.revenue:,.0f}")
     print(f"{recalled.sum()} were recalled, and winners waited {outcome.mean_wait:.1f} hours")

@@ -12,7 +12,7 @@ from ..kernels.base.limits import MAX_ROUND
 from ..kernels.rounds.leases import UNSERVED, channel_at, position_of, seller_at
 from ..kernels.rounds.requests import NO_ROUND
 from ..mechanisms.choice import Choice, chosen
-from ..model import checks
+from ..model import checks, matrices
 from ..model.checks import Ints
 from ..model.errors import InputError
 from ..model.free_runs import free_runs
@@ -135,7 +135,7 @@ class Exchange:
         numbers = np.arange(first, first + len(reports["bid"]))
         if eligible is not None:
             shape = (len(numbers), supply.sellers)[np.ndim(eligible) < 2 :]
-            eligible = checks.mask(eligible, shape, "a row per request, a column per seller")
+            eligible = matrices.mask(eligible, shape, "a row per request, a column per seller")
         if conflicts is not None and supply.conflicts is None:
             raise InputError(
                 "conflicts need Exchange(..., reuse=True); without it, all conflict", "conflicts"

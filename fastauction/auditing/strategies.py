@@ -65,7 +65,7 @@ def markets(
         demands, bids = np.reshape(buyers, (-1, 2)).T
         channels, widths = np.reshape(sellers, (-1, 2)).T
         drawn = Market(demands, bids, channels, widths, eligible, draw(reserve))
-        counts = len(buyers), len(sellers)
+        counts, band = (len(buyers), len(sellers)), np.ceil(channels * widths)
         times = st.tuples(st.integers(0, 4), st.integers(1, 4), st.integers(0, 3))
 
         def array(values: Any, *shape: int) -> Any:
@@ -79,7 +79,7 @@ def markets(
 
         for wanted, fields in (
             (asks, lambda: {"ask": array(ask, counts[1])}),
-            (starts, lambda: {"start": array(start, counts[1])}),
+            (starts, lambda: {"start": np.cumsum(array(start, counts[1]) + band) - band}),
             (conflicts, lambda: {"conflicts": _draw_conflicts(st, draw, *counts)}),
             (occupied, lambda: {"occupied": _draw_blocks(st, draw, channels)}),
             (

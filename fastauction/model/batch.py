@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import batch_input, checks
+from .batch_sizes import check_size
 from .checks import Bools, Floats, Ints, frozen
 from .columns import Column, joined, narrowed, offsets_of
 from .conflicts import Rows
@@ -70,7 +71,7 @@ class Batch(Immutable):
         }
         links = (each[name] for name in each if FIELDS[name].axis == LINK)
         cells = sum(len(values) for values in itertools.chain(*links) if values is not None)
-        batch_input.check_size(len(markets), int(axes[BUYER][-1]), int(axes[SELLER][-1]), cells)
+        check_size(len(markets), int(axes[BUYER][-1]), int(axes[SELLER][-1]), cells)
         columns = {name: joined(FIELDS[name], values, axes) for name, values in each.items()}
         self._fill(columns, checks.names("names", names, len(markets)))
 

@@ -5,25 +5,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from . import checks, foreign
+from . import checks, foreign, matrices
+from .batch_sizes import sizes_from, sizes_of
 from .checks import Bools, Ints, frozen
 from .columns import Column, by_label, common_size, joined, offsets_of
 from .conflicts import Parties, as_rows, batch_rows, conflict_rows
 from .errors import InputError
-from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIMES, Field
+from .fields import (
+    BIT,
+    COUNTED_BY,
+    FIELDS,
+    LINK,
+    MARKET,
+    PER_LINK,
+    ROW,
+    TIMES,
+    Field,
+)
 from .occupied import as_blocks, checked_blocks
 from .times import completed_times
 
 Columns = dict[str, Column]
 OFFSETS = {"conflicts": "conflict_offsets", "occupied": "occupied_offsets"}
-_COUNTED_BY = {BUYER: "demand", SELLER: "channels"}
 _BEST_LINK = {"link_demand": ("demand", np.minimum, np.inf), "link_bid": ("bid", np.maximum, 0.0)}
-
-
-def check_size(markets: int, buyers: int, sellers: int, cells: int) -> None:
-    """Refuse a batch that is too large, given its totals."""
-    checks.within_capacity("this batch", 4 * markets + 2 * (buyers + sellers) + cells)
 
 
 def new_columns(arguments: dict[str, Any]) -> Columns:
@@ -33,79 +37,16 @@ def new_columns(arguments: dict[str, Any]) -> Columns:
         name: checks.numbers(name, given[name], rows_are_markets=True)
         for name in ("demand", "bid", "channels", "width")
     }
-    offsets, masked = (
-        [given.pop(f"{axis}_offsets", None) for axis in _COUNTED_BY],
-        "eligible" in given,
-    )
-    is_flat = any(each is not None for each in offsets)
-    sizes = _flat_sizes(arrays, masked, *offsets) if is_flat else _equal_sizes(arrays, masked)
-    everywhere, columns = np.ones(len(sizes[0]), bool), {}
-    for axis, size, most in zip(_COUNTED_BY, sizes, (MAX_BUYERS, MAX_SELLERS), strict=True):
-        if size.max(initial=0) > most:
-            market = int(size.argmax())
-            message = f"market {market} has {size[market]:,} {axis}s; a market holds {most:,}"
-            raise InputError(message, market=market)
-        columns[_COUNTED_BY[axis]] = Column(np.empty(0), offsets_of(size), everywhere)
+    offsets = [given.pop(f"{axis}_offsets", None) for axis in COUNTED_BY]
+    sizes = sizes_of(arrays, "eligible" in given, offsets)
+    everywhere = np.ones(len(sizes[0]), bool)
+    columns = {
+        name: Column(np.empty(0), offsets_of(size), everywhere)
+        for name, size in zip(COUNTED_BY.values(), sizes, strict=True)
+    }
     return replaced_columns(
         columns, given | {n: a for n, a in arrays.items() if not foreign.labels(given[n])}
     )
-
-
-def _equal_sizes(arrays: dict[str, NDArray[Any]], masked: bool) -> tuple[Ints, Ints]:
-    for name, array in arrays.items():
-        if not (name != "width") <= array.ndim <= 2 + (name in PER_LINK):
-            raise InputError(f"{name} has shape {array.shape}, but needs a row per market", name)
-    counts = [len(array) for array in arrays.values() if array.ndim > 1]
-    if not counts:
-        raise InputError("flat arrays need buyer_offsets and seller_offsets; or pass 2-D arrays")
-    demand = arrays["demand"]
-    count, buyers, sellers = counts[0], demand.shape[demand.ndim > 1], arrays["channels"].shape[-1]
-    check_size(count, count * buyers, count * sellers, count * buyers * sellers * masked)
-    for name, array in arrays.items():
-        axis = FIELDS[name].axis
-        size = buyers if axis == BUYER else sellers
-        if array.ndim < 3 and array.shape not in ((), (size,), (count, size)):
-            raise InputError(
-                f"{name} has shape {array.shape}, but there are {count} markets of {size} {axis}s",
-                name,
-            )
-    return np.full(count, buyers), np.full(count, sellers)
-
-
-def _flat_sizes(
-    arrays: dict[str, NDArray[Any]], masked: bool, buyer_offsets: Any, seller_offsets: Any
-) -> tuple[Ints, Ints]:
-    for name, array in arrays.items():
-        if array.ndim != 1 and (array.ndim or name != "width"):
-            raise InputError(f"{name} has shape {array.shape}, but offsets need it flat", name)
-        if array.ndim:
-            other = _COUNTED_BY[FIELDS[name].axis]
-            checks.same_length(name, array, other, len(arrays[other]))
-    totals = len(arrays["demand"]), len(arrays["channels"])
-    buyers = _sizes_from("buyer_offsets", buyer_offsets, totals[0])
-    sellers = _sizes_from("seller_offsets", seller_offsets, totals[1])
-    if len(buyers) != len(sellers):
-        raise InputError(
-            f"buyer_offsets marks {len(buyers)} markets, but seller_offsets marks {len(sellers)}",
-            "seller_offsets",
-        )
-    check_size(len(buyers), *totals, int(buyers.astype(np.float64) @ sellers) * masked)
-    return buyers, sellers
-
-
-def _sizes_from(name: str, values: Any, total: int) -> Ints:
-    if values is None:
-        raise InputError(f"{name} is missing: give both offsets, or neither", name)
-    offsets = checks.numbers(name, values).astype(np.float64)
-    if offsets.ndim != 1 or not offsets.size or offsets[0] != 0 or offsets[-1] != total:
-        raise InputError(f"{name} must run from 0 to {total}, the length of its arrays", name)
-    sizes = np.diff(offsets)
-    good = (sizes >= 0) & (sizes == np.floor(sizes))
-    if not good.all():
-        index = int(good.argmin()) + 1
-        problem = f"is {offsets[index]:g}, but offsets must be whole and never fall"
-        raise checks.refusal(name, index, problem)
-    return sizes.astype(np.int64)
 
 
 def replaced_columns(old: Columns, changes: dict[str, Any]) -> Columns:
@@ -192,7 +133,7 @@ def _spread(name: str, array: NDArray[Any], axis: str, layout: Column) -> NDArra
 
 
 def _per_party(field: Field, values: Any, columns: Columns) -> Column:
-    name, layout, old = field.name, columns[_COUNTED_BY[field.axis]], columns.get(field.name)
+    name, layout, old = field.name, columns[COUNTED_BY[field.axis]], columns.get(field.name)
     array = checks.numbers(name, values, rows_are_markets=True)
     if array.ndim == 0 and name not in PER_LINK:
         array = checks.checked(name, array).repeat(layout.offsets[-1])
@@ -232,11 +173,11 @@ def _demands_or_bids(name: str, values: Any, columns: Columns, links_too: bool) 
 
 def common_shape(columns: Columns) -> tuple[int | None, ...]:
     """Return the numbers of buyers and of sellers that all markets have, or None for either."""
-    return tuple(common_size(columns[name].sizes) for name in _COUNTED_BY.values())
+    return tuple(common_size(columns[name].sizes) for name in COUNTED_BY.values())
 
 
 def _names(field: Field, values: Any, columns: Columns) -> Column:
-    layout = columns[_COUNTED_BY[field.axis]]
+    layout = columns[COUNTED_BY[field.axis]]
     flat = _spread(field.name, np.array(values, object), field.axis, layout).reshape(-1)
     each = []
     for index, names in enumerate(np.split(flat, layout.offsets[1:])[:-1]):
@@ -274,11 +215,11 @@ def _per_link(field: Field, values: Any, columns: Columns) -> Column:
         full = (len(cells), *((rows, width) if len(cells) else array.shape[-2:]))
         shape, axes = full[1:] if array.ndim == 2 else full, "[markets,] buyers, sellers"
     if field.dtype is bool:
-        flat = np.ascontiguousarray(np.broadcast_to(checks.mask(array, shape, axes), full))
+        flat = np.ascontiguousarray(np.broadcast_to(matrices.mask(array, shape, axes), full))
     elif array.shape == shape:
         shown = _BEST_LINK[name][0]
         array = np.broadcast_to(checks.numbers(name, array), full)
-        flat = checks.links(shown, array, buyers, sellers, in_batch=True)
+        flat = matrices.links(shown, array, buyers, sellers, in_batch=True)
     else:
         raise InputError(
             f"{name} has shape {array.shape}, but must have shape {shape}: {axes}", name
@@ -309,7 +250,7 @@ def _rows(name: str, values: Any, offsets: Any, columns: Columns) -> Column:
         checks.within_capacity(name, rows.size * count, name)
         return Column(np.tile(rows, (count, 1)), np.arange(count + 1) * len(rows), everywhere)
     rows = as_rows(values, Parties(0, 0)) if is_conflicts else as_blocks(values)
-    sizes = _sizes_from(argument, offsets, len(rows))
+    sizes = sizes_from(argument, offsets, len(rows))
     if len(sizes) != count:
         raise InputError(
             f"{argument} marks {len(sizes)} markets, but the batch has {count}", argument

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.base import limits
-from ..kernels.base.limits import MAX_LINKS
 from . import foreign
 from .errors import InputError, VerificationError
 from .fields import FIELDS, TIMES
@@ -66,7 +65,8 @@ def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArr
     if array.dtype.kind in "fiub":
         return array.view(np.uint8) if array.dtype.kind == "b" else array
     if array.dtype.kind in "mM":
-        raise InputError(f"{field} holds dates or durations, which are not numbers", field)
+        hint = ". Count whole rounds, as in (times - first) // round_length" * (field in TIMES)
+        raise InputError(f"{field} holds dates or durations, which are not numbers{hint}", field)
     converted = np.empty(array.shape)
     for place, value in np.ndenumerate(np.asarray(values, dtype=object)):
         try:
@@ -178,39 +178,6 @@ def in_market(index: int) -> Iterator[None]:
         raise
 
 
-def links(
-    field: str,
-    array: NDArray[Any],
-    buyers: Ints,
-    sellers: Ints,
-    in_batch: bool = False,
-    names: tuple[Any, ...] = (None, None),
-) -> Floats:
-    """Like `checked`, for demands or bids per link in markets of these sizes."""
-    cells, (low, high, _) = buyers * sellers, RULES[field]
-    if cells.max(initial=0) > MAX_LINKS:
-        with in_market(int(cells.argmax())) if in_batch else contextlib.nullcontext():
-            message = f"{field} has {cells.max():,} links; a market holds {MAX_LINKS:,}"
-            raise InputError(message, field)
-    flat = array.astype(np.float64, order="C").reshape(-1)
-    good = (flat >= low) & ((flat <= high) | ((flat == np.inf) & (field == "demand")))
-    if good.all():
-        return frozen(flat)
-    cell = int(good.argmin())
-    market = int(np.searchsorted(cells.cumsum(), cell, side="right"))
-    link = divmod(cell - int(cells[:market].sum()), int(sellers[market]))
-    buyer, seller = (repr(each[k]) if each else k for each, k in zip(names, link, strict=True))
-    closes = "infinity" if field == "demand" else "0"
-    problem = "must be a number" if np.isnan(flat[cell]) else fault(field, flat[cell])
-    with in_market(market) if in_batch else contextlib.nullcontext():
-        raise InputError(
-            f"{field}{list(link)} is {flat[cell]}, but {problem}, for buyer {buyer} on seller "
-            f"{seller}. A {field} of {closes} closes a link",
-            field,
-            link[0],
-        )
-
-
 def column(field: str, values: Any, most: int) -> NDArray[Any]:
     """Check one market's values of a field: a sequence of at most `most` numbers."""
     array = numbers(field, values)
@@ -235,28 +202,6 @@ def within_capacity(subject: str, values: int, field: str | None = None) -> None
         raise InputError(
             f"{subject} would hold {values:,} values, but the most is {MAX_VALUES:,}", field
         )
-
-
-def mask(values: Any, shape: tuple[int, ...], axes: str) -> Bools:
-    """Check an eligibility mask of the given shape, whose axes are described by `axes`."""
-    plain = type(values) is np.ndarray and values.dtype == np.bool_
-    array = values if plain else numbers("eligible", values)
-    if array.shape != shape and (array.size or 0 not in shape):
-        raise InputError(
-            f"eligible has shape {array.shape}, but must have shape {shape}: {axes}", "eligible"
-        )
-    within_capacity("eligible", array.size, "eligible")
-    if not plain:
-        bad = (array != 0) & (array != 1)
-        if bad.any():
-            place = [int(axis) for axis in np.unravel_index(bad.argmax(), shape)]
-            raise InputError(
-                f"eligible{place} is {array[tuple(place)]}, but must be true or false",
-                "eligible",
-                index=place[-2:][0],
-                market=place[0] if len(place) == 3 else None,
-            )
-    return frozen(array.astype(np.bool_, order="C")).reshape(shape)
 
 
 def names(field: str, values: Iterable[Any] | None, count: int) -> tuple[str, ...] | None:

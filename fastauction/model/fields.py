@@ -7,10 +7,21 @@ does `--help`, which must not wait for NumPy.
 import math
 from typing import Any, NamedTuple
 
-from ..kernels.base.limits import MAX_BANDWIDTH, MAX_CHANNELS, MAX_MONEY, MAX_ROUND, MIN_BANDWIDTH
+from ..kernels.base.limits import (
+    MAX_BANDWIDTH,
+    MAX_BUYERS,
+    MAX_CHANNELS,
+    MAX_MONEY,
+    MAX_ROUND,
+    MAX_SELLERS,
+    MIN_BANDWIDTH,
+)
 
 # What a field has one value for. A link is a buyer and a seller. Rows may be any number.
 BUYER, SELLER, MARKET, LINK, ROW = "buyer", "seller", "market", "link", "row"
+
+COUNTED_BY = {BUYER: "demand", SELLER: "channels"}
+MOST = {BUYER: MAX_BUYERS, SELLER: MAX_SELLERS}
 
 
 class Field(NamedTuple):

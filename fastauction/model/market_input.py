@@ -4,17 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
-from . import checks, foreign
+from . import checks, foreign, matrices
 from .conflicts import Parties, conflict_rows
 from .errors import InputError
-from .fields import BIT, BUYER, FIELDS, LINK, MARKET, PER_LINK, ROW, SELLER, TIMES, Field
+from .fields import (
+    BIT,
+    BUYER,
+    COUNTED_BY,
+    FIELDS,
+    LINK,
+    MARKET,
+    MOST,
+    PER_LINK,
+    ROW,
+    SELLER,
+    TIMES,
+    Field,
+)
 from .frequencies import warn_of_overlap
 from .occupied import as_blocks, checked_blocks
 from .times import completed_times
 
 ARGUMENTS = {name: field for name, field in FIELDS.items() if name not in PER_LINK.values()}
-_COUNTED_BY = {BUYER: ("demand", MAX_BUYERS), SELLER: ("channels", MAX_SELLERS)}
 _UNLABELLED = frozenset([np.ndarray, list, tuple, float, int])
 _REQUIRED = FIELDS.keys() - BIT
 _NEVER_ONE_NUMBER = ("demand", "bid", "channels")
@@ -64,7 +75,7 @@ def _count(name: str, kept: dict[str, Any], new: dict[str, Any], labelled: bool)
     """Count the buyers or the sellers."""
     if name not in new:
         return len(kept[name])
-    array, most = checks.numbers(name, new[name]), _COUNTED_BY[FIELDS[name].axis][1]
+    array, most = checks.numbers(name, new[name]), MOST[FIELDS[name].axis]
     if not labelled:
         new[name] = array
     if not array.ndim:
@@ -99,28 +110,22 @@ def _checked(field: Field, values: Any, parties: Parties) -> Any:
     name, axis = field.name, field.axis
     if axis == MARKET:
         return checks.scalar(name, values)
+    if name == "conflicts":
+        return conflict_rows(values, parties)
     if axis == ROW:
-        is_conflicts = name == "conflicts"
-        return (
-            conflict_rows(values, parties)
-            if is_conflicts
-            else as_blocks(values, parties.seller_names)
-        )
+        return as_blocks(values, parties.seller_names)
     if axis == LINK:
-        mask = checks.mask(values, parties[:2], "a row per buyer, a column per seller")
+        mask = matrices.mask(values, parties[:2], "a row per buyer, a column per seller")
         return mask if mask.size else None  # Kernels cannot tell an empty mask from none.
-    array, count = (
-        checks.numbers(name, values),
-        parties.buyers if axis == BUYER else parties.sellers,
-    )
-    if array.ndim == 1 and len(array) == count:
+    array = checks.numbers(name, values)
+    count = parties.buyers if axis == BUYER else parties.sellers
+    if array.shape == (count,):
         return checks.checked(name, array)
     if array.ndim == 0 and name not in _NEVER_ONE_NUMBER:
         return checks.frozen(checks.checked(name, array).repeat(count))
     if array.ndim > 1 and name in PER_LINK:
         return _links(name, array, parties)
-    other, most = _COUNTED_BY[axis]
-    checks.same_length(name, checks.column(name, array, most), other, count)
+    checks.same_length(name, checks.column(name, array, MOST[axis]), COUNTED_BY[axis], count)
     raise AssertionError("every other shape is refused above")
 
 
@@ -133,4 +138,4 @@ def _links(name: str, array: Any, parties: Parties) -> Any:
             name,
         )
     sizes = np.array([parties.buyers]), np.array([parties.sellers])
-    return checks.links(name, array, *sizes, names=parties[2:]).reshape(array.shape)
+    return matrices.links(name, array, *sizes, names=parties[2:]).reshape(array.shape)

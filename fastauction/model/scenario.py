@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.base.limits import MAX_BUYERS, MAX_SELLERS
 from . import checks
 from .batch import Batch
-from .batch_input import check_size
+from .batch_sizes import check_size
 from .checks import Floats
 from .columns import Column, offsets_of
 from .errors import InputError

@@ -159,7 +159,7 @@ def test_a_batch_never_drops_its_links_in_silence():
         ),
         ({"duration": [1, 0]}, r"duration\[1\] is 0.* buyer 1"),
         ({"arrival": [0.5, 1]}, r"arrival\[0\] is 0.5, but must be a whole number, for buyer 0"),
-        ({"arrival": np.array(["2026-01-01"] * 2, "M8[D]")}, "dates"),
+        ({"arrival": np.array(["2026-01-01"] * 2, "M8[D]")}, "dates.* whole rounds"),
         ({"occupied": [(0, 0, 1), (1, 3, 2)]}, r"occupied\[1\] is \(1, 3, 2\), but seller 1 has 4"),
         ({"occupied": [(2, 0, 1)]}, r"occupied\[0\].* 2 sellers are numbered from 0"),
         ({"occupied": [(0, -1, 1)]}, r"occupied\[0\].* whole numbers from 0"),

@@ -17,7 +17,8 @@ from .routes import USERS_RULE, module_names, route
 @functools.cache
 def embedded_kernel(mechanism: Any, payment: str) -> Callable[..., int]:
     """`mechanism` is a `Mechanism` without a time limit."""
-    name, words = USERS_RULE if mechanism.function else mechanism.name, ()
+    name = USERS_RULE if mechanism.function else mechanism.name
+    words: tuple[Any, ...] = ()
     if mechanism.function:
         from .own import BoundRule
 

@@ -31,6 +31,7 @@ class BoundRule:
     ) -> None:
         self.rule, self._failed = rule, threading.local()
         self.on_any_thread = self.on_many_threads = rule.compiled
+        functions: tuple[Any, Any, Any]
         if self.on_any_thread:
             caller, parallel = compiled_caller(rule)
             # Numba's fallback threading layer aborts if two threads enter parallel code.

@@ -71,7 +71,7 @@ def run(
     small = buyers * (buyers + len(subject.channels)) <= _SMALL_WORK
     start, step = (0, 1) if buyer is None else (buyer, MAX_BUYERS)
     if small and single and type(mechanism) is str:  # As a job would, without the cost of one.
-        markets, given, optional = kernel_buffers(subject), subject._given & EVERY_FIELD, None
+        markets, given, optional = kernel_buffers(subject), int(subject._given) & EVERY_FIELD, None
         if given:
             optional = with_distinct_asks(mechanism, markets, optional_buffers(subject))
             given = optional[-1].item()

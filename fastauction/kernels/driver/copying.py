@@ -82,7 +82,7 @@ def copy_market(
         count = np.float64(channels[seller])
         if not is_whole(count, 0, MAX_CHANNELS):
             return status.BAD_CHANNELS
-        market.channels[seller], market.width[seller] = count, width[seller]
+        market.channels[seller], market.width[seller] = int(count), width[seller]
         if not MIN_BANDWIDTH <= market.width[seller] <= MAX_BANDWIDTH:
             return status.BAD_WIDTH
     if eligible is not None:

@@ -11,7 +11,7 @@ from numba.extending import is_jitted
 from ..base.optional import ASK, CONFLICTS, LINK_BID, LINK_DEMAND, OWNER, TIMES
 from ..lang.compiler import compiled_as
 from ..lang.span import Span
-from .addresses import address_of, compiled_code, emit_address
+from .addresses import address_of, emit_address
 
 # Functions from a market's `given` to a payment rule followed by a route. They raise ValueError for
 # a market that is refused. A cached kernel cannot hold a function, so it holds its key.
@@ -90,7 +90,8 @@ def _link(
     except ValueError as error:
         raise errors.TypingError(str(error)) from None
     for function in filter(is_jitted, itertools.chain(*routes.values())):
-        compiled_code(function)
+        # Not by calling it: that would wait for another thread, which needs this one's lock.
+        function.compile((types.int64,))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first, word = builder.extract_value(args[1], 0), args[2].type

@@ -47,7 +47,8 @@ def run_in(folder, source, **environment):
 def install(tmp_path_factory):
     """A copy whose cache was filled by a user's `fastmath` function, and what that printed."""
     folder = copy_package(ROOT, tmp_path_factory.mktemp("install"), "__pycache__")
-    return folder, run_in(folder, FASTMATH_CALLER)
+    first_clear = "fa.clear(fa.Market([1], [1], [1]), 'greedy')"  # Adds only the batch loop.
+    return folder, run_in(folder, FASTMATH_CALLER + "    " + first_clear)
 
 
 def test_a_first_callers_fastmath_is_not_inherited(install):
@@ -67,9 +68,8 @@ def test_a_new_process_hits_the_cache_from_clear_and_from_jit(install):
 
 
 def test_using_one_mechanism_compiles_no_other(install):
-    entries = {path.name.partition(".")[0] for path in install[0].rglob("*.kernel")}
-    assert len(entries) == 2
-    assert all("greedy" in name and "enhanced" not in name for name in entries)
+    entries = sorted(path.name.partition(".")[0] for path in install[0].rglob("*.kernel"))
+    assert entries == ["clear_greedy_auto", "clear_markets", "clear_packing_greedy_shared"]
 
 
 def test_a_changed_callee_in_another_file_is_noticed(install, tmp_path):

@@ -11,17 +11,21 @@ No step evicts a winner, and no step is affected by a waiting buyer whom it does
 winner's critical bid is the least bid that some step of the run without it would have accepted.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.auction import NEVER, NOBODY, Allocation, MarketView, grant, need_of
+from ..base.sorting import sort
 from ..lang.bitset import bit
-from ..lang.compiler import inline, kernel
+from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set
+from . import past_turns, shortlist
 from .chains import Chains, anyone_fits, best_chain, follow_chain, prepare_chains, take_chains
 from .exchanges import WinnerExchanges, gather_free_channels, take_exchanges
 from .knapsack import best_set
+from .past_turns import PastTurns, keep_bid, keep_turn, recall, same_version, take_past_turns
 from .scores import (
     Scores,
     Served,
@@ -45,7 +49,6 @@ from .shortlist import (
     rewind,
     take_shortlist,
 )
-from .shortlist import large_scratch as large_scratch
 from .unserved import count_channels, order_parties, resume
 
 ROUNDS = 2
@@ -56,6 +59,7 @@ class RefillState(NamedTuple):
     scores: Scores
     exchanges: WinnerExchanges
     chains: Chains
+    past: PastTurns
 
 
 @kernel
@@ -65,6 +69,7 @@ def take_scratch(market: MarketView, arena: Span[int]) -> RefillState:
         take_scores(market, arena),
         take_exchanges(market, arena),
         take_chains(market, arena),
+        take_past_turns(market, arena),
     )
 
 
@@ -77,17 +82,49 @@ def prepare(market: MarketView, state: RefillState) -> None:
         prepare_shortlist(market, state.shortlist)
         prepare_scores(market, state.scores, unserved)
         prepare_chains(market, state.chains)
+    for turn in range(state.past.turns + 1):
+        state.past.version[turn] = 0
+    state.past.step[0] = 0
+    count = unserved.ranking.size if state.past.turns and not is_set(market.stop) else 0
+    for place in range(count):
+        unserved.sorter.key[place] = unserved.demand[place]
+    sort(unserved.sorter, count, state.past.by_demand, market.stop)
+
+
+@inline
+def price(market: MarketView, state: RefillState, winner: int, step: int, critical: bool) -> float:
+    """Leave the work to `run`. With a call from here too, LLVM would compile it twice."""
+    state.past.step[0] = step if critical and state.past.turns else 0
+    return state.past.price[winner] if state.past.step[0] else np.nan
+
+
+@numba_inline
+def run(
+    market: MarketView, state: RefillState, allocation: Allocation, absent: int, probing: bool
+) -> float:
+    """If `price` has set a step, also price the winners among `absent + step`, and so on."""
+    past, (order, count), step = state.past, state.shortlist.unserved.ranking, state.past.step[0]
+    for index in range(count if step else 1):
+        buyer = order[past.by_demand[index]] if step else absent
+        if not step or (
+            math.isnan(past.price[buyer]) and buyer >= absent and (buyer - absent) % step == 0
+        ):
+            critical = _run_without(market, state, allocation, buyer, probing)
+            if not step:
+                return critical
+            past.price[buyer] = critical
+    return past.price[absent]
 
 
 @kernel
-def run(
+def _run_without(
     market: MarketView, state: RefillState, allocation: Allocation, absent: int, probing: bool
 ) -> float:
     if is_set(market.stop):
         return np.nan
     unserved, critical = state.shortlist.unserved, np.inf
     first_turn, served = _resume(market, state, allocation, absent)
-    probe = absent if probing else NOBODY
+    probe, version = absent if probing else NOBODY, 0
     floor = market.reserve * market.demand[absent] if probing else 0.0
     for refills in range(ROUNDS + 1):
         if refills:
@@ -101,7 +138,9 @@ def run(
             terms = Terms(NOBODY, 0.0, 0.0)
             if not refills:
                 terms = terms_of(market, state.scores, served, turn, seller)
-            winners, needed = _best_set(market, state, allocation, seller, terms, probe)
+            winners, needed, version = _take_turn(
+                market, state, allocation, seller, terms, probe, version
+            )
             critical = min(critical, needed)
             for winner in range(winners):
                 place = chosen_place(state.shortlist, winner)
@@ -112,6 +151,8 @@ def run(
             if refills:
                 needed = _serve_by_chains(market, state, allocation, seller, absent)
                 critical = min(critical, needed) if probing else critical
+    for buyer in range(market.buyers if absent == NOBODY and state.past.turns else 0):
+        state.past.price[buyer] = 0.0 if allocation.seller[buyer] == NOBODY else np.nan
     return critical
 
 
@@ -131,25 +172,38 @@ def _resume(
 
 
 @inline
-def _best_set(
+def _take_turn(
     market: MarketView,
     state: RefillState,
     allocation: Allocation,
     seller: int,
     terms: Terms,
     probe: int,
-) -> tuple[int, float]:
+    last: int,
+) -> tuple[int, float, int]:
     """Choose the waiting buyers with whom a seller fills its free channels.
 
-    Return their number, and the bid with which the buyer `probe` would have been among them.
+    Return their number, the bid with which the buyer `probe` would have been among them, and the
+    turn's version in `state.past`, where `last` is that of the turn before.
     """
-    shortlist, free = state.shortlist, allocation.free[seller]
-    need = NEVER if probe == NOBODY else need_of(market, probe, seller)
-    items, weight = list_items(market, shortlist, seller, free), 1.0
-    if items and shortlist.unit[seller] != ROOMY:
-        items, weight = score_items(market, state.scores, shortlist, items, terms, probe)
-    winners, score = best_set(market, shortlist, items, seller, free, need)
-    return winners, bid_for(score, terms.deduction, weight)
+    listed, past, free, turn = state.shortlist, state.past, allocation.free[seller], terms.turn
+    need = NEVER if probe == NOBODY else min(need_of(market, probe, seller), free + 1)
+    keeps = past.turns > 0 and probe != NOBODY and turn != NOBODY and terms.bonus == 0
+    version = same_version(past, listed, turn, terms.deduction, last) if keeps else 0
+    if version:
+        winners, needed = recall(past, listed, turn, need)
+        if winners != NOBODY:
+            return winners, needed, version
+    items, weight = list_items(market, listed, seller, free), 1.0
+    if items and listed.unit[seller] != ROOMY:
+        items, weight = score_items(market, state.scores, listed, items, terms, probe)
+    winners, score = best_set(market, listed, items, seller, free, need)
+    needed = bid_for(score, terms.deduction, weight)
+    if keeps and not version:
+        version = keep_turn(past, listed, turn, terms.deduction, last, winners)
+    if version:
+        keep_bid(past, turn, need, needed)
+    return winners, needed, version
 
 
 @inline
@@ -179,3 +233,7 @@ def _admit(
     unserved.waiting[place >> 6] ^= bit(place)
     grant(allocation, buyer, seller, need_of(market, buyer, seller))
     return buyer
+
+
+def large_scratch(*sizes: int) -> int:
+    return shortlist.large_scratch(*sizes) + past_turns.large_scratch(*sizes)

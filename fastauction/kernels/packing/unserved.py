@@ -59,7 +59,7 @@ def take_unserved(market: MarketView, arena: Span[int]) -> Unserved:
     )
 
 
-@inline
+@kernel
 def order_parties(market: MarketView, state: Unserved, per_mhz: bool) -> None:
     """Order the sellers by `state.sorter.key`, greatest first, and rank the buyers."""
     sort(state.sorter, market.sellers, state.seller, market.stop)

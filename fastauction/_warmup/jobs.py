@@ -58,10 +58,10 @@ def jobs_for(subjects: Sequence[str], features: Sequence[str]) -> dict[str, Job]
 
 def _markets(features: Sequence[str]) -> Iterator[Market]:
     """Yield the markets that have the last of these features, and any of the others."""
-    choices = [[{}] * (feature != features[-1]) + _FORMS[feature] for feature in features]
+    choices = [_FORMS[name] if name == features[-1] else [{}, *_FORMS[name]] for name in features]
     for forms in itertools.product(*choices):
-        fields = {name: value for form in forms for name, value in form.items()}
-        yield Market(**{"demand": _ONES, "bid": _ONES, "channels": _ONES} | fields)
+        fields: dict[str, Any] = {"demand": _ONES, "bid": _ONES, "channels": _ONES}
+        yield Market(**fields | {name: value for form in forms for name, value in form.items()})
 
 
 def _suits(row: Mechanism, market: Market) -> bool:

@@ -19,6 +19,7 @@ from ..model.errors import NoReuseWarning, UnprovenWarning
 from ..model.fields import MARKET
 from ..model.free_runs import as_sellers, with_real_sellers
 from ..model.links import Subject, parties_of
+from ..model.market import frozen_if_array
 from ..model.outcome import Outcome, outcome_of
 from ..model.results import METRICS, STORED
 from ..model.warning import warn
@@ -45,7 +46,8 @@ def cleared(mechanism: Mechanism, subject: Subject, payment: str, settings: Sett
     else:
         kinds = kinds_in(subject)
         rule = mechanism._rule_for(subject, payment, kinds)
-        proven = np.isin(kind, [each for each in kinds if mechanism._is_proven(each, rule)])
+        proofs = np.array([mechanism._is_proven(each, rule) for each in kinds], bool)
+        proven = frozen(proofs[np.searchsorted(kinds, kind)])
     if subject.conflicts is not None and not terms.reuses:
         _warn_of_no_reuse(mechanism, subject)
     run = _run if subject.occupied is None else _run_on_free_runs
@@ -55,7 +57,7 @@ def cleared(mechanism: Mechanism, subject: Subject, payment: str, settings: Sett
     if "truthful" in results:
         if rule in terms.truthful_with and not np.all(results["truthful"]):
             _warn_of_no_proof(mechanism, subject, results["truthful"], settings.seconds)
-        proven &= results["truthful"]
+        proven = frozen_if_array(proven & results["truthful"])
     results["truthful"] = proven
     if terms.two_sided:
         results["truthful_sellers"] = proven
@@ -91,8 +93,9 @@ def _run_with_both_rules(
     results = run(mechanism, batch, "vickrey", settings)
     critical = run(mechanism, batch._select(np.flatnonzero(one_bid)), "critical", settings)
     for name, where in (("payment", one_bid[parties_of(batch)[0].market]), ("revenue", one_bid)):
-        results[name] = results[name].copy()
-        results[name][where] = critical[name]
+        values = results[name].copy()
+        values[where] = critical[name]
+        results[name] = frozen(values)
     return results
 
 

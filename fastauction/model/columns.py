@@ -67,6 +67,12 @@ def one_market(size: int) -> Ints:
     return offsets_of([size])
 
 
+def repeated(value: Any, count: int) -> NDArray[Any]:
+    """Do what `np.broadcast_to` does for one number, in a fraction of its time."""
+    one = frozen(np.array(value))
+    return np.ndarray(count, one.dtype, one, strides=(0,))
+
+
 def ranges(starts: Ints, sizes: Ints) -> Ints:
     """Return the ranges with these starts and sizes, end to end."""
     return np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)

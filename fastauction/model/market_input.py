@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from . import checks, foreign, matrices
+from .columns import one_market
 from .conflicts import Parties, conflict_rows
 from .errors import InputError
 from .fields import (
@@ -33,42 +34,70 @@ _NEVER_ONE_NUMBER = ("demand", "bid", "channels")
 
 def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Return a market's fields, from those that are checked already, which it takes over."""
-    fields, new = kept, {}
-    for name, values in changes.items():
-        if (values is not None or name in _REQUIRED) and name in ARGUMENTS:
-            new[name] = values
-        elif kept:
+    fields, new = kept, {name: values for name, values in changes.items() if values is not None}
+    new.pop("self", None)
+    if not kept and new.keys() == _REQUIRED and (plain := _four_arrays(new)):
+        return plain
+    for name in changes.keys() - new.keys() if kept else _REQUIRED - new.keys():
+        if name in _REQUIRED:
+            new[name] = None  # To be refused.
+        else:
             fields.pop(name, None)
     labelled = not _UNLABELLED.issuperset(map(type, new.values()))
     buyers, sellers = _count("demand", kept, new, labelled), _count("channels", kept, new, labelled)
     if kept and (buyers != len(kept["demand"]) or sellers != len(kept["channels"])):
         fields, new = {}, kept | new
-    for name, count in (("buyer_names", buyers), ("seller_names", sellers)):
-        if name in new:
-            fields[name] = checks.names(name, new.pop(name), count)
+    if "buyer_names" in new:
+        fields["buyer_names"] = checks.names("buyer_names", new.pop("buyer_names"), buyers)
+    if "seller_names" in new:
+        fields["seller_names"] = checks.names("seller_names", new.pop("seller_names"), sellers)
     parties = Parties(buyers, sellers, fields.get("buyer_names"), fields.get("seller_names"))
     if labelled:
         new, parties = _aligned(new, parties)
     try:
         for name, values in new.items():
             fields[name] = _checked(FIELDS[name], values, parties)
-        if fields.get("eligible", True) is None:
-            del fields["eligible"]
-        if not fields.keys().isdisjoint(TIMES):
-            fields |= completed_times(fields, buyers)
+        if len(fields) > len(_REQUIRED):
+            _settle(fields, changes, parties)
     except InputError as error:
         if error.field in TIMES and error.index is not None and parties.buyer_names:
             error.args = (f"{error}, named {parties.buyer_names[error.index]!r}",)
         raise
+    return fields
+
+
+def _four_arrays(new: dict[str, Any]) -> dict[str, Any] | None:
+    """Check the commonest input directly. The general way would outlast a small auction."""
+    demand, bid, channels, width = map(new.get, ("demand", "bid", "channels", "width"))
+    if not (
+        type(demand) is type(bid) is type(channels) is type(width) is np.ndarray
+        and demand.shape == bid.shape == (min(demand.size, MOST[BUYER]),)
+        and channels.shape == width.shape == (min(channels.size, MOST[SELLER]),)
+    ):
+        return None
+    return {
+        "demand": checks.checked("demand", checks.numbers("demand", demand)),
+        "bid": checks.checked("bid", checks.numbers("bid", bid)),
+        "channels": checks.checked("channels", checks.numbers("channels", channels)),
+        "width": checks.checked("width", checks.numbers("width", width)),
+        "reserve": checks.scalar("reserve", new["reserve"]),
+    }
+
+
+def _settle(fields: dict[str, Any], changes: dict[str, Any], parties: Parties) -> None:
+    """Fill in and check what depends on several fields, each of which is checked already."""
+    if fields.get("eligible", True) is None:
+        del fields["eligible"]
+    if not fields.keys().isdisjoint(TIMES):
+        fields |= completed_times(fields, parties.buyers)
     if changes.get("start") is not None:
         high = fields["start"] + fields["channels"] * fields["width"]
-        warn_of_overlap(fields["start"], high, np.zeros(sellers, np.int64))
+        warn_of_overlap(fields["start"], high, np.zeros(parties.sellers, np.int64))
     if "occupied" in fields and changes.keys() & {"occupied", "channels"}:
         rows = fields.pop("occupied")
-        offsets, seller_offsets = np.array([[0, len(rows)], [0, sellers]])
+        offsets, seller_offsets = one_market(len(rows)), one_market(parties.sellers)
         rows, _ = checked_blocks(rows, offsets, fields["channels"], seller_offsets, False)
         fields |= {"occupied": rows} if len(rows) else {}
-    return fields
 
 
 def _count(name: str, kept: dict[str, Any], new: dict[str, Any], labelled: bool) -> int:

@@ -12,14 +12,14 @@ from . import checks
 from .assignments import completed
 from .batch import Batch
 from .checks import Bools, Floats, Ints, frozen
-from .columns import Column
+from .columns import Column, repeated
 from .dependencies import require
 from .display import column_table
 from .errors import InputError
 from .fields import BUYER, MARKET, SELLER
 from .links import Subject, parties_of
 from .market import Market, frozen_if_array, require_market
-from .results import METRICS, RESULTS, STORED
+from .results import DEFAULTS, METRICS, RESULTS
 from .statement import Statement
 
 UNASSIGNED = -1
@@ -60,11 +60,12 @@ class _Outcome(Statement):
         for name in ("round", "served"):
             if state.get(name) is None or self._subject.arrival is None:
                 self.__dict__.pop(name, None)
-        for result in STORED:
-            if result.default is not None and state.get(result.name) is None:
-                self.__dict__[result.name] = self._per_market(
-                    np.broadcast_to(result.default, np.size(self.welfare))
-                )
+        self._fill_defaults()
+
+    def _fill_defaults(self) -> None:
+        for name, default in DEFAULTS.items():
+            if self.__dict__.get(name) is None:
+                self.__dict__[name] = self._per_market(repeated(default, np.size(self.welfare)))
 
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
@@ -206,9 +207,9 @@ class BatchOutcome(_Outcome):
             if name not in RESULTS or values is None:
                 continue
             if (layout := layouts.get(RESULTS[name].axis)) is None:
-                results[name] = values[index] if k is None else values.item(k)
+                results[name] = frozen(values[index]) if k is None else values.item(k)
             elif k is None:
-                results[name] = Column(values, *layout[1:]).of_markets(index).values  # type: ignore[arg-type]
+                results[name] = frozen(Column(values, *layout[1:]).of_markets(index).values)  # type: ignore[arg-type]
             else:
                 results[name] = values[layout.offsets.item(k) : layout.offsets.item(k + 1)]
         subject, rule = self.batch[index], self.payment_rule
@@ -251,7 +252,7 @@ def outcome_of(subject: Subject, mechanism: str, rule: str, results: dict[str, A
     results[name], results["mechanism"], results["payment_rule"] = subject, mechanism, rule
     outcome.__dict__.update(results)
     if kind is BatchOutcome:
-        outcome.__post_init__()
+        outcome._fill_defaults()
     return outcome
 
 
@@ -261,5 +262,5 @@ def _from_assignment(cls: type, mechanism: str, **arguments: Any) -> Any:
     results = completed(subject, **arguments) | {owner: subject}
     if owner == "market":
         results |= {name: results[name].item() for name in METRICS}
-    unclaimed = {result.name: None for result in STORED if result.default is not None}
+    unclaimed = DEFAULTS if owner == "market" else dict.fromkeys(DEFAULTS)
     return cls(mechanism=mechanism, payment_rule=rule, **results, **unclaimed)

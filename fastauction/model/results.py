@@ -51,6 +51,7 @@ _TABLE = (
 )
 RESULTS = {result.name: result for result in _TABLE}
 STORED = tuple(result for result in _TABLE if result.stored)
+DEFAULTS = {result.name: result.default for result in STORED if result.default is not None}
 
 # What every kernel writes, in the order of its outputs.
 PER_BUYER = tuple(r.name for r in STORED if r.axis == BUYER and not r.shown_with)

@@ -87,6 +87,8 @@ def run(
 
     job = Job(subject, mechanism, RULES[rule], numbered=not single and buyer is None)
     workers = thread_count(threads) if job.on_many_threads else 1
+    if small and not (single or progress or job.rule) and job.clear_if_small(start, step):
+        return (job.outputs + _NO_MORE)[:5]
     here = job.rule is not None and ((small and single) or not job.rule.on_any_thread)
     if single:
         shared = job.payment in job.routes[job.given.item()].shared_rules
@@ -172,6 +174,12 @@ class Job:
 
     def _new_outputs(self) -> Any:
         return _new_outputs(self.subject, len(self.markets[0]), self.count, self.optional is None)
+
+    def clear_if_small(self, start: int, step: int) -> bool:
+        """Clear every market on this thread, unless one needs more than the first workspace."""
+        inputs, own = (self.markets, self.optional), self.workspace
+        task, buffers = (0, self.count, self.payment, start, step), (own.progress, own.memory)
+        return self.loop(*inputs, task, self.table, self.outputs, self.stop, *buffers) == OK
 
     def share_batch(self, workers: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
         parts = chunks(self.count, workers, shown)

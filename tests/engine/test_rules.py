@@ -5,7 +5,6 @@ import os
 import pickle
 import signal
 import threading
-import time
 
 import nbclient
 import nbformat
@@ -16,6 +15,8 @@ from hypothesis import given, settings
 
 import fastauction as fa
 from fastauction import jit, testing
+from fastauction.engine import running
+from fastauction.kernels.driver.calls import MARKET
 from tests import rules
 from tests.rules import KINDS
 from tests.support import ROOT, run_python
@@ -55,7 +56,9 @@ def test_a_rule_sees_every_field(compile_):
         out.payment[2] = 10 * market.eligible[2].sum() + market.has_conflicts + market.reserve
 
     bare = fa.Market([1] * 3, [1] * 3, [1, 1])
-    full = bare.replace(ask=[0, 3], start=470, eligible=np.eye(3, 2)[::-1], conflicts=[], reserve=2)
+    full = bare.replace(
+        ask=[0, 3], start=[400, 470], eligible=np.eye(3, 2)[::-1], conflicts=[], reserve=2
+    )
     assert fa.clear_batch(fa.Batch([bare, full]), report).payment.tolist() == [
         0,
         -1,
@@ -210,15 +213,16 @@ def test_a_critical_bid_may_lie_below_the_ask_that_a_winner_pays():
 
 
 @pytest.mark.parametrize("rule", [rules.compiled, rules.plain], ids=["compiled", "plain"])
-def test_ctrl_c_is_answered_between_markets(rule):
+def test_ctrl_c_is_answered_between_markets(rule, monkeypatch):
     batch = fa.Scenario(200, 40).sample(2_000)  # Many minutes of work.
     fa.warmup(rule, only="plain")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
-    start = time.monotonic()
+    jobs, make = [], running.Job
+    monkeypatch.setattr(running, "Job", lambda *a, **k: jobs.append(make(*a, **k)) or jobs[0])
     with pytest.raises(KeyboardInterrupt):
         fa.clear_batch(batch, rule)
-    assert time.monotonic() - start < 30
+    assert max(progress[MARKET] for progress in jobs[0].progress) < len(batch) - 1
 
 
 @each_kind
@@ -230,7 +234,9 @@ def test_rules_run_with_the_jit_off():
     source = """
         import numpy as np
         import fastauction as fa
-        from tests import rules
+        from fastauction.engine import running
+from fastauction.kernels.driver.calls import MARKET
+from tests import rules
 
         market = fa.Market([2, 2, 2], [10, 4, 1], [2], conflicts=[[0, 1]])
         outputs = *np.empty((3, 3), np.int64), np.empty(3), fa.jit.workspace(3, 1)

@@ -22,7 +22,7 @@ from ..lang.compiler import compiled_as
 from ..lang.span import Span, SpanType
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-_MEMORY = ctypes.c_char * 2**47  # A buffer that starts anywhere, and is long enough for any array.
+_MEMORY: Any = ctypes.c_char * 2**47  # Starts anywhere, and is long enough for any array.
 
 
 @functools.cache

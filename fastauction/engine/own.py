@@ -31,18 +31,18 @@ class BoundRule:
     ) -> None:
         self.rule, self._failed = rule, threading.local()
         self.on_any_thread = self.on_many_threads = rule.compiled
-        functions: tuple[Any, Any, Any]
+        functions: list[Any]
         if self.on_any_thread:
             caller, parallel = compiled_caller(rule)
             # Numba's fallback threading layer aborts if two threads enter parallel code.
-            functions, self.on_many_threads = (caller, 0, 0), not parallel
+            functions, self.on_many_threads = [caller, 0, 0], not parallel
         else:  # On the caller's thread, Ctrl-C and a debugger reach it.
             interpreter = Interpreter(rule, subject)
-            functions = 0, interpreter.open_market, interpreter.run
+            functions = [0, interpreter.open_market, interpreter.run]
         self.two_sided = rule.two_sided
         sets_payments = rule.payment == "own" or rule._takes_a_market
         explain: Any = self._keep_failed_run if explains else 0
-        self.words = RuleWords(*functions, explain, int(sets_payments), int(self.two_sided))
+        self.words = RuleWords._make([*functions, explain, int(sets_payments), int(self.two_sided)])
 
     def _keep_failed_run(self, address: Any) -> None:
         call = load_in_python(address, RuleCall)

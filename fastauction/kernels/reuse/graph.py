@@ -1,7 +1,7 @@
 """Each buyer's neighbours: the buyers that it conflicts with.
 
-    graph = take_graph(market.buyers, extras.conflicts, arena)
-    build_graph(market.buyers, extras.conflicts, graph)  # Once the arena is known to have room.
+    graph = take_graph(market.buyers, fields.conflicts, arena)
+    build_graph(market.buyers, fields.conflicts, graph)  # Once the arena is known to have room.
     first, last = entries_on(graph, buyer, seller)  # Of `graph.neighbour`.
 
 A market without conflicts, in which every pair conflicts, gets empty lists: see `Conflicts.given`.

@@ -59,7 +59,7 @@ def take_priority(market: MarketView, arena: Span[int]) -> Priority:
 def order_sellers(
     mechanism: ModuleType,
     market: MarketView,
-    extras: OptionalFields,
+    fields: OptionalFields,
     sorter: Sorter,
     supply: Supply,
 ) -> None:
@@ -69,13 +69,13 @@ def order_sellers(
         sorter.key[seller] = -mechanism.seller_key(market.channels[seller], market.width[seller])
     sort(sorter, sellers, by_key, market.stop)
     for index in range(sellers):
-        sorter.key[index] = -level_of(market, extras, by_key[index])
+        sorter.key[index] = -level_of(market, fields, by_key[index])
     sort(sorter, sellers, supply.seller, market.stop)
     for place in range(sellers):
         seller = by_key[supply.seller[place]]
         supply.seller[place], supply.place[seller] = seller, place
         supply.channels[place], supply.width[place] = market.channels[seller], market.width[seller]
-        supply.ask[place] = level_of(market, extras, seller)
+        supply.ask[place] = level_of(market, fields, seller)
         opens = place == 0 or supply.ask[place - 1] != supply.ask[place]
         supply.level[place] = place if opens else supply.level[place - 1]
     for place in range(sellers - 1, -1, -1):

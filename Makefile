@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 # Compiling comes first, or the workers would wait for each other.
 test-plain: $(VENV)/.dev
 	$(BIN)/fastauction warmup
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 # Beyond tests/kernels, the few tests that reach each of the other kernels.
 CHECKED := tests/optimum/test_solver.py tests/optimum/test_links.py \
@@ -23,12 +23,14 @@ CHECKED := tests/optimum/test_solver.py tests/optimum/test_links.py \
 		the_bound_is_at_least_the_optimum a_huge_market_still_gets_a_useful_bound \
 		a_batch_gives_each_markets_own_bound_on_any_number_of_threads) \
 	tests/optimum/spatial/test_search.py \
-	$(addprefix tests/test_jit.py::test_, \
-		every_mechanism_and_rule_equals_clear asks_and_conflicts_give_what_clear_gives)
+	$(addprefix tests/test_jit.py::test_asks_and_conflicts_give_what_clear_gives,[greedy] [refill]) \
+	tests/test_jit_fields.py::test_occupied_channels
 
+# The searches for lies reach no code that the twins' tests do not, so they run only above.
 test-checked: $(VENV)/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/kernels $(CHECKED) \
-		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(BIN)/python -m pytest -q tests/kernels $(CHECKED) \
+		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py \
+		-k "not truthful and not (both_sides and test_double[)"
 
 test-minimums: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest -q tests/minimums.py tests/released tests/kernels/lang/test_cache.py

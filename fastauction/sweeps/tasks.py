@@ -67,11 +67,10 @@ def _users_modules_by_value(cloudpickle: Any) -> Iterator[None]:
     picklers = filter(None, [cloudpickle, sys.modules.get("numba.cloudpickle")])
     with contextlib.ExitStack() as undo:
         for pickler, module in itertools.product(picklers, modules):
-            with contextlib.suppress(ValueError):  # It was not registered.
-                pickler.unregister_pickle_by_value(module)
-                undo.callback(pickler.register_pickle_by_value, module)
-            pickler.register_pickle_by_value(module)
-            undo.callback(pickler.unregister_pickle_by_value, module)
+            registry = pickler.cloudpickle.list_registry_pickle_by_value()
+            if module.__name__ not in registry:  # What the user registered stays so.
+                pickler.register_pickle_by_value(module)
+                undo.callback(pickler.unregister_pickle_by_value, module)
         yield
 
 

@@ -24,7 +24,10 @@ PLAIN_DISPATCHER = """
 
     def guard(access):
         def guarded(self, name, *value):
-            ours = sys._getframe(1).f_globals.get("__name__", "").startswith("fastauction.kernels")
+            caller = sys._getframe(1)
+            ours = caller.f_globals.get("__name__", "").startswith("fastauction.kernels")
+            # Numba's C code has no frame of its own, so see that our code spells the name.
+            ours = ours and name in (*caller.f_code.co_names, *caller.f_code.co_consts)
             if ours and name in ("_cache", "_compile_for_args", "get_call_template"):
                 raise AttributeError(name)
             return access(self, name, *value)

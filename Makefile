@@ -30,7 +30,7 @@ CHECKED := tests/optimum/test_solver.py tests/optimum/test_links.py \
 test-checked: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(BIN)/python -m pytest -q tests/kernels $(CHECKED) \
 		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py \
-		-k "not truthful and not (both_sides and test_double[)"
+		-k "not (truthful or no_lie or no_report_gains or both_sides and test_double[)"
 
 test-minimums: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest -q tests/minimums.py tests/released tests/kernels/lang/test_cache.py

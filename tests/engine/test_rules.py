@@ -234,9 +234,7 @@ def test_rules_run_with_the_jit_off():
     source = """
         import numpy as np
         import fastauction as fa
-        from fastauction.engine import running
-from fastauction.kernels.driver.calls import MARKET
-from tests import rules
+        from tests import rules
 
         market = fa.Market([2, 2, 2], [10, 4, 1], [2], conflicts=[[0, 1]])
         outputs = *np.empty((3, 3), np.int64), np.empty(3), fa.jit.workspace(3, 1)

@@ -45,9 +45,14 @@ def kind_of(subject: Any) -> Any:
 
 def kinds_in(subject: Any) -> list[int]:
     """Return the different kinds among the markets of a batch, or the one of a market."""
+    return distinct(kind_of(subject))
+
+
+def distinct(kind: Any) -> list[int]:
+    """Return, in order, the different kinds in a result of `kind_of`."""
     import numpy as np
 
-    return np.flatnonzero(np.bincount(np.atleast_1d(kind_of(subject)))).tolist()
+    return np.flatnonzero(np.bincount(np.atleast_1d(kind))).tolist()
 
 
 def first_match(kind: int, combinations: tuple[int, ...]) -> int:

@@ -23,7 +23,7 @@ from ..model.market import frozen_if_array
 from ..model.outcome import Outcome, outcome_of
 from ..model.results import METRICS, STORED
 from ..model.warning import warn
-from .kinds import BIDS, kind_of, kinds_in
+from .kinds import BIDS, distinct, kind_of, kinds_in
 from .table import MECHANISMS, Mechanism
 
 Results = dict[str, Any]
@@ -44,7 +44,7 @@ def cleared(mechanism: Mechanism, subject: Subject, payment: str, settings: Sett
         rule = mechanism._rule_for(subject, payment, (kind,))
         proven = mechanism._is_proven(kind, rule)
     else:
-        kinds = kinds_in(subject)
+        kinds = distinct(kind)
         rule = mechanism._rule_for(subject, payment, kinds)
         proofs = np.array([mechanism._is_proven(each, rule) for each in kinds], bool)
         proven = frozen(proofs[np.searchsorted(kinds, kind)])
@@ -111,8 +111,7 @@ def _run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Res
     _, threads, progress, buyer = settings
     outputs = running.run(subject, what, rule, threads, progress, buyer)
     blocks, payment, metrics, begins, receipts = outputs
-    blocks.setflags(False)  # type: ignore[call-arg]  # The keyword is slower.
-    payment.setflags(False)  # type: ignore[call-arg]
+    blocks, payment = frozen(blocks), frozen(payment)
     rows = frozen(metrics) if isinstance(subject, Batch) else metrics.ravel().tolist()
     results = {
         "seller": blocks[0],

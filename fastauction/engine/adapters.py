@@ -12,9 +12,9 @@ import numba
 import numpy as np
 
 from ..kernels.base.optional import ASK, CONFLICTS, START
-from ..kernels.custom.interface import RuleOutput
+from ..kernels.custom.interface import Internal, RuleMarket, RuleOutput
 from ..kernels.custom.views import RuleCall
-from ..kernels.driver.addresses import compiled_code, load, load_in_python
+from ..kernels.driver.addresses import compiled_code, load
 from ..kernels.driver.calls import MARKET
 from ..kernels.lang.compiler import uncached
 from ..model.batch import Batch
@@ -22,6 +22,9 @@ from ..model.checks import frozen
 from ..model.errors import InputError
 from ..model.market import Market
 from ..model.outcome import Outcome
+from .decoding import rule_call_at
+
+_BID = RuleMarket._fields.index("bid")
 
 
 class Rule(Protocol):
@@ -114,40 +117,39 @@ class Interpreter(threading.local):
         self.rule, self.subject = rule, subject
 
     def open_market(self, address: Any) -> None:
-        call = load_in_python(address, RuleCall)
+        call = rule_call_at(address)
         self.run_once = (self._function if self.rule._takes_a_market else self._rule)(call)
 
     def run(self, _: Any) -> None:
         self.run_once()
 
     def _rule(self, call: RuleCall) -> Callable[[], None]:
-        live, out = call.market, RuleOutput(*map(np.array, call.out))
-        shown = _copied(live._replace(eligible=None, internal=_copied(live.internal)))
-        mask = np.broadcast_to(live.eligible.copy() if call.masked else True, live.eligible.shape)
-        shown, wanted = shown._replace(eligible=mask), shown.internal.wanted
-        wanted.setflags(write=True)
+        live, out = call.market, RuleOutput._make(map(np.ndarray.copy, call.out))
+        wanted = live.internal.wanted.copy()
+        shown = [*live[:-1], Internal(wanted, *live.internal[1:])]
+        outputs, function = list(zip(out, call.out, strict=True)), self.rule.function
 
         def run() -> None:
-            wanted[:] = live.internal.wanted
-            for own, wiped in zip(out, call.out, strict=True):
-                own[:] = wiped
-            result = self.rule.function(shown._replace(bid=frozen(live.bid.copy())), out)
+            wanted[...], shown[_BID] = live.internal.wanted, frozen(live.bid.copy())
+            for own, wiped in outputs:
+                own[...] = wiped
+            result = function(RuleMarket._make(shown), out)
             if result is not None and result is not out:
                 _require_no_yield(self.rule, result)
                 _require_no_result(self.rule, hasattr(result, "__len__"))
-            for own, written in zip(out, call.out, strict=True):
-                written[:] = own
+            for own, written in outputs:
+                written[...] = own
 
         return run
 
     def _function(self, call: RuleCall) -> Callable[[], None]:
-        subject, out, first_bids = self.subject, call.out, call.market.bid.copy()
+        subject, out, first_bids = self.subject, call.out, call.market.bid.tobytes()
         if isinstance(subject, Batch):
             subject = subject[int(call.progress[MARKET])]
         market = market_of(call) if subject is None else subject
 
         def run() -> None:
-            same = np.array_equal(call.market.bid, first_bids)
+            same = call.market.bid.tobytes() == first_bids
             outcome = self.rule.outcome_of(market if same else market.replace(bid=_bids_of(call)))
             if len(outcome.seller) != market.buyers:
                 problem = f"{self.rule.name} returned the outcome of another market"
@@ -158,10 +160,6 @@ class Interpreter(threading.local):
                 out.seller_revenue[:] = outcome.seller_revenue
 
         return run
-
-
-def _copied(values: Any) -> Any:
-    return values._make([frozen(v.copy()) if isinstance(v, np.ndarray) else v for v in values])
 
 
 def _bids_of(call: RuleCall) -> Any:

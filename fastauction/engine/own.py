@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..kernels.custom.clearing import RuleWords
-from ..kernels.custom.views import RuleCall
-from ..kernels.driver.addresses import load_in_python
 from ..kernels.driver.calls import CHANGED_BID, CHANGED_BUYER, MARKET
 from ..model.batch import Batch
 from ..model.checks import Floats, Ints
@@ -17,6 +15,15 @@ from ..model.market import Market
 from ..model.outcome import UNASSIGNED, Outcome
 from ..model.verify import verify_allocation
 from .adapters import Interpreter, Rule, compiled_caller, market_of
+from .decoding import rule_call_at
+
+
+class _FailedRun(threading.local):
+    """The market of a thread's last run that went wrong, and what the rule wrote."""
+
+    def keep(self, address: Any) -> None:
+        call = rule_call_at(address)
+        self.market, self.out = market_of(call), [np.array(written) for written in call.out]
 
 
 class BoundRule:
@@ -29,7 +36,7 @@ class BoundRule:
     def __init__(
         self, rule: Rule, subject: Market | Batch | None = None, explains: bool = False
     ) -> None:
-        self.rule, self._failed = rule, threading.local()
+        self.rule, self._failed = rule, _FailedRun()
         self.on_any_thread = self.on_many_threads = rule.compiled
         functions: list[Any]
         if self.on_any_thread:
@@ -41,14 +48,8 @@ class BoundRule:
             functions = [0, interpreter.open_market, interpreter.run]
         self.two_sided = rule.two_sided
         sets_payments = rule.payment == "own" or rule._takes_a_market
-        explain: Any = self._keep_failed_run if explains else 0
+        explain: Any = self._failed.keep if explains else 0
         self.words = RuleWords._make([*functions, explain, int(sets_payments), int(self.two_sided)])
-
-    def _keep_failed_run(self, address: Any) -> None:
-        call = load_in_python(address, RuleCall)
-        market = market_of(call)
-        self._failed.market = market.replace(ask=None) if self.two_sided else market
-        self._failed.out = [np.array(written) for written in call.out]
 
     def _place(self, progress: Floats, numbered: bool) -> tuple[int | None, Callable[[str], str]]:
         """Return the number of the market at fault, and a function that words what its rule did."""
@@ -65,7 +66,8 @@ class BoundRule:
 
     def infeasible(self, progress: Floats, numbered: bool) -> Exception:
         number, worded = self._place(progress, numbered)
-        constraint, detail = _violation(self._failed.market, *self._failed.out[:2])
+        market = self._failed.market.replace(ask=None) if self.two_sided else self._failed.market
+        constraint, detail = _violation(market, *self._failed.out[:2])
         return VerificationError(f"{worded('is infeasible')}: {detail}", constraint, number)
 
     def bad_payment(self, own: bool, progress: Floats, numbered: bool) -> Exception:

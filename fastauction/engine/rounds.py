@@ -32,4 +32,4 @@ def run_rounds(
 
     job = Job(market, mechanism, RULES[rule], loop=loop)
     here = market.buyers <= _FEW_BUYERS or not (job.rule is None or job.rule.on_any_thread)
-    return after, job.share_market(1, 0, 1, here, False)[1]
+    return after, (job.clear_here() if here else job.share_market(1, 0, 1, False, False))[1]

@@ -17,6 +17,7 @@ from ..kernels.driver.payments import NONE, OWN, RULES
 from ..model.batch import Batch
 from ..model.buffers import kernel_buffers, optional_buffers
 from ..model.checks import Floats, Ints
+from ..model.columns import distinct
 from ..model.errors import InputError, LimitError
 from ..model.market import Market
 from .routes import USERS_RULE, Route, route, with_distinct_asks
@@ -86,10 +87,12 @@ def run(
             return outputs + _NO_MORE if plain else outputs
 
     job = Job(subject, mechanism, RULES[rule], numbered=not single and buyer is None)
-    workers = thread_count(threads) if job.on_many_threads else 1
+    here = job.rule is not None and ((small and single) or not job.rule.on_any_thread)
+    if here and not progress:
+        return job.clear_here(start, step)
     if small and not (single or progress or job.rule) and job.clear_if_small(start, step):
         return (job.outputs + _NO_MORE)[:5]
-    here = job.rule is not None and ((small and single) or not job.rule.on_any_thread)
+    workers = thread_count(threads) if job.rule is None or job.rule.on_many_threads else 1
     if single:
         shared = job.payment in job.routes[job.given.item()].shared_rules
         shares = min(workers, max(buyers, 1)) if shared and buyer is None and not here else 1
@@ -105,7 +108,7 @@ def allocate(market: Market, mechanism: str, stop: Ints) -> Ints:
 def allocate_blocks(market: Market, mechanism: str, stop: Ints) -> Ints:
     """Like `allocate`, but return three rows: seller, channels and first channel."""
     job = Job(market, mechanism, NONE, prices=False, stop=stop)
-    return job.clear(0, 1, 0, 1, job.outputs)[0]
+    return job.clear_here()[0]
 
 
 def _new_outputs(subject: Market | Batch, buyers: int, markets: int, plain: bool) -> Any:
@@ -150,7 +153,7 @@ class Job:
         if isinstance(mechanism, str):
             optional = with_distinct_asks(mechanism, self.markets, optional)
         self.given, self.count = optional[-1], len(optional[-1])
-        kinds = np.flatnonzero(np.bincount(self.given)).tolist() or [0]
+        kinds = distinct(self.given) or [0]
         if isinstance(mechanism, str):
             self.name, self.rule, routed = mechanism, None, mechanism
         else:
@@ -159,21 +162,22 @@ class Job:
             as_it_is = None if any(kind & TIMES for kind in kinds) else subject
             self.name, routed = mechanism.name, USERS_RULE
             self.rule = BoundRule(mechanism, as_it_is, explains=True)
-        self.on_many_threads = self.rule is None or self.rule.on_many_threads
         self.routes = {kind: route(routed, kind, prices) for kind in kinds}
-        plain = all(found.plain for found in self.routes.values())
-        plain |= self.rule is not None and kinds == [0] and not self.rule.two_sided
+        plain = self.rule is not None and kinds == [0] and not self.rule.two_sided
+        plain = plain or all(found.plain for found in self.routes.values())
         self.optional = None if plain else optional
         self.outputs = self._new_outputs()
         self.table = _address_table(self.routes, plain, self.rule.words if self.rule else ())
         self.progress: list[Floats] = []
         self.workspace = _Workspace(self.progress)
         self.finished: list[int] = []
-        # An empty chunk, so that any compiling comes before the workers, which Ctrl-C waits for.
-        self.clear(0, 0, 0, 1, self.outputs)
 
     def _new_outputs(self) -> Any:
         return _new_outputs(self.subject, len(self.markets[0]), self.count, self.optional is None)
+
+    def clear_here(self, start: int = 0, step: int = 1) -> Outputs:
+        """Clear every market on this thread."""
+        return (self.clear(0, self.count, start, step, self.outputs) + _NO_MORE)[:5]
 
     def clear_if_small(self, start: int, step: int) -> bool:
         """Clear every market on this thread, unless one needs more than the first workspace."""
@@ -184,8 +188,7 @@ class Job:
     def share_batch(self, workers: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
         parts = chunks(self.count, workers, shown)
         tasks = [functools.partial(self.clear, *part, start, step, self.outputs) for part in parts]
-        with progress_bar(shown, f"Clearing with {self.name}", self.count) as update:
-            run_tasks(tasks, 0 if here else workers, self.stop, lambda: update(sum(self.finished)))
+        self._share(tasks, 0 if here else workers, shown, self.count, lambda: sum(self.finished))
         return (self.outputs + _NO_MORE)[:5]
 
     def share_market(self, shares: int, start: int, step: int, here: bool, shown: bool) -> Outputs:
@@ -195,8 +198,7 @@ class Job:
             functools.partial(self.clear, 0, 1, start + share, step * shares, outputs)
             for share, outputs in enumerate(parts)
         ]
-        with progress_bar(shown, f"Clearing with {self.name}", len(self.subject.bid)) as update:
-            run_tasks(tasks, 0 if here else shares, self.stop, lambda: update(self._priced()))
+        self._share(tasks, 0 if here else shares, shown, len(self.subject.bid), self._priced)
         blocks, payment, metrics, *_ = self.outputs
         for share in range(1, shares):
             if not np.array_equal(parts[share][0], blocks):  # A rule that draws random numbers.
@@ -205,6 +207,12 @@ class Job:
         if shares > 1:
             metrics[1] = payment.cumsum()[-1]  # Revenue, added in the kernel's order.
         return (self.outputs + _NO_MORE)[:5]
+
+    def _share(self, tasks: Any, threads: int, shown: bool, total: int, done: Any) -> None:
+        # An empty chunk, so that any compiling comes before the workers, which Ctrl-C waits for.
+        self.clear(0, 0, 0, 1, self.outputs)
+        with progress_bar(shown, f"Clearing with {self.name}", total) as update:
+            run_tasks(tasks, threads, self.stop, lambda: update(done()))
 
     def _priced(self) -> int:
         return min(int(sum(each[PRICED] for each in self.progress)), len(self.subject.bid))

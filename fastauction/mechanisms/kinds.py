@@ -45,14 +45,10 @@ def kind_of(subject: Any) -> Any:
 
 def kinds_in(subject: Any) -> list[int]:
     """Return the different kinds among the markets of a batch, or the one of a market."""
-    return distinct(kind_of(subject))
+    from ..model.columns import distinct  # Not at the top, where `--help` would wait for NumPy.
 
-
-def distinct(kind: Any) -> list[int]:
-    """Return, in order, the different kinds in a result of `kind_of`."""
-    import numpy as np
-
-    return np.flatnonzero(np.bincount(np.atleast_1d(kind))).tolist()
+    kind = kind_of(subject)
+    return [kind] if isinstance(kind, int) else distinct(kind)
 
 
 def first_match(kind: int, combinations: tuple[int, ...]) -> int:

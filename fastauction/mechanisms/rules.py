@@ -31,10 +31,10 @@ class OwnMechanism(Mechanism):
 
     @property
     def compiled(self) -> bool:
-        from numba.extending import is_jitted  # A Python decorator copies Numba's attributes.
-
         function: Any = self._function
-        jitted = is_jitted(function) and not function.targetoptions.get("forceobj")
+        # Ask its class, since a Python decorator copies Numba's attributes.
+        jitted = hasattr(type(function), "nopython_signatures")
+        jitted = jitted and not function.targetoptions.get("forceobj")
         return jitted and not self._takes_a_market
 
     def outcome_of(self, market: "Market") -> "Outcome":

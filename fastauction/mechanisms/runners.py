@@ -15,15 +15,16 @@ from ..engine import running
 from ..engine.threads import progress_bar, run_tasks, thread_count
 from ..model.batch import Batch
 from ..model.checks import frozen
+from ..model.columns import distinct
 from ..model.errors import NoReuseWarning, UnprovenWarning
 from ..model.fields import MARKET
 from ..model.free_runs import as_sellers, with_real_sellers
 from ..model.links import Subject, parties_of
 from ..model.market import frozen_if_array
 from ..model.outcome import Outcome, outcome_of
-from ..model.results import METRICS, STORED
+from ..model.results import STORED
 from ..model.warning import warn
-from .kinds import BIDS, distinct, kind_of, kinds_in
+from .kinds import BIDS, kind_of, kinds_in
 from .table import MECHANISMS, Mechanism
 
 Results = dict[str, Any]
@@ -111,15 +112,18 @@ def _run(mechanism: Any, subject: Subject, rule: str, settings: Settings) -> Res
     _, threads, progress, buyer = settings
     outputs = running.run(subject, what, rule, threads, progress, buyer)
     blocks, payment, metrics, begins, receipts = outputs
-    blocks, payment = frozen(blocks), frozen(payment)
+    frozen(blocks)
     rows = frozen(metrics) if isinstance(subject, Batch) else metrics.ravel().tolist()
     results = {
         "seller": blocks[0],
         "channels": blocks[1],
         "first_channel": blocks[2],
-        "payment": payment,
+        "payment": frozen(payment),
+        "welfare": rows[0],
+        "revenue": rows[1],
+        "satisfaction_ratio": rows[2],
+        "winning_ratio": rows[3],
     }
-    results.update(zip(METRICS, rows))  # noqa: B905  # The keyword would double its time.
     if begins is not None and subject.arrival is not None:
         results["round"] = frozen(begins)
     if mechanism._terms.two_sided:

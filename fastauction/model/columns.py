@@ -78,6 +78,11 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
 
 
+def distinct(bits: Ints) -> list[int]:
+    """Return, in order, the different values among some small numbers that are not negative."""
+    return bits.tolist() if len(bits) == 1 else np.bincount(bits).nonzero()[0].tolist()
+
+
 def common_size(sizes: Ints) -> int | None:
     """Return the size that all markets share, if there is one."""
     return int(sizes[0]) if len(sizes) and (sizes == sizes[0]).all() else None

@@ -246,11 +246,11 @@ class BatchOutcome(_Outcome):
 
 
 def outcome_of(subject: Subject, mechanism: str, rule: str, results: dict[str, Any]) -> Any:
-    """Wrap read-only results, without the constructor, which would outlast a small auction."""
+    """Take over read-only results. The constructor would outlast a small auction."""
     kind, name = (BatchOutcome, "batch") if isinstance(subject, Batch) else (Outcome, "market")
     outcome: Any = object.__new__(kind)
     results[name], results["mechanism"], results["payment_rule"] = subject, mechanism, rule
-    outcome.__dict__.update(results)
+    object.__setattr__(outcome, "__dict__", results)
     if kind is BatchOutcome:
         outcome._fill_defaults()
     return outcome

@@ -7,22 +7,18 @@ With the JIT off, a function's address is its `id`, and it is given the tuple it
 
 import ctypes
 import functools
-import operator
 import typing
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import numba
-import numpy as np
 from numba import types
 from numba.core import cgutils, errors
-from numba.extending import is_jitted
+from numba.core.dispatcher import Dispatcher
 
 from ..lang.compiler import compiled_as
 from ..lang.span import Span, SpanType
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-_MEMORY: Any = ctypes.c_char * 2**47  # Starts anywhere, and is long enough for any array.
 
 
 @functools.cache
@@ -134,40 +130,9 @@ def load(address: Any, layout: type) -> Any:
     return address
 
 
-def load_in_python(address: Any, layout: type) -> Any:
-    """Like `load`, for a tuple without spans. Its arrays must not outlive the kernel's call."""
-    if numba.config.DISABLE_JIT:
-        return address
-    structure, convert = _decoder(layout)
-    return convert(structure.from_address(address))
-
-
-@functools.cache
-def _decoder(layout: type) -> tuple[Any, Callable[[Any], Any]]:
-    return _in_ctypes(numba_type(layout))
-
-
-def _in_ctypes(kind: Any) -> tuple[Any, Callable[[Any], Any]]:
-    """Return a Numba type as a C type, and a function from a value of that to a Python value."""
-    if isinstance(kind, types.BaseNamedTuple):
-        members = dict(zip(kind.fields, map(_in_ctypes, kind), strict=True))
-        read, converters = operator.attrgetter(*members), [to for _, to in members.values()]
-        structure = _structure({name: c for name, (c, _) in members.items()})
-        make = kind.instance_class._make
-        return structure, lambda value: make(map(operator.call, converters, read(value)))
-    dtype = np.dtype(str(getattr(kind, "dtype", kind)))
-    if not isinstance(kind, types.Array):
-        return np.ctypeslib.as_ctypes_type(dtype), lambda value: value
-    word, axes = ctypes.c_ssize_t, ctypes.c_ssize_t * kind.ndim
-    # The layout that Numba documents for its arrays. Only the last three members are read.
-    array = _structure({"header": word * 4, "data": word, "shape": axes, "strides": axes})
-    return array, lambda value: np.ndarray(
-        value.shape[:], dtype, _MEMORY.from_address(value.data), 0, value.strides[:]
-    )
-
-
-def _structure(members: dict[str, Any]) -> Any:
-    return type("Structure", (ctypes.Structure,), {"_fields_": list(members.items())})
+def is_jitted(function: Any) -> bool:
+    """Like Numba's function of this name, in a fraction of its time."""
+    return Dispatcher in type(function).__mro__
 
 
 def compiled_code(function: Any) -> Any:
@@ -178,9 +143,9 @@ def compiled_code(function: Any) -> Any:
 
 def address_of(function: Any) -> int:
     """Return the address of a compiled function or of a Python one. A number stands for itself."""
-    if not is_jitted(function):
-        return function if isinstance(function, int) else id(function)
-    return _machine_address(function)
+    if isinstance(function, int):
+        return function
+    return _machine_address(function) if is_jitted(function) else id(function)
 
 
 @functools.lru_cache(maxsize=1024)

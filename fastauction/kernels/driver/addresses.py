@@ -152,16 +152,3 @@ def address_of(function: Any) -> int:
 def _machine_address(function: Any) -> int:
     code = compiled_code(function)
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
-
-
-def emit_address(context: Any, builder: Any, function: Any) -> Any:
-    """Like `address_of`, for a caller that may be cached, and so must hold the callee's code."""
-    if isinstance(function, int):
-        return context.get_constant(types.int64, function)
-    if is_jitted(function):
-        code = function.overloads[types.int64,]
-        context.add_linking_libs([code.library])
-        pointer = context.declare_function(builder.module, code.fndesc)
-    else:  # This tells Numba that the caller is good for this process only.
-        pointer = context.add_dynamic_addr(builder, id(function), info="a Python rule")
-    return builder.ptrtoint(pointer, context.get_value_type(types.int64))

@@ -10,8 +10,9 @@ from numba.extending import is_jitted
 
 from ..base.optional import ASK, CONFLICTS, LINK_BID, LINK_DEMAND, OWNER, TIMES
 from ..lang.compiler import compiled_as
+from ..lang.external import link_external
 from ..lang.span import Span
-from .addresses import address_of, emit_address
+from .addresses import address_of
 
 # Functions from a market's `given` to a payment rule followed by a route. They raise ValueError for
 # a market that is refused. A cached kernel cannot hold a function, so it holds its key.
@@ -76,6 +77,19 @@ def check_types(arguments: Any) -> None:
     """Refuse, while compiling, arrays that would be misread, or would wrap or round a result."""
 
 
+def _emit_address(context: Any, builder: Any, function: Any) -> Any:
+    """Like `address_of`, for a caller that may be cached, and so must hold the callee's code."""
+    if isinstance(function, int):
+        return context.get_constant(types.int64, function)
+    if is_jitted(function):
+        code = function.overloads[types.int64,]
+        link_external(context, code.library)
+        pointer = context.declare_function(builder.module, code.fndesc)
+    else:  # This tells Numba that the caller is good for this process only.
+        pointer = context.add_dynamic_addr(builder, id(function), info="a Python rule")
+    return builder.ptrtoint(pointer, context.get_value_type(types.int64))
+
+
 def _link(
     typing: Any, router: Any, words: Any, given: Any, demand: Any, bid: Any, optional: Any
 ) -> Any:
@@ -99,7 +113,7 @@ def _link(
             with builder.if_then(builder.icmp_signed("==", args[2], word(bits))):
                 for place, function in enumerate(functions):
                     slot = builder.gep(first, [word(place)])
-                    builder.store(emit_address(context, builder, function), slot)
+                    builder.store(_emit_address(context, builder, function), slot)
         return context.get_dummy_value()
 
     return types.none(router, words, types.int64, demand, bid, optional), emit

@@ -21,6 +21,7 @@ from typing import Any
 import llvmlite
 import numba
 
+from .external import stored_externals
 from .internals import find
 from .locks import locked
 from .options import CHECKED
@@ -125,21 +126,27 @@ class _Cache:
 
     def _load(self, path: Path, signature: Any, context: Any) -> Any:
         if payload := _read(path):
-            saved_signature, reduced = pickle.loads(payload)
+            saved_signature, (*externals, stored) = pickle.loads(payload)
             if saved_signature == signature:
                 _prepare_to_load(context)
-                return self._parts["rebuild"](context, *reduced)
+                for external in externals:
+                    self._parts["rebuild"](context, *external)
+                result = self._parts["rebuild"](context, *stored)
+                result.library.stored = stored
+                return result
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with _forgiving("saved"):
-            folder = writable_folder(self._function.__module__)
-            # Addresses of this process mean nothing in another.
-            if folder is None or result.lifted or result.library.has_dynamic_globals:
-                return
-            payload = self._parts["dumps"]((signature, self._parts["reduce"](result)))
-            _write(folder / self._file_name(signature, result.target_context), payload)
-            _prune(folder, self._name)
+            library = result.library
+            if result.lifted or library.has_dynamic_globals:
+                return  # Addresses of this process mean nothing in another.
+            library.stored = self._parts["reduce"](result)
+            if folder := writable_folder(self._function.__module__):
+                code = [*stored_externals(library), library.stored]
+                payload = self._parts["dumps"]((signature, code))
+                _write(folder / self._file_name(signature, result.target_context), payload)
+                _prune(folder, self._name)
 
     def flush(self) -> None:
         if folder := writable_folder(self._function.__module__):

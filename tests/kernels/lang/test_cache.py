@@ -69,7 +69,7 @@ def test_a_damaged_file_is_compiled_again_and_replaced(new_entry, tmp_path, dama
 def test_a_sound_file_that_numba_cannot_use_is_compiled_again(new_entry, tmp_path):
     new_entry()(1)
     [file] = saved(tmp_path)
-    cache._write(file, pickle.dumps(((numba.int64,), ())))
+    cache._write(file, pickle.dumps(((numba.int64,), [()])))
     assert call(new_entry()) == (2, "compiled")
 
 

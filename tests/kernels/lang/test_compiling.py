@@ -1,6 +1,7 @@
 """Numba's cache and flags, tried in new processes on copies of the package."""
 
 import shutil
+import textwrap
 
 import pytest
 
@@ -29,6 +30,18 @@ FASTMATH_CALLER = """
     statuses = [simulate(np.array([bid]), *buffers) for bid in (1.0, np.nan)]
     code = simulate.inspect_llvm(simulate.signatures[0])
     print(*statuses, " fdiv " in code, re.findall(r" f(?:add|sub|mul|div|cmp) fast ", code))
+"""
+CACHED_CALLER = """
+    import numba, numpy as np
+    import fastauction as fa
+
+    clear, WORDS = fa.jit.kernel("greedy"), fa.jit.workspace_size(1, 1)
+
+    @numba.njit(cache=True)
+    def simulate():
+        one, whole, granted = np.ones(1), np.ones(1, np.int64), np.ones(1, np.int64)
+        buffers = whole, granted, whole, np.ones(1), np.ones(WORDS, np.int64)
+        return clear(7 * one, one, 9 * one, one, None, 0.0, *buffers), granted[0]
 """
 
 
@@ -65,6 +78,23 @@ def test_a_new_process_hits_the_cache_from_clear_and_from_jit(install):
         print(fa.jit.kernel("greedy")(one, one, one, one, None, 0.0, *buffers))
     """
     assert run_in(install[0], CLEAR + embedded) == ["7", "0"]
+
+
+def test_compiled_callers_hold_the_mechanisms_code_and_need_no_other_file(install, tmp_path):
+    folder = copy_package(install[0], tmp_path, "clear_packing_*")
+    (folder / "simulator.py").write_text(textwrap.dedent(CACHED_CALLER))
+    source = """
+        from fastauction.engine.compiling import on_compile
+        from simulator import simulate
+
+        with on_compile(lambda: print("compiled")):
+            print(simulate())
+    """
+    assert run_in(folder, source) == ["compiled", "(0, 7)"]
+    for file in list(folder.rglob("*.kernel")):
+        assert not file.name.startswith("clear_packing_")
+        file.unlink()
+    assert run_in(folder, source) == ["(0, 7)"]
 
 
 def test_using_one_mechanism_compiles_no_other(install):

@@ -19,6 +19,9 @@ _OVERRIDDEN = (
     "get_pointer_to_function",
 )
 
+# Numba's passes for closures and for expressions of arrays, which no callee has.
+_NEEDLESS = ("inline_closure_likes", "nopython_rewrites")
+
 
 @functools.cache
 def callee_options() -> dict[str, Any]:
@@ -33,6 +36,13 @@ def callee_options() -> dict[str, Any]:
         def __init__(self, *args: Any, **keywords: Any) -> None:
             super().__init__(*args, **keywords)
             self.state.library = linked_only(self.state.targetctx.codegen(), "callee")
+
+        def define_pipelines(self) -> Any:
+            pipelines = super().define_pipelines()
+            for pipeline in pipelines:
+                pipeline.passes = [row for row in pipeline.passes if row[0].name() not in _NEEDLESS]
+                pipeline.finalize()
+            return pipelines
 
     return {"pipeline_class": CalleeCompiler}
 

@@ -8,10 +8,10 @@ import operator
 from typing import Any, Protocol, TypeVar
 
 from numba import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model
 
 from .compiler import compiled_as
-from .span import Span, SpanType, Value, part, span_of
+from .span import IndexedType, Span, SpanType, Value, part, span_of
 
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
@@ -22,31 +22,22 @@ class Grid(Protocol[Value]):
     def __getitem__(self, row: int, /) -> Span[Value]: ...
 
 
-class GridType(types.Type):  # type: ignore[misc]
+class GridType(IndexedType):
     def __init__(self, dtype: Any) -> None:
-        self.span = SpanType(dtype)
+        self.item = SpanType(dtype)
         super().__init__(f"Grid({dtype})")
 
 
 @register_model(GridType)
 class _GridModel(models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: Any, grid: GridType) -> None:
-        super().__init__(manager, grid, [("cells", grid.span), ("columns", types.intp)])
+        super().__init__(manager, grid, [("cells", grid.item), ("columns", types.intp)])
 
 
 def _emit_call(context: Any, builder: Any, intrinsic: Any, given: Any, args: Any) -> Any:
     function = context.typing_context.resolve_value_type(intrinsic)
     signature = function.get_call_type(context.typing_context, given, {})
     return context.get_function(function, signature)(builder, args)
-
-
-@type_callable(operator.getitem)
-def _type_row(context: Any) -> Any:
-    def typer(grid: Any, index: Any) -> Any:
-        is_row = isinstance(grid, GridType) and isinstance(index, types.Integer)
-        return grid.span if is_row else None
-
-    return typer
 
 
 @lower_builtin(operator.getitem, GridType, types.Integer)

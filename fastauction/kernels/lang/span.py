@@ -10,12 +10,13 @@ whose sum is their `or`, so a kernel converts one with `int` before it adds or s
 """
 
 import operator
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
 
 from .compiler import CHECKED, compiled_as
 
@@ -29,9 +30,13 @@ class Span(Protocol[Value]):
     def __setitem__(self, index: int, value: Value, /) -> None: ...
 
 
-class SpanType(types.Type):  # type: ignore[misc]
+class IndexedType(types.Type):  # type: ignore[misc]
+    item: Any  # The type that an integer index gives.
+
+
+class SpanType(IndexedType):
     def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
+        self.dtype, self.item = dtype, types.int64 if isinstance(dtype, types.Integer) else dtype
         super().__init__(f"Span({dtype})")
 
 
@@ -64,14 +69,19 @@ def address(context: Any, builder: Any, signature: Any, args: Any, count: Any) -
     return builder.gep(builder.extract_value(args[0], 0), [index], inbounds=True)
 
 
-@type_callable(operator.getitem)
-def _type_read(context: Any) -> Any:
-    def typer(span: Any, index: Any) -> Any:
-        if isinstance(span, SpanType) and isinstance(index, types.Integer):
-            return types.int64 if isinstance(span.dtype, types.Integer) else span.dtype
+class _Indexing(AbstractTemplate):  # type: ignore[misc]
+    """Numba tries the rules for a specific target before its many general ones for arrays."""
+
+    metadata: ClassVar = {"target": "cpu"}
+
+    def generic(self, args: Any, keywords: Any) -> Any:
+        if isinstance(args[0], IndexedType) and isinstance(args[1], types.Integer):
+            return (args[0].item if len(args) == 2 else types.none)(*args)
         return None
 
-    return typer
+
+infer_global(operator.getitem)(_Indexing)
+infer_global(operator.setitem)(_Indexing)
 
 
 @lower_builtin(operator.getitem, SpanType, types.Integer)
@@ -79,11 +89,6 @@ def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     dtype = signature.args[0].dtype
     value = context.unpack_value(builder, dtype, address(context, builder, signature, args, 1))
     return context.cast(builder, value, dtype, signature.return_type)
-
-
-@type_callable(operator.setitem)
-def _type_write(context: Any) -> Any:
-    return lambda span, index, value: types.none if isinstance(span, SpanType) else None
 
 
 @lower_builtin(operator.setitem, SpanType, types.Integer, types.Any)
@@ -146,7 +151,8 @@ def _take(typing: Any, arena: Any, count: Any, kind: Any) -> Any:
         itemsize = context.get_abi_sizeof(context.get_data_type(span.dtype))
         words = builder.lshr(builder.add(builder.mul(args[1], word(itemsize)), word(15)), word(4))
         cursor = builder.extract_value(args[0], 0)
-        start = builder.load(cursor)
+        # Not a plain load: LLVM would see each span as a long sum, and try to regroup it in loops.
+        start = builder.load_atomic(cursor, "monotonic", 8)
         builder.store(builder.add(start, builder.mul(words, word(2))), cursor)
         return _make(context, builder, span, builder.gep(cursor, [start]), args[1])
 

@@ -18,6 +18,7 @@ _ESSENTIAL = {
         "int32_t",
         "true_bit",
         "unpack_tuple",
+        "voidptr_t",
     ),
     "numba.core.base": (
         "BaseContext.add_linking_libs",
@@ -28,6 +29,7 @@ _ESSENTIAL = {
         "BaseContext.populate_array",
         "BaseContext.unpack_value",
     ),
+    "numba.core.typing.templates": ("AbstractTemplate", "infer_global"),
     "numba.core.callconv": ("CPUCallConv.return_user_exc",),
 }
 

@@ -18,9 +18,10 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from .compiler import CHECKED, compiled_as
+from .compiler import CHECKED, compiled_as, inline
 
 Value = TypeVar("Value", int, float, bool)
+_LINE_BYTES = 64
 
 
 class Span(Protocol[Value]):
@@ -169,6 +170,29 @@ def take(arena: Span[int], count: int, kind: Any) -> Span[Any]:
     start = int(arena[0])
     arena[0] += (int(count) * kind(0).itemsize + 15) // 16 * 2
     return _view(np.asarray(arena)[start : arena[0]].view(kind)[:count])
+
+
+def _to_line(typing: Any, span: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, word = builder.extract_value(args[0], 0), args[1].type
+        gap = builder.and_(builder.neg(builder.ptrtoint(data, word)), word(_LINE_BYTES - 1))
+        start = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [gap])
+        return _make(context, builder, span, start, args[1])
+
+    return span(span, types.intp), emit
+
+
+@compiled_as(_to_line)
+def _from_next_line(span: Span[Value], count: int) -> Span[Value]:
+    return part(span, 0, count)
+
+
+@inline
+def take_aligned(arena: Span[int], count: int, kind: Any) -> Span[Any]:
+    """Like `take`, but start at a cache line, so that no vector of a row straddles two."""
+    span = take(arena, count, kind)
+    arena[0] += _LINE_BYTES // 8
+    return _from_next_line(span, count)
 
 
 def _is_set(typing: Any, flag: Any) -> Any:

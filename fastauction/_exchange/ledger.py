@@ -133,7 +133,7 @@ class Ledger:
         """Return the market of some buyers, with some rows of the conflicts."""
         names = (*_REPORTS, "eligible") if self.masked and len(buyers) else _REPORTS
         fields = {name: frozen(self.requests[name][buyers]) for name in names}
-        market = Market._trusted(self.supply._arguments() | fields)
+        market = Market._trusted(self.supply._arguments | fields)
         if self.supply.conflicts is None:
             return market
         pairs = self.conflicts["pair"][conflicts]

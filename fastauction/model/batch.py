@@ -53,6 +53,7 @@ class Batch(Immutable):
     buyer_names: Any = None  # Flat, with None for each buyer of a market without names.
     seller_names: Any = None
     _columns: dict[str, Column]
+    _parties: tuple[Column, Column]
 
     def __init__(self, markets: Iterable[Market], *, names: Iterable[str] | None = None) -> None:
         markets, given = list(markets), 0
@@ -71,7 +72,7 @@ class Batch(Immutable):
         }
         links = (each[name] for name in each if FIELDS[name].axis == LINK)
         cells = sum(len(values) for values in itertools.chain(*links) if values is not None)
-        check_size(len(markets), int(axes[BUYER][-1]), int(axes[SELLER][-1]), cells)
+        check_size(len(markets), axes[BUYER].item(-1), axes[SELLER].item(-1), cells)
         columns = {name: joined(FIELDS[name], values, axes) for name, values in each.items()}
         self._fill(columns, checks.names("names", names, len(markets)))
 
@@ -84,16 +85,21 @@ class Batch(Immutable):
 
     def _fill(self, columns: dict[str, Column], names: Names) -> None:
         # Equal batches have equal columns, so a field that no market has is left out.
-        kept = {}
-        shown: dict[str, Any] = {}
+        kept, shown = {}, self.__dict__
         for name in filter(columns.__contains__, FIELDS):
             values, offsets, given = columns[name]
-            if name not in BIT or given.any():
-                values = narrowed(values) if name == "conflicts" else values
-                kept[name] = Column(frozen(values), frozen(offsets), frozen(given))
-                shown |= {} if FIELDS[name].axis == LINK else {name: values}
-                shown |= {batch_input.OFFSETS[name]: offsets} if FIELDS[name].axis == ROW else {}
-        self.__dict__.update(shown, _columns=kept, names=names)
+            if name in BIT and not np.count_nonzero(given):
+                continue
+            values = narrowed(values) if name == "conflicts" else values
+            kept[name] = Column(frozen(values), frozen(offsets), frozen(given))
+            if FIELDS[name].axis != LINK:
+                shown[name] = values
+            if FIELDS[name].axis == ROW:
+                shown[batch_input.OFFSETS[name]] = offsets
+        shown.update(_columns=kept, _parties=(kept["demand"], kept["channels"]), names=names)
+
+    def _stored(self, name: str) -> Any:
+        return self._columns[name].values
 
     def _column(self, name: str) -> Column | None:
         return self._columns.get(name)
@@ -101,7 +107,7 @@ class Batch(Immutable):
     @functools.cached_property
     def _given(self) -> Ints:
         """Per market: the sum of the bits of the optional fields that it has."""
-        bits = [BIT[name] * self._columns[name].given for name in self._columns.keys() & BIT]
+        bits = [BIT[name] * column.given for name, column in self._columns.items() if name in BIT]
         return frozen(sum(bits, np.zeros(len(self), np.int64)))
 
     @classmethod
@@ -140,8 +146,7 @@ class Batch(Immutable):
         With `conflict_offsets`, `conflicts` holds every market's rows, each numbering its own
         buyers from 0; without, all share them. The same goes for `occupied`.
         """
-        given = {name: value for name, value in locals().items() if name not in ("cls", "names")}
-        columns = batch_input.new_columns(given)
+        columns = batch_input.new_columns(locals())
         return cls._trusted(columns, checks.names("names", names, len(columns["demand"].given)))
 
     def replace(self, **changes: Any) -> "Batch":

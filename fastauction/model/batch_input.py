@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from . import checks, foreign, matrices
 from .batch_sizes import sizes_from, sizes_of
 from .checks import Bools, Ints, frozen
-from .columns import Column, by_label, common_size, joined, offsets_of
+from .columns import Column, by_label, common_size, everywhere, joined, offsets_of
 from .conflicts import Parties, as_rows, batch_rows, conflict_rows
 from .errors import InputError
 from .fields import (
@@ -27,39 +27,40 @@ from .times import completed_times
 
 Columns = dict[str, Column]
 OFFSETS = {"conflicts": "conflict_offsets", "occupied": "occupied_offsets"}
+_ARGUMENTS = [name for name in (*FIELDS, *OFFSETS.values()) if name[0] != "_"]
+_NAMES_FIRST = sorted(FIELDS, key=lambda name: FIELDS[name].dtype is not object)
+_REQUIRED = FIELDS.keys() - BIT
+_NO_VALUES = np.empty(0)
 _BEST_LINK = {"link_demand": ("demand", np.minimum, np.inf), "link_bid": ("bid", np.maximum, 0.0)}
 
 
 def new_columns(arguments: dict[str, Any]) -> Columns:
     """Find the markets' sizes, and then fill in the fields as `replace` does."""
-    given = {n: v for n, v in arguments.items() if v is not None or (n in FIELDS and n not in BIT)}
+    given = {n: v for n in _ARGUMENTS if (v := arguments.get(n)) is not None or n in _REQUIRED}
     arrays = {
         name: checks.numbers(name, given[name], rows_are_markets=True)
         for name in ("demand", "bid", "channels", "width")
     }
-    offsets = [given.pop(f"{axis}_offsets", None) for axis in COUNTED_BY]
-    sizes = sizes_of(arrays, "eligible" in given, offsets)
-    everywhere = np.ones(len(sizes[0]), bool)
+    offsets = arguments["buyer_offsets"], arguments["seller_offsets"]
+    buyers, sellers = sizes_of(arrays, "eligible" in given, offsets)
     columns = {
-        name: Column(np.empty(0), offsets_of(size), everywhere)
-        for name, size in zip(COUNTED_BY.values(), sizes, strict=True)
+        "demand": Column(_NO_VALUES, offsets_of(buyers), everywhere(len(buyers))),
+        "channels": Column(_NO_VALUES, offsets_of(sellers), everywhere(len(sellers))),
     }
-    return replaced_columns(
-        columns, given | {n: a for n, a in arrays.items() if not foreign.labels(given[n])}
-    )
+    given |= {name: array for name, array in arrays.items() if not foreign.labels(given[name])}
+    return replaced_columns(columns, given)
 
 
 def replaced_columns(old: Columns, changes: dict[str, Any]) -> Columns:
     """Return a batch's columns, with new values for some fields."""
-    known = [name for name in (*FIELDS, *OFFSETS.values()) if name[0] != "_"]
-    if unknown := changes.keys() - known:
-        raise TypeError(f"a Batch has no field {min(unknown)!r}; it has {', '.join(known)}, names")
+    if unknown := set(changes).difference(_ARGUMENTS):
+        known = ", ".join(_ARGUMENTS)
+        raise TypeError(f"a Batch has no field {min(unknown)!r}; it has {known}, names")
     for name, offsets in OFFSETS.items():
         if changes.get(offsets) is not None and changes.get(name) is None:
             raise InputError(f"{offsets} needs {name}", offsets)
     columns = dict(old)
-    in_order = sorted(changes.keys() & FIELDS, key=known.index)
-    for name in sorted(in_order, key=lambda name: FIELDS[name].dtype is not object):  # Names first.
+    for name in filter(changes.__contains__, _NAMES_FIRST):
         field, values = FIELDS[name], by_label(name, FIELDS[name].axis, changes[name], columns.get)
         if values is None and name in BIT:
             columns.pop(name, None)
@@ -81,7 +82,7 @@ def replaced_columns(old: Columns, changes: dict[str, Any]) -> Columns:
 def settled(columns: Columns) -> Columns:
     """Fill in and check what depends on several fields, each of which is checked already."""
     columns, buyers, sellers = dict(columns), columns["demand"], columns["channels"]
-    for name in _BEST_LINK.keys() & columns.keys():
+    for name in filter(columns.__contains__, _BEST_LINK):
         (target, best, worst), links = _BEST_LINK[name], columns[name]
         linked = links.given.repeat(buyers.sizes)
         values = np.full(len(linked), worst)
@@ -105,31 +106,33 @@ def settled(columns: Columns) -> Columns:
 
 def _still_given(old: Column | None, same: Bools, layout: Column) -> Bools:
     """Per market: whether it has the field. One that lacked it needs values of its own for that."""
-    everywhere = np.ones(len(layout.given), bool)
-    return everywhere if old is None else old.given | (layout.total(~same) > 0)
+    return everywhere(len(layout.given)) if old is None else old.given | (layout.total(~same) > 0)
 
 
-def _per_market(name: str, values: Any, everywhere: Bools) -> Column:
-    array, offsets = checks.numbers(name, values), np.arange(len(everywhere) + 1)
+def _per_market(name: str, values: Any, given: Bools) -> Column:
+    count = len(given)
+    array, offsets = checks.numbers(name, values), np.arange(count + 1)
     if array.ndim == 0:
-        return Column(np.full(len(everywhere), checks.scalar(name, array)), offsets, everywhere)
-    if array.shape != everywhere.shape:
-        count = len(everywhere)
+        return Column(checks.checked(name, array).repeat(count), offsets, given)
+    if array.shape != (count,):
         raise InputError(f"{name} has shape {array.shape}, but there are {count} markets", name)
-    return Column(checks.checked(name, array, offsets), offsets, everywhere)
+    return Column(checks.checked(name, array, offsets), offsets, given)
 
 
 def _spread(name: str, array: NDArray[Any], axis: str, layout: Column) -> NDArray[Any]:
     """Take a flat array, a row per market, or one row for all."""
-    count, total, size = len(layout.given), int(layout.offsets[-1]), common_size(layout.sizes)
+    count, total = len(layout.given), layout.offsets.item(-1)
+    if array.shape == (total,):
+        return array
+    size = common_size(layout.sizes)
     if size is not None and array.shape in ((size,), (count, size)):
-        return np.broadcast_to(array, (count, size))
-    if array.shape != (total,) and (count or array.ndim == 0):
+        return array if array.ndim == 2 else np.broadcast_to(array, (count, size))
+    if count or array.ndim == 0:
         each = "" if size is None else f", {size} in each of its {count} markets"
         raise InputError(
             f"{name} has shape {array.shape}, but the batch has {total} {axis}s{each}", name
         )
-    return array if count else array.reshape(-1)[:0]
+    return array.reshape(-1)[:0]
 
 
 def _per_party(field: Field, values: Any, columns: Columns) -> Column:
@@ -138,8 +141,8 @@ def _per_party(field: Field, values: Any, columns: Columns) -> Column:
     if array.ndim == 0 and name not in PER_LINK:
         array = checks.checked(name, array).repeat(layout.offsets[-1])
     array = _spread(name, array, field.axis, layout)
-    if old is None or old.given.all():
-        return layout._replace(values=checks.checked(name, array, layout.offsets))
+    if old is None or name in _REQUIRED or old.given.all():
+        return Column(checks.checked(name, array, layout.offsets), layout.offsets, layout.given)
     flat = array.reshape(-1)
     given = _still_given(
         old, (flat == old.values) | (np.isnan(flat) & np.isnan(old.values)), layout
@@ -224,7 +227,7 @@ def _per_link(field: Field, values: Any, columns: Columns) -> Column:
         raise InputError(
             f"{name} has shape {array.shape}, but must have shape {shape}: {axes}", name
         )
-    column = Column(flat.reshape(-1), offsets_of(cells), np.ones(len(cells), bool))
+    column = Column(flat.reshape(-1), offsets_of(cells), everywhere(len(cells)))
     given = column.given & ((cells > 0) | (field.dtype is not bool))
     if name in columns and not columns[name].given.all():
         given &= _still_given(columns[name], column.values == every_link(columns, name), column)
@@ -236,7 +239,7 @@ def _rows(name: str, values: Any, offsets: Any, columns: Columns) -> Column:
     """Take every market's rows with their offsets, or without offsets rows that all share."""
     buyers, sellers, argument = columns["demand"].sizes, columns["channels"].sizes, OFFSETS[name]
     count, old = len(buyers), columns.get(name)
-    everywhere, is_conflicts = np.ones(count, bool), name == "conflicts"
+    given, is_conflicts = everywhere(count), name == "conflicts"
     if offsets is None:
         size = common_size(buyers)
         if is_conflicts and size is None and count:
@@ -248,14 +251,14 @@ def _rows(name: str, values: Any, offsets: Any, columns: Columns) -> Column:
         )
         assert rows is not None
         checks.within_capacity(name, rows.size * count, name)
-        return Column(np.tile(rows, (count, 1)), np.arange(count + 1) * len(rows), everywhere)
+        return Column(np.tile(rows, (count, 1)), np.arange(count + 1) * len(rows), given)
     rows = as_rows(values, Parties(0, 0)) if is_conflicts else as_blocks(values)
     sizes = sizes_from(argument, offsets, len(rows))
     if len(sizes) != count:
         raise InputError(
             f"{argument} marks {len(sizes)} markets, but the batch has {count}", argument
         )
-    column = Column(rows, offsets_of(sizes), everywhere if old is None else old.given | (sizes > 0))
+    column = Column(rows, offsets_of(sizes), given if old is None else old.given | (sizes > 0))
     return _conflicts(column, buyers, sellers) if is_conflicts else column
 
 

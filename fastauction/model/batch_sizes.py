@@ -17,14 +17,13 @@ def check_size(markets: int, buyers: int, sellers: int, cells: int) -> None:
 
 
 def sizes_of(
-    arrays: dict[str, NDArray[Any]], masked: bool, offsets: list[Any]
+    arrays: dict[str, NDArray[Any]], masked: bool, offsets: tuple[Any, Any]
 ) -> tuple[Ints, Ints]:
     """`arrays` has the required fields, and `offsets` those of buyers and sellers, or None."""
-    is_flat = any(each is not None for each in offsets)
+    is_flat = offsets[0] is not None or offsets[1] is not None
     sizes = _flat_sizes(arrays, masked, *offsets) if is_flat else _equal_sizes(arrays, masked)
     for size, (axis, most) in zip(sizes, MOST.items(), strict=True):
-        if size.max(initial=0) > most:
-            market = int(size.argmax())
+        if len(size) and size.item(market := int(size.argmax())) > most:
             message = f"market {market} has {size[market]:,} {axis}s; a market holds {most:,}"
             raise InputError(message, market=market)
     return sizes
@@ -48,7 +47,7 @@ def _equal_sizes(arrays: dict[str, NDArray[Any]], masked: bool) -> tuple[Ints, I
                 f"{name} has shape {array.shape}, but there are {count} markets of {size} {axis}s",
                 name,
             )
-    return np.full(count, buyers), np.full(count, sellers)
+    return np.array(buyers).repeat(count), np.array(sellers).repeat(count)
 
 
 def _flat_sizes(
@@ -68,7 +67,7 @@ def _flat_sizes(
             f"buyer_offsets marks {len(buyers)} markets, but seller_offsets marks {len(sellers)}",
             "seller_offsets",
         )
-    check_size(len(buyers), *totals, int(buyers.astype(np.float64) @ sellers) * masked)
+    check_size(len(buyers), *totals, int(buyers.astype(np.float64) @ sellers) if masked else 0)
     return buyers, sellers
 
 
@@ -78,9 +77,9 @@ def sizes_from(name: str, values: Any, total: int) -> Ints:
     offsets = checks.numbers(name, values).astype(np.float64)
     if offsets.ndim != 1 or not offsets.size or offsets[0] != 0 or offsets[-1] != total:
         raise InputError(f"{name} must run from 0 to {total}, the length of its arrays", name)
-    sizes = np.diff(offsets)
+    sizes = offsets[1:] - offsets[:-1]
     good = (sizes >= 0) & (sizes == np.floor(sizes))
-    if not good.all():
+    if not checks.all_true(good):
         index = int(good.argmin()) + 1
         problem = f"is {offsets[index]:g}, but offsets must be whole and never fall"
         raise checks.refusal(name, index, problem)

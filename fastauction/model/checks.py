@@ -41,6 +41,11 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+def all_true(flags: Bools) -> bool:
+    """Do what `flags.all()` does, which takes four times as long on a small array."""
+    return np.count_nonzero(flags) == flags.size
+
+
 def numbers(field: str, values: Any, *, rows_are_markets: bool = False) -> NDArray[Any]:
     """Return `values` as an array of real numbers of any shape, not yet copied or range-checked.
 
@@ -134,7 +139,7 @@ def checked(field: str, array: NDArray[Any], offsets: Ints | None = None) -> NDA
     if array.size and not (
         array.item(array.argmin()) >= low
         and array.item(array.argmax()) <= high
-        and (dtype is _FLOAT or array.dtype.kind != "f" or (array == np.floor(array)).all())
+        and (dtype is _FLOAT or array.dtype.kind != "f" or all_true(array == np.floor(array)))
     ):
         index, problem = _first_fault(field, array)
         raise (
@@ -142,8 +147,9 @@ def checked(field: str, array: NDArray[Any], offsets: Ints | None = None) -> NDA
             if array.ndim
             else InputError(f"{field} {problem}", field)
         )
-    copy = frozen(array.astype(dtype, order="C"))
-    return copy if copy.ndim == 1 else copy.reshape(-1)
+    copy = array.astype(dtype, "C")
+    copy.setflags(False)  # type: ignore[call-arg]
+    return copy if copy.ndim == 1 else copy.ravel()
 
 
 def _first_fault(field: str, array: NDArray[Any]) -> tuple[int, str]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from . import foreign
 from .checks import Bools, Ints, frozen
-from .fields import BUYER, LINK, MARKET, SELLER, Field
+from .fields import BUYER, LINK, MARKET, ROW, SELLER, Field
 
 
 class Column(NamedTuple):
@@ -38,26 +38,28 @@ class Column(NamedTuple):
         return ranges(np.zeros(len(self.given), np.int64), self.sizes)
 
     def of_markets(self, markets: slice | Ints) -> "Column":
-        starts, ends = self.offsets[:-1][markets], self.offsets[1:][markets]
-        if isinstance(markets, slice) and markets.step in (None, 1) and len(starts):
+        given = self.given[markets]
+        if isinstance(markets, slice) and markets.step in (None, 1) and len(given):
             first = markets.indices(len(self.given))[0]
-            values = self.values[starts.item(0) : ends.item(-1)]
-            offsets = self.offsets[first : first + len(starts) + 1] - starts.item(0)
+            offsets = self.offsets[first : first + len(given) + 1]
+            values, offsets = self.values[offsets.item(0) : offsets.item(-1)], offsets - offsets[0]
         else:
-            values, offsets = self.values[ranges(starts, ends - starts)], offsets_of(ends - starts)
-        return Column(values, offsets, self.given[markets])
+            starts = self.offsets[:-1][markets]
+            sizes = self.offsets[1:][markets] - starts
+            values, offsets = self.values[ranges(starts, sizes)], offsets_of(sizes)
+        return Column(values, offsets, given)
 
     def total(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """Add up values that are laid out like this column, per market.
 
         They are added in index order, as kernels do, so equal allocations have equal metrics.
         """
-        return np.bincount(self.market, values, len(self.given)).astype(np.float64)
+        return np.bincount(self.market, values, len(self.given)).astype(np.float64, copy=False)
 
 
 def offsets_of(sizes: Sequence[int] | Ints) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(np.asarray(sizes, np.int64), out=offsets[1:])
+    np.add.accumulate(np.asarray(sizes, np.int64), out=offsets[1:])
     return frozen(offsets)
 
 
@@ -67,15 +69,21 @@ def one_market(size: int) -> Ints:
     return offsets_of([size])
 
 
+def everywhere(markets: int) -> Bools:
+    """Return the `given` of a field that all markets have."""
+    return np.frombuffer(b"\1" * markets, np.bool_)
+
+
 def repeated(value: Any, count: int) -> NDArray[Any]:
     """Do what `np.broadcast_to` does for one number, in a fraction of its time."""
     one = frozen(np.array(value))
-    return np.ndarray(count, one.dtype, one, strides=(0,))
+    return np.ndarray(count, one.dtype, one, 0, (0,))
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
     """Return the ranges with these starts and sizes, end to end."""
-    return np.arange(sizes.sum()) + (starts - (sizes.cumsum() - sizes)).repeat(sizes)
+    shifts = (starts - (np.add.accumulate(sizes) - sizes)).repeat(sizes)
+    return np.arange(len(shifts)) + shifts
 
 
 def distinct(bits: Ints) -> list[int]:
@@ -85,18 +93,22 @@ def distinct(bits: Ints) -> list[int]:
 
 def common_size(sizes: Ints) -> int | None:
     """Return the size that all markets share, if there is one."""
-    return int(sizes[0]) if len(sizes) and (sizes == sizes[0]).all() else None
+    if not len(sizes) or sizes.item(sizes.argmin()) != sizes.item(sizes.argmax()):
+        return None
+    return sizes.item(0)
 
 
 def joined(field: Field, each: list[Any], axes: dict[str, Ints]) -> Column:
     """Make a column of each market's value, or None. `axes` has offsets for buyers and sellers."""
-    given = np.array([value is not None for value in each], bool)
+    parts = [value for value in each if value is not None]
+    given = everywhere(len(each))
+    if len(parts) < len(each):
+        given = np.array([value is not None for value in each], bool)
     if field.axis == MARKET:
         return Column(np.array(each, field.dtype), np.arange(len(each) + 1), given)
-    parts = each if given.all() else [value for value in each if value is not None]
     if field.dtype is object:
         parts = [np.array(names, object) for names in parts]
-    elif len({part.shape[1:] for part in parts[: len(parts) * (field.axis not in axes)]}) > 1:
+    elif field.axis == ROW and len({part.shape[1:] for part in parts}) > 1:
         # Some markets' conflicts name a seller. In the others' rows, -1 stands for every seller.
         parts = [rows if rows.shape[1] == 3 else np.insert(rows, 2, -1, axis=1) for rows in parts]
     values = np.concatenate(parts) if parts else np.empty(0, field.dtype)

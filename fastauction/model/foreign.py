@@ -12,6 +12,8 @@ import numpy as np
 from .errors import InputError
 from .warning import warn
 
+UNLABELLED = frozenset([np.ndarray, list, tuple, float, int])
+
 _UNITS = {"demand": "MHz", "width": "MHz", "start": "MHz", "distance": "m", "positions": "m"}
 # For a unit that is only a label, as xarray and netCDF keep it.
 _LABELS = {
@@ -50,7 +52,8 @@ def labels(values: Any) -> list[Any]:
 
     An axis has None if it has no labels, or only the count from 0 that pandas gives by default.
     """
-    kind = type(values)
+    if (kind := type(values)) in UNLABELLED:
+        return []
     if hasattr(kind, "dims") and hasattr(kind, "indexes"):
         axes = [values.indexes.get(dimension) for dimension in values.dims]
     elif hasattr(kind, "iloc") and hasattr(kind, "axes"):

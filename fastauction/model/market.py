@@ -1,5 +1,6 @@
 """One market: who wants what, and who offers what."""
 
+import functools
 import operator
 from collections.abc import Iterable
 from typing import Any, Self
@@ -89,6 +90,7 @@ class Market(Immutable):
     link_bid: Floats | None = None
     _owner: Ints | None = None
     _given: int
+    _arguments: dict[str, Any]  # Those that are not None.
 
     def __init__(
         self,
@@ -119,16 +121,17 @@ class Market(Immutable):
 
     def _fill(self, fields: dict[str, Any]) -> None:
         """Take the checked arguments that are not None, and add what follows from them."""
-        demand, bid = fields["demand"], fields["bid"]
+        demand, bid, given = fields["demand"], fields["bid"], 0
+        state = self.__dict__
+        state.update(fields)
         if demand.ndim == 2:
-            fields["link_demand"], demand = demand, frozen(demand.min(axis=1, initial=np.inf))
+            state["link_demand"], demand = demand, frozen(demand.min(axis=1, initial=np.inf))
         if bid.ndim == 2:
-            fields["link_bid"], bid = bid, frozen(bid.max(axis=1, initial=0))
-        given = sum([BIT.get(name, 0) for name in fields]) if len(fields) > len(REQUIRED) else 0
-        self.__dict__.update(fields, least_demand=demand, highest_bid=bid, _given=given)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name in ARGUMENTS}
+            state["link_bid"], bid = bid, frozen(bid.max(axis=1, initial=0))
+        if len(state) > len(REQUIRED):
+            given = sum([BIT[name] for name in state if name in BIT])
+        state["least_demand"], state["highest_bid"] = demand, bid
+        state["_given"], state["_arguments"] = given, fields
 
     def _stored(self, name: str) -> Any:
         """Return a field as a batch stores it, or None."""
@@ -139,8 +142,13 @@ class Market(Immutable):
         """Return a field as in a batch of just this market."""
         if (value := self._stored(name)) is None:
             return None
-        values: Any = np.array(value, FIELDS[name].dtype, copy=None, ndmin=1)
-        return Column(values, one_market(len(values)), _ONE_MARKET)
+        if type(value) is not np.ndarray:
+            value = np.array(value, FIELDS[name].dtype, ndmin=1)
+        return Column(value, one_market(len(value)), _ONE_MARKET)
+
+    @functools.cached_property
+    def _parties(self) -> tuple[Any, Any]:
+        return self._column("demand"), self._column("channels")
 
     @property
     def buyers(self) -> int:
@@ -159,10 +167,11 @@ class Market(Immutable):
 
     def replace(self, **changes: Any) -> "Market":
         """Return a market with some constructor arguments changed, sharing the others' arrays."""
-        if unknown := changes.keys() - ARGUMENTS.keys():
+        if not changes.keys() <= ARGUMENTS.keys():
+            unknown = changes.keys() - ARGUMENTS.keys()
             known = ", ".join(name for name in ARGUMENTS if name[0] != "_")
             raise TypeError(f"a Market has no field {min(unknown)!r}; it has {known}")
-        return self._trusted(checked_fields(self._arguments(), changes))
+        return self._trusted(checked_fields(self._arguments, changes))
 
     def in_whole_channels(self) -> "Market":
         """Return this market with each demand rounded up to whole channels.
@@ -181,14 +190,14 @@ class Market(Immutable):
         if not isinstance(other, Market):
             return NotImplemented
         return self._given == other._given and all(
-            np.array_equal(value, getattr(other, name)) for name, value in self._arguments().items()
+            np.array_equal(value, getattr(other, name)) for name, value in self._arguments.items()
         )
 
     def __hash__(self) -> int:
         return hash((self.demand.tobytes(), self.channels.tobytes(), self.reserve))
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return PICKLE_VERSION, self._arguments()
+        return PICKLE_VERSION, self._arguments
 
     def __setstate__(self, state: Any) -> None:
         fields = state if isinstance(state, dict) else state_of(self, state)

@@ -17,6 +17,7 @@ from .fields import (
     MARKET,
     MOST,
     PER_LINK,
+    REQUIRED,
     ROW,
     SELLER,
     TIMES,
@@ -27,26 +28,25 @@ from .occupied import as_blocks, checked_blocks
 from .times import completed_times
 
 ARGUMENTS = {name: field for name, field in FIELDS.items() if name not in PER_LINK.values()}
-_UNLABELLED = frozenset([np.ndarray, list, tuple, float, int])
-_REQUIRED = FIELDS.keys() - BIT
+# For a field per buyer or per seller: where `Parties` has their number.
+_PER_PARTY = {n: int(f.axis == SELLER) for n, f in FIELDS.items() if f.axis in COUNTED_BY}
 _NEVER_ONE_NUMBER = ("demand", "bid", "channels")
 
 
 def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Return a market's fields, from those that are checked already, which it takes over."""
-    fields, new = kept, {name: values for name, values in changes.items() if values is not None}
-    new.pop("self", None)
-    if not kept and new.keys() == _REQUIRED and (plain := _four_arrays(new)):
-        return plain
-    for name in changes.keys() - new.keys() if kept else _REQUIRED - new.keys():
-        if name in _REQUIRED:
-            new[name] = None  # To be refused.
-        else:
-            fields.pop(name, None)
-    labelled = not _UNLABELLED.issuperset(map(type, new.values()))
-    buyers, sellers = _count("demand", kept, new, labelled), _count("channels", kept, new, labelled)
+    """Return a market's fields: some changes, and beside them those that are checked already."""
+    fields, new, labelled = kept.copy(), {}, False
+    for name, values in changes.items():
+        if values is None and name in BIT:
+            if kept:
+                fields.pop(name, None)
+        elif name != "self":
+            new[name] = values
+            labelled = labelled or type(values) not in foreign.UNLABELLED
+    buyers = _count("demand", new, labelled) if "demand" in new else len(kept["demand"])
+    sellers = _count("channels", new, labelled) if "channels" in new else len(kept["channels"])
     if kept and (buyers != len(kept["demand"]) or sellers != len(kept["channels"])):
-        fields, new = {}, kept | new
+        fields, new = {}, fields | new
     if "buyer_names" in new:
         fields["buyer_names"] = checks.names("buyer_names", new.pop("buyer_names"), buyers)
     if "seller_names" in new:
@@ -56,32 +56,19 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
         new, parties = _aligned(new, parties)
     try:
         for name, values in new.items():
-            fields[name] = _checked(FIELDS[name], values, parties)
-        if len(fields) > len(_REQUIRED):
+            if (place := _PER_PARTY.get(name)) is None:
+                fields[name] = _checked(FIELDS[name], values, parties)
+            elif (array := checks.numbers(name, values)).shape == (parties[place],):
+                fields[name] = checks.checked(name, array)
+            else:
+                fields[name] = _of_another_shape(FIELDS[name], array, parties[place], parties)
+        if len(fields) > len(REQUIRED):
             _settle(fields, changes, parties)
     except InputError as error:
         if error.field in TIMES and error.index is not None and parties.buyer_names:
             error.args = (f"{error}, named {parties.buyer_names[error.index]!r}",)
         raise
     return fields
-
-
-def _four_arrays(new: dict[str, Any]) -> dict[str, Any] | None:
-    """Check the commonest input directly. The general way would outlast a small auction."""
-    demand, bid, channels, width = map(new.get, ("demand", "bid", "channels", "width"))
-    if not (
-        type(demand) is type(bid) is type(channels) is type(width) is np.ndarray
-        and demand.shape == bid.shape == (min(demand.size, MOST[BUYER]),)
-        and channels.shape == width.shape == (min(channels.size, MOST[SELLER]),)
-    ):
-        return None
-    return {
-        "demand": checks.checked("demand", checks.numbers("demand", demand)),
-        "bid": checks.checked("bid", checks.numbers("bid", bid)),
-        "channels": checks.checked("channels", checks.numbers("channels", channels)),
-        "width": checks.checked("width", checks.numbers("width", width)),
-        "reserve": checks.scalar("reserve", new["reserve"]),
-    }
 
 
 def _settle(fields: dict[str, Any], changes: dict[str, Any], parties: Parties) -> None:
@@ -100,10 +87,8 @@ def _settle(fields: dict[str, Any], changes: dict[str, Any], parties: Parties) -
         fields |= {"occupied": rows} if len(rows) else {}
 
 
-def _count(name: str, kept: dict[str, Any], new: dict[str, Any], labelled: bool) -> int:
+def _count(name: str, new: dict[str, Any], labelled: bool) -> int:
     """Count the buyers or the sellers."""
-    if name not in new:
-        return len(kept[name])
     array, most = checks.numbers(name, new[name]), MOST[FIELDS[name].axis]
     if not labelled:
         new[name] = array
@@ -136,6 +121,7 @@ def axes_of(name: str) -> tuple[str, ...]:
 
 
 def _checked(field: Field, values: Any, parties: Parties) -> Any:
+    """Check a field that has no value per buyer or per seller."""
     name, axis = field.name, field.axis
     if axis == MARKET:
         return checks.scalar(name, values)
@@ -143,13 +129,13 @@ def _checked(field: Field, values: Any, parties: Parties) -> Any:
         return conflict_rows(values, parties)
     if axis == ROW:
         return as_blocks(values, parties.seller_names)
-    if axis == LINK:
-        mask = matrices.mask(values, parties[:2], "a row per buyer, a column per seller")
-        return mask if mask.size else None  # Kernels cannot tell an empty mask from none.
-    array = checks.numbers(name, values)
-    count = parties.buyers if axis == BUYER else parties.sellers
-    if array.shape == (count,):
-        return checks.checked(name, array)
+    mask = matrices.mask(values, parties[:2], "a row per buyer, a column per seller")
+    return mask if mask.size else None  # Kernels cannot tell an empty mask from none.
+
+
+def _of_another_shape(field: Field, array: Any, count: int, parties: Parties) -> Any:
+    """Take one number for all of the `count` buyers or sellers, or one for each link."""
+    name, axis = field.name, field.axis
     if array.ndim == 0 and name not in _NEVER_ONE_NUMBER:
         return checks.frozen(checks.checked(name, array).repeat(count))
     if array.ndim > 1 and name in PER_LINK:

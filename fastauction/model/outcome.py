@@ -18,7 +18,7 @@ from .display import column_table
 from .errors import InputError
 from .fields import BUYER, MARKET, SELLER
 from .links import Subject, parties_of
-from .market import Market, frozen_if_array, require_market
+from .market import Market, require_market
 from .results import DEFAULTS, METRICS, RESULTS
 from .statement import Statement
 
@@ -53,19 +53,24 @@ class _Outcome(Statement):
     receipts: Floats | None = None
 
     def __post_init__(self) -> None:
-        self.__setstate__(self.__dict__.copy())
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({name: frozen_if_array(value) for name, value in state.items()})
+        state = self.__dict__
         for name in ("round", "served"):
             if state.get(name) is None or self._subject.arrival is None:
-                self.__dict__.pop(name, None)
+                state.pop(name, None)
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                frozen(value)
         self._fill_defaults()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
     def _fill_defaults(self) -> None:
+        single = isinstance(self._subject, Market)
         for name, default in DEFAULTS.items():
             if self.__dict__.get(name) is None:
-                self.__dict__[name] = self._per_market(repeated(default, np.size(self.welfare)))
+                self.__dict__[name] = default if single else repeated(default, len(self.welfare))
 
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
@@ -259,8 +264,8 @@ def outcome_of(subject: Subject, mechanism: str, rule: str, results: dict[str, A
 def _from_assignment(cls: type, mechanism: str, **arguments: Any) -> Any:
     owner = "batch" if "batch" in arguments else "market"
     subject, rule = arguments.pop(owner), "none" if arguments["payment"] is None else "custom"
-    results = completed(subject, **arguments) | {owner: subject}
-    if owner == "market":
-        results |= {name: results[name].item() for name in METRICS}
-    unclaimed = DEFAULTS if owner == "market" else dict.fromkeys(DEFAULTS)
-    return cls(mechanism=mechanism, payment_rule=rule, **results, **unclaimed)
+    results = completed(subject, **arguments)
+    for name in METRICS if owner == "market" else ():
+        results[name] = results[name].item()
+    results[owner] = subject
+    return cls(mechanism=mechanism, payment_rule=rule, **results, **dict.fromkeys(DEFAULTS))

@@ -1,6 +1,7 @@
 """Random markets, each a function of the scenario, the seed and its own number alone."""
 
 import dataclasses
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from . import checks
 from .batch import Batch
 from .batch_sizes import check_size
 from .checks import Floats
-from .columns import Column, offsets_of
+from .columns import Column, everywhere, offsets_of
 from .errors import InputError
 from .geometry import conflicts_within
 from .market import Market
@@ -71,10 +72,10 @@ class Scenario:
         check_size(count, count * buyers, count * sellers, count * cells)
         # Every market uses the same number of 64-bit draws, so the stream can jump to any of them.
         # Stored sweeps redraw their markets from this order: it must never change.
-        ends = np.cumsum([buyers, buyers, sellers, sellers, cells])
-        stream = np.random.PCG64(checks.whole("seed", seed)).advance(start * int(ends[-1]))
-        uniform = _uniform(stream, (count, int(ends[-1])))
-        demand, snr, channels, width, luck = np.split(uniform, ends[:-1], axis=1)
+        ends = list(itertools.accumulate([0, buyers, buyers, sellers, sellers, cells]))
+        stream = np.random.PCG64(checks.whole("seed", seed)).advance(start * ends[-1])
+        uniform = _uniform(stream, (count, ends[-1]))
+        demand, snr, channels, width, luck = (uniform[:, a:b] for a, b in itertools.pairwise(ends))
 
         for name, draws in zip(_RANGES, (demand, snr, channels, width), strict=True):
             _stretch(draws, *getattr(self, name), whole=name != "snr")
@@ -88,7 +89,7 @@ class Scenario:
         towns = [
             conflicts_within(self.positions(start + k, seed), self.distance) for k in range(count)
         ]
-        rows = Column(np.concatenate(towns), offsets_of([*map(len, towns)]), np.ones(count, bool))
+        rows = Column(np.concatenate(towns), offsets_of([*map(len, towns)]), everywhere(count))
         return Batch._trusted(batch._columns | {"conflicts": rows})
 
     def positions(self, run: int = 0, seed: int = 0) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from .checks import Bools, Floats, Ints
 from .fields import BUYER, SELLER
 from .free_runs import for_sale
-from .links import Subject, hosts, on_link, parties_of
+from .links import Subject, flat_sellers, hosts, on_link, parties_of
 from .market import Market, party_columns
 from .results import features_of, shown
 
@@ -45,9 +45,7 @@ class Statement:
     @property
     def seller_revenue(self) -> Floats:
         """Per seller: what it receives. With one side, that is what its winners pay."""
-        earned = (
-            self._per_seller(self.payment[self.won]) if self.receipts is None else self.receipts
-        )
+        earned = self._per_seller(self.payment) if self.receipts is None else self.receipts
         return np.full_like(earned, np.nan) if self.payment_rule == "none" else earned
 
     @property
@@ -56,12 +54,10 @@ class Statement:
         subject, won, host = self._subject, self.won, self._hosts()
         if subject.ask is None:
             return np.zeros(len(subject.channels))
-        low, demand = (
-            self.first_channel[won] * subject.width[host],
-            on_link(subject, "demand", self.seller)[won],
-        )
+        demand = np.where(won, on_link(subject, "demand", self.seller), 0)
         if subject.conflicts is None:
-            return subject.ask * self._per_seller(demand * self.served[won])
+            return subject.ask * self._per_seller(demand * self.served)
+        low, demand = self.first_channel[won] * subject.width[host], demand[won]
         begins, used = self.round[won], np.zeros(len(subject.channels))
         ends = begins + self.served[won]
         for now, later in itertools.pairwise(np.union1d(begins, ends)):
@@ -72,10 +68,10 @@ class Statement:
     @property
     def seller_sold(self) -> Ints:
         """Per seller: how many of its channels are in use. A reused channel counts once."""
-        subject, held = self._subject, self.channels[self.won]
+        subject = self._subject
         if subject.conflicts is None and subject.arrival is None:
-            return self._per_seller(held).astype(np.int64)
-        first = self.first_channel[self.won]
+            return self._per_seller(self.channels).astype(np.int64)
+        first, held = self.first_channel[self.won], self.channels[self.won]
         return _covered(self._hosts(), first, held, len(subject.channels)).astype(np.int64)
 
     @property
@@ -117,24 +113,27 @@ class Statement:
 
         Over rounds, both count every round from the first arrival to the last arrival or lease.
         """
-        subject, rounds = self._subject, 1.0
-        held = self.channels * self.served.astype(np.float64)
-        granted = self._over_sellers(self._per_seller(held[self.won]) * subject.width)
+        subject = self._subject
+        held: Any = self.channels
+        offered = self._over_sellers(for_sale(subject) * subject.width)
         if subject.arrival is not None:
-            market = parties_of(subject)[0].market
-            first, end = np.full(len(granted), np.inf), np.zeros(len(granted))
+            held, market = held * self.served.astype(np.float64), parties_of(subject)[0].market
+            first, end = np.full(len(offered), np.inf), np.zeros(len(offered))
             np.minimum.at(first, market, subject.arrival)
             np.maximum.at(end, market, np.maximum(subject.arrival + 1, self.round + self.served))
-            rounds = np.maximum(end - first, 1)
-        offered = self._over_sellers(for_sale(subject) * subject.width) * rounds
-        return self._per_market(np.divide(granted, offered, out=granted * 0, where=offered > 0))
+            offered *= np.maximum(end - first, 1)
+        granted = self._over_sellers(self._per_seller(held) * subject.width)
+        ratio = np.divide(granted, offered, out=np.zeros(len(offered)), where=offered > 0.0)
+        return self._per_market(ratio)
 
     def _hosts(self) -> Ints:
         return hosts(self._subject, self.seller)
 
-    def _per_seller(self, per_winner: Any) -> Floats:
-        sellers = len(self._subject.channels)
-        return np.bincount(self._hosts(), per_winner, sellers).astype(np.float64)
+    def _per_seller(self, per_buyer: Any) -> Floats:
+        """Add up the values of each seller's winners."""
+        won, sellers = self.won, len(self._subject.channels)
+        host = flat_sellers(self._subject, self.seller)[won]
+        return np.bincount(host, per_buyer[won], sellers).astype(np.float64, copy=False)
 
     def _over_sellers(self, per_seller: Floats) -> Floats:
         return parties_of(self._subject)[1].total(per_seller)

@@ -12,7 +12,7 @@ from .assignments import metrics_of, value_served
 from .batch import Batch
 from .checks import Bools, Ints
 from .errors import VerificationError
-from .fields import BUYER, MARKET
+from .fields import BUYER, MARKET, SELLER
 from .free_runs import for_sale, free_runs
 from .links import least_price, on_link
 from .market import Market, require_market
@@ -20,6 +20,9 @@ from .outcome import UNASSIGNED, BatchOutcome, Outcome
 from .results import STORED
 
 ROUNDING = 1e-9  # The share by which sums of money may be off.
+
+_KINDS = {np.int64: ("i", "signed integers"), np.float64: ("fiu", "numbers")}
+_ARRAYS = [(r.name, r.axis, *_KINDS[r.dtype]) for r in STORED if r.axis != MARKET]
 
 
 def verify(market: Market | Batch, outcome: Outcome | BatchOutcome) -> None:
@@ -51,19 +54,13 @@ def _on(market: Market, outcome: Outcome) -> Outcome:
         raise TypeError(
             f"expected an Outcome, not {type(outcome).__name__}; see Outcome.from_assignment"
         )
-    for name, axis, dtype, *_ in STORED:
-        if axis != MARKET and (
-            name in vars(outcome) and (name != "receipts" or outcome.receipts is not None)
-        ):
-            array, count = (
-                getattr(outcome, name),
-                market.buyers if axis == BUYER else market.sellers,
-            )
-            kinds, values = ("i", "signed integers") if dtype is np.int64 else ("fiu", "numbers")
-            if not isinstance(array, np.ndarray) or array.dtype.kind not in kinds:
+    state, counts = vars(outcome), {BUYER: market.buyers, SELLER: market.sellers}
+    for name, axis, kinds, values in _ARRAYS:
+        if name in state and (name != "receipts" or state[name] is not None):
+            if not isinstance(state[name], np.ndarray) or state[name].dtype.kind not in kinds:
                 _fail("shape", f"{name} must be an array of {values}")
-            if array.shape != (count,):
-                _fail("shape", f"{name} must have one value for each of the {count} {axis}s")
+            if state[name].shape != (counts[axis],):
+                _fail("shape", f"{name} must have one value for each of the {counts[axis]} {axis}s")
     seller = outcome.seller
     _forbid(
         "seller",
@@ -71,33 +68,31 @@ def _on(market: Market, outcome: Outcome) -> Outcome:
         lambda j: f"buyer {j} is given seller {seller[j]}, who does not exist",
     )
     if outcome.market is not market:
-        state, outcome = vars(outcome) | {"market": market}, object.__new__(Outcome)
-        vars(outcome).update(state)
+        outcome = object.__new__(Outcome)
+        vars(outcome).update(state, market=market)
     return outcome
 
 
 def _floors(market: Market, outcome: Outcome) -> list[tuple[str, Any]]:
-    """Return each buyer's least price per MHz and round: by the reserve, and by the ask."""
-    kinds = ["reserve", "ask"][: 1 + (market.ask is not None and outcome.receipts is None)]
-    return [(kind, least_price(market, outcome.seller, asks=kind == "ask")) for kind in kinds]
+    """Return the least price per MHz and round: by the reserve, and for each buyer by the ask."""
+    if market.ask is None or outcome.receipts is not None:
+        return [("reserve", market.reserve)]
+    return [("reserve", market.reserve), ("ask", least_price(market, outcome.seller))]
 
 
 def verify_allocation(market: Market, outcome: Outcome) -> None:
     outcome = _on(market, outcome)
-    seller, channels, first, won = (
-        outcome.seller,
-        outcome.channels,
-        outcome.first_channel,
-        outcome.won,
-    )
+    seller, channels, first = outcome.seller, outcome.channels, outcome.first_channel
+    won = outcome.won
     _forbid("demand", ~won & (channels != 0), lambda j: f"buyer {j} lost, but holds channels")
-    demand, bid = on_link(market, "demand", seller), on_link(market, "bid", seller)
-    closed = won & (demand == np.inf)
+    size, bid = on_link(market, "demand", seller), on_link(market, "bid", seller)
+    closed = np.zeros(len(won), bool)
+    if market.link_demand is not None:
+        closed, size = won & (size == np.inf), np.where(size < np.inf, size, 0)
     if market.eligible is not None:
         closed[won] |= ~market.eligible[won, seller[won]]
-    size = np.where(demand < np.inf, demand, 0) * (
-        1 if market.duration is None else market.duration
-    )
+    if market.duration is not None:
+        size = size * market.duration
     for kind, price in _floors(market, outcome):
         _forbid(
             kind,
@@ -110,7 +105,7 @@ def verify_allocation(market: Market, outcome: Outcome) -> None:
             "eligibility", closed, lambda j: f"buyer {j} is not eligible for seller {seller[j]}"
         )
 
-    winners = np.flatnonzero(won)
+    winners = won.nonzero()[0]
     winners = winners[np.lexsort((first[winners], seller[winners]))]
     host, held, low = seller[winners], channels[winners], first[winners]
     need = market.need(winners, host)
@@ -131,13 +126,16 @@ def verify_allocation(market: Market, outcome: Outcome) -> None:
         (low < 0) | (low > market.channels[host] - held),
         lambda k: f"the block of buyer {winners[k]} lies outside the channels of seller {host[k]}",
     )
-    runs, span = free_runs(market), market.channels.max(initial=0) + 1
-    run = np.searchsorted(runs.host * span + runs.first, host * span + low, side="right") - 1
-    _forbid(
-        "occupied",
-        (run < 0) | (runs.host[run] != host) | (low + held > (runs.first + runs.channels)[run]),
-        lambda k: f"the block of buyer {winners[k]} covers an occupied channel of seller {host[k]}",
-    )
+    if market.occupied is not None:
+        runs, span = free_runs(market), market.channels.max(initial=0) + 1
+        run = np.searchsorted(runs.host * span + runs.first, host * span + low, side="right") - 1
+        _forbid(
+            "occupied",
+            (run < 0) | (runs.host[run] != host) | (low + held > (runs.first + runs.channels)[run]),
+            lambda k: (
+                f"the block of buyer {winners[k]} covers an occupied channel of seller {host[k]}"
+            ),
+        )
     if market.arrival is not None:
         _verify_times(market, outcome)
     _verify_apart(market, outcome, winners)
@@ -163,15 +161,19 @@ def _verify_times(market: Any, outcome: Outcome) -> None:
 
 def _verify_apart(market: Market, outcome: Outcome, winners: Ints) -> None:
     """`winners` are in the order of their sellers and blocks."""
-    seller, low, begins = outcome.seller, outcome.first_channel, outcome.round
-    high, ends = low + outcome.channels, begins + outcome.served
+    seller, low = outcome.seller, outcome.first_channel
+    extents = [(low, low + outcome.channels)]
+    if market.arrival is not None or "round" in vars(outcome):
+        begins, ends = outcome.round, outcome.round + outcome.served
+        extents.append((begins, ends))
 
     def require_apart(one: Any, other: Any, words: str = "share a channel of") -> None:
+        meet = seller[one] == seller[other]
+        for first, end in extents:
+            meet &= np.maximum(first[one], first[other]) < np.minimum(end[one], end[other])
         _forbid(
             "overlap",
-            (seller[one] == seller[other])
-            & (np.maximum(low[one], low[other]) < np.minimum(high[one], high[other]))
-            & (np.maximum(begins[one], begins[other]) < np.minimum(ends[one], ends[other])),
+            meet,
             lambda k: f"buyers {one[k]} and {other[k]} {words} seller {seller[one[k]]}",
         )
 
@@ -198,12 +200,12 @@ def verify_payments(market: Market, outcome: Outcome) -> None:
     if outcome.payment_rule == "none" and np.isnan(paid).all():
         return
     # A lease that was cut short has its value and its price scaled, and each is rounded.
-    bid = value_served(market, outcome.seller, outcome.served)
-    slack = 1 + 1e-12 * (market.arrival is not None)
+    served, slack = outcome.served, 1 + 1e-12 * (market.arrival is not None)
+    bid = value_served(market, outcome.seller, served)
     _forbid("payment", ~np.isfinite(paid), lambda j: f"buyer {j} pays {paid[j]}")
     _forbid(
         "individual rationality",
-        ~won & (paid != 0),
+        ~won & (paid != 0.0),
         lambda j: f"buyer {j} lost, but has a payment of {paid[j]}",
     )
     _forbid(
@@ -211,7 +213,7 @@ def verify_payments(market: Market, outcome: Outcome) -> None:
         won & (paid > bid * slack),
         lambda j: f"the payment of buyer {j}, {paid[j]}, exceeds its bid of {bid[j]}",
     )
-    size = np.where(won, on_link(market, "demand", outcome.seller), 0) * outcome.served
+    size = np.where(won, on_link(market, "demand", outcome.seller), 0.0) * served
     for kind, price in _floors(market, outcome):
         floor = price * size
         words = "the {} that its seller asks" if kind == "ask" else "its reserve price of {}"
@@ -246,8 +248,8 @@ def verify_budget(market: Market, outcome: Outcome) -> None:
 def _verify_metrics(market: Market, outcome: Outcome) -> None:
     paid = None if outcome.payment_rule == "none" else outcome.payment
     expected = metrics_of(market, outcome.seller, paid, vars(outcome).get("served"))
-    for name, (actual,) in expected.items():
-        claimed = getattr(outcome, name)
+    for name, values in expected.items():
+        claimed, actual = getattr(outcome, name), values.item()
         both_missing = math.isnan(claimed) and math.isnan(actual)
         if not both_missing and not math.isclose(claimed, actual, rel_tol=ROUNDING):
             _fail("metrics", f"{name} is given as {claimed}, but is {actual}")
@@ -256,7 +258,7 @@ def _verify_metrics(market: Market, outcome: Outcome) -> None:
 
 
 def _forbid(constraint: str, violated: Bools, describe: Callable[[int], str]) -> None:
-    if violated.any():
+    if np.count_nonzero(violated):
         _fail(constraint, describe(int(violated.argmax())))
 
 

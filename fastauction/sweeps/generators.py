@@ -66,7 +66,7 @@ class GeneratedMarkets:
                 "take every random number from its first argument, and keep nothing between calls",
                 "scenario",
             )
-        return markets, max(sum(map(np.size, each._arguments().values())) for each in markets)
+        return markets, max(sum(map(np.size, each._arguments.values())) for each in markets)
 
     def place(self, run: object, point: Point) -> str:
         return place(run, point)

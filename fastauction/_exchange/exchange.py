@@ -185,19 +185,17 @@ class Exchange:
         ledger = Ledger.restored(self._ledger.state())
         ledger.clear_until(NO_ROUND - 1)
         table, everyone = ledger.requests, np.arange(self.buyers)
-        market = ledger.market(everyone, np.arange(ledger.conflicts.size))
-        winners, blocks = (
-            np.flatnonzero(table["end"] != UNSERVED),
-            np.full((2, self.buyers), UNASSIGNED),
-        )
+        market = ledger.market(ledger.supply, everyone, np.arange(ledger.conflicts.size))
+        begin, end = table["begin"][everyone], table["end"][everyone]
+        winners, blocks = np.flatnonzero(end != UNSERVED), np.full((2, self.buyers), UNASSIGNED)
         blocks[:, winners] = self._blocks(table["position"][winners])
         outcome = Outcome.from_assignment(
             market,
             blocks[0],
             None if ledger.rule == "none" else _paid(table, everyone),
             first_channel=blocks[1],
-            round=table["begin"],
-            served=table["end"] - table["begin"],
+            round=begin,
+            served=end - begin,
             mechanism=ledger.mechanism.name,
         )
         truthful = not ledger.recalls.size and ledger.mechanism.is_truthful(market, ledger.rule)
@@ -212,7 +210,7 @@ class Exchange:
         table = self._ledger.requests
         columns = [buyers, *self._blocks(table["position"][buyers])]
         columns += [table[name][buyers] for name in ("channels", "begin", "end")]
-        return list(map(Lease._make, zip(*(column.tolist() for column in columns), strict=True)))
+        return list(map(Lease, *[column.tolist() for column in columns]))
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
         return PICKLE_VERSION, self._ledger.state()

@@ -60,5 +60,6 @@ def checked_conflicts(lists: Any, numbers: Ints) -> Ints:
                 f"numbers of other buyers, from 0 to {numbers[-1]}",
                 "conflicts",
             )
-        pairs.append(np.c_[others, np.full(len(others), buyer)].astype(np.int64))
+        pairs.append(np.empty((len(others), 2), np.int64))
+        pairs[-1][:, 0], pairs[-1][:, 1] = others, buyer
     return np.concatenate(pairs)

@@ -9,11 +9,14 @@ from ..model.checks import Ints
 Mark = tuple[Ints, int]  # The rows that mattered at some time, and the number of rows then.
 
 
-class Table:
-    """Columns by name. Adding rows, or listing those that matter, takes no time for the others."""
+class Table(dict[str, Any]):
+    """Columns by name. Adding rows, or listing those that matter, takes no time for the others.
+
+    A column may be longer than `size`, to have room for more rows.
+    """
 
     def __init__(self, columns: dict[str, Any], mark: Mark | None = None) -> None:
-        self._columns = {name: column.copy() for name, column in columns.items()}
+        super().__init__({name: column.copy() for name, column in columns.items()})
         self.size = len(next(iter(columns.values())))
         self.mark = mark or (np.empty(0, np.int64), 0)
 
@@ -21,21 +24,18 @@ class Table:
     def empty(cls, **types: Any) -> Self:
         return cls({name: np.empty(0, dtype) for name, dtype in types.items()})
 
-    def __getitem__(self, name: str) -> Any:
-        return self._columns[name][: self.size]
-
     def state(self) -> tuple[dict[str, Any], Mark]:
-        """Return the arguments that build a copy."""
-        return {name: self[name] for name in self._columns}, self.mark
+        """Return the arguments that build a copy, whose columns have no room to spare."""
+        return {name: column[: self.size] for name, column in self.items()}, self.mark
 
-    def add(self, count: int, **values: Any) -> None:
-        end = self.size + count
-        for name, column in self._columns.items():
-            if end > len(column):
-                self._columns[name] = np.empty((2 * end, *column.shape[1:]), column.dtype)
-                self._columns[name][: self.size] = column[: self.size]
-            self._columns[name][self.size : end] = values[name]
-        self.size = end
+    def add(self, count: int, values: dict[str, Any]) -> None:
+        new = slice(self.size, self.size + count)
+        for name, column in self.items():
+            if new.stop > len(column):
+                self[name] = np.empty((2 * new.stop, *column.shape[1:]), column.dtype)
+                self[name][: self.size] = column[: self.size]
+            self[name][new] = values[name]
+        self.size += count
 
     def since(self, mark: Mark | None = None) -> Ints:
         """Return, in order, the rows that have mattered since a mark: by default, the latest."""

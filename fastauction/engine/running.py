@@ -76,7 +76,7 @@ def run(
         if given:
             optional = with_distinct_asks(mechanism, markets, optional_buffers(subject))
             given = optional[-1].item()
-        plain, table = _one_route(mechanism, given)
+        _, plain, table = _routing(mechanism, (given,))
         optional = None if plain else optional or optional_buffers(subject)
         outputs, task = _new_outputs(subject, buyers, 1, plain), (0, 1, RULES[rule], start, step)
         counts, memory = _workspace.progress, _workspace.memory
@@ -118,19 +118,20 @@ def _new_outputs(subject: Market | Batch, buyers: int, markets: int, plain: bool
     return *outputs, np.empty(buyers, np.int64), np.zeros(len(subject.channels))
 
 
-@functools.cache
-def _one_route(mechanism: str, given: int) -> tuple[bool, Ints]:
-    found = route(mechanism, given)
-    return found.plain, _address_table({given: found}, found.plain, ())
+@functools.lru_cache(maxsize=1024)
+def _routing(
+    mechanism: str, kinds: tuple[int, ...], prices: bool = True
+) -> tuple[dict[int, Route], bool, Ints]:
+    """Compile a route for each of these values of `given`, and say whether all are plain.
 
-
-def _address_table(routes: dict[int, Route], plain: bool, words: tuple[Any, ...]) -> Ints:
-    """Compile the routes, and return a row for each value of `given`. A plain loop reads row 0."""
-    table = np.zeros((1 if plain else max(routes) + 1, ROUTE_WORDS), np.int64)
-    for given, found in routes.items():
-        addresses = list(map(address_of, (*found.kernels, *words)))
-        table[0 if plain else given, : len(addresses)] = addresses
-    return table
+    The table has their addresses, in a row for each value. A plain loop reads row 0.
+    """
+    routes = {kind: route(mechanism, kind, prices) for kind in kinds}
+    plain = all(found.plain for found in routes.values())
+    table = np.zeros((1 if plain else max(kinds) + 1, ROUTE_WORDS), np.int64)
+    for kind, found in routes.items():
+        table[0 if plain else kind, : len(found.kernels)] = list(map(address_of, found.kernels))
+    return routes, plain, table
 
 
 class Job:
@@ -153,21 +154,22 @@ class Job:
         if isinstance(mechanism, str):
             optional = with_distinct_asks(mechanism, self.markets, optional)
         self.given, self.count = optional[-1], len(optional[-1])
-        kinds = distinct(self.given) or [0]
+        kinds = tuple(distinct(self.given)) or (0,)
         if isinstance(mechanism, str):
-            self.name, self.rule, routed = mechanism, None, mechanism
+            self.name, self.rule = mechanism, None
+            self.routes, plain, self.table = _routing(mechanism, kinds, prices)
         else:
             from .own import BoundRule
 
             as_it_is = None if any(kind & TIMES for kind in kinds) else subject
-            self.name, routed = mechanism.name, USERS_RULE
-            self.rule = BoundRule(mechanism, as_it_is, explains=True)
-        self.routes = {kind: route(routed, kind, prices) for kind in kinds}
-        plain = self.rule is not None and kinds == [0] and not self.rule.two_sided
-        plain = plain or all(found.plain for found in self.routes.values())
+            self.name, self.rule = mechanism.name, BoundRule(mechanism, as_it_is, explains=True)
+            self.routes, _, table = _routing(USERS_RULE, kinds, prices)
+            plain, self.table = kinds == (0,) and not self.rule.two_sided, table.copy()
+            words = list(map(address_of, self.rule.words))
+            for kind, found in self.routes.items():
+                self.table[kind, len(found.kernels) : len(found.kernels) + len(words)] = words
         self.optional = None if plain else optional
         self.outputs = self._new_outputs()
-        self.table = _address_table(self.routes, plain, self.rule.words if self.rule else ())
         self.progress: list[Floats] = []
         self.workspace = _Workspace(self.progress)
         self.finished: list[int] = []

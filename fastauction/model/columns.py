@@ -37,17 +37,19 @@ class Column(NamedTuple):
         """Per value: its index within its market."""
         return ranges(np.zeros(len(self.given), np.int64), self.sizes)
 
+    def part(self, markets: slice | Ints) -> tuple[slice | Ints, Ints]:
+        """Return the index of some markets' values, and the offsets that those then have."""
+        if isinstance(markets, slice) and markets.step in (None, 1):
+            first, last, _ = markets.indices(len(self.given))
+            offsets = self.offsets[first : max(first, last) + 1]
+            return slice(offsets.item(0), offsets.item(-1)), offsets - offsets[0]
+        starts = self.offsets[:-1][markets]
+        sizes = self.offsets[1:][markets] - starts
+        return ranges(starts, sizes), offsets_of(sizes)
+
     def of_markets(self, markets: slice | Ints) -> "Column":
-        given = self.given[markets]
-        if isinstance(markets, slice) and markets.step in (None, 1) and len(given):
-            first = markets.indices(len(self.given))[0]
-            offsets = self.offsets[first : first + len(given) + 1]
-            values, offsets = self.values[offsets.item(0) : offsets.item(-1)], offsets - offsets[0]
-        else:
-            starts = self.offsets[:-1][markets]
-            sizes = self.offsets[1:][markets] - starts
-            values, offsets = self.values[ranges(starts, sizes)], offsets_of(sizes)
-        return Column(values, offsets, given)
+        where, offsets = self.part(markets)
+        return Column(self.values[where], offsets, self.given[markets])
 
     def total(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """Add up values that are laid out like this column, per market.

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from . import adjacency, checks, foreign
 from .checks import Ints, frozen
+from .columns import one_market
 from .errors import InputError
 from .warning import warn
 
@@ -38,7 +39,7 @@ def conflict_rows(given: Any, parties: Parties) -> Rows | None:
     if given is None:
         return None
     rows = as_rows(given, parties)
-    _refuse_unknown(rows, np.array([0, len(rows)]), [parties.buyers], [parties.sellers], False)
+    _refuse_unknown(rows, one_market(len(rows)), [parties.buyers], [parties.sellers], False)
     return canonical(rows)
 
 
@@ -94,7 +95,7 @@ def as_rows(given: Any, parties: Parties) -> NDArray[Any]:
 def canonical(rows: NDArray[Any], dtype: type = np.int32) -> NDArray[Any]:
     """Put the lower buyer first, drop self-loops and duplicates, and sort."""
     apart = rows[:, 0] != rows[:, 1]
-    rows = rows if apart.all() else rows[apart]
+    rows = rows if checks.all_true(apart) else rows[apart]
     if not len(rows):
         return frozen(np.empty((0, 2), dtype))
     sizes = [int(rows[:, :2].max()) + 1] * 2 + [int(column.max()) + 1 for column in rows.T[2:]]
@@ -110,8 +111,8 @@ def canonical(rows: NDArray[Any], dtype: type = np.int32) -> NDArray[Any]:
         key <<= shift
         np.add(key, column, out=key, casting="unsafe", dtype=np.int64)
     key.sort()
-    fresh = np.append(True, key[1:] != key[:-1])
-    key = key if fresh.all() else key[fresh]
+    if np.count_nonzero(again := key[1:] == key[:-1]):
+        key = key[np.append(True, ~again)]
     result: NDArray[Any] = np.empty((len(key), len(bits)), dtype)
     for index in reversed(range(len(bits))):
         np.bitwise_and(key, (1 << bits[index]) - 1, out=result[:, index], casting="unsafe")
@@ -211,7 +212,7 @@ def _refuse_unknown(
         good = (values >= 0) & (values < limit)
         if values.dtype.kind == "f":
             good &= values == np.floor(values)
-        if not good.all():
+        if not checks.all_true(good):
             row = int(good.argmin())
             market = int(np.searchsorted(offsets, row, side="right")) - 1
             index = row - int(offsets[market])

@@ -21,6 +21,7 @@ from .market_input import ARGUMENTS, checked_fields
 # A release that knows no versions fails on a pickle that has one, and so drops no field silently.
 PICKLE_VERSION = 2
 _BEST_LINK = {"demand": "least_demand", "bid": "highest_bid"}
+_NUMBERS = [field for field in FIELDS.values() if field.headers and field.dtype is not object]
 _ONE_MARKET = frozen(np.ones(1, bool))
 
 
@@ -257,13 +258,10 @@ def frozen_if_array(value: Any) -> Any:
 
 def party_columns(subject: Any, axis: str) -> dict[str, Any]:
     """Return a table of the buyers or the sellers of a market or a batch, with their names."""
-    place = subject._column("demand" if axis == BUYER else "channels").place
-    names = subject._column(f"{axis}_names")
-    label = place if names is None else np.where(names.given[names.market], names.values, place)
-    shown = [
-        f.name for f in FIELDS.values() if f.axis == axis and f.headers and f.dtype is not object
-    ]
-    columns = {name: subject._column(name) for name in shown}
+    label = subject._parties[axis == SELLER].place
+    if names := subject._column(f"{axis}_names"):
+        label = np.where(names.given[names.market], names.values, label)
+    columns = {field.name: subject._column(field.name) for field in _NUMBERS if field.axis == axis}
     return {axis: label} | {name: column.values for name, column in columns.items() if column}
 
 

@@ -17,7 +17,6 @@ from .fields import (
     MARKET,
     MOST,
     PER_LINK,
-    REQUIRED,
     ROW,
     SELLER,
     TIMES,
@@ -30,19 +29,22 @@ from .times import completed_times
 ARGUMENTS = {name: field for name, field in FIELDS.items() if name not in PER_LINK.values()}
 # For a field per buyer or per seller: where `Parties` has their number.
 _PER_PARTY = {n: int(f.axis == SELLER) for n, f in FIELDS.items() if f.axis in COUNTED_BY}
+_REQUIRED = FIELDS.keys() - BIT
 _NEVER_ONE_NUMBER = ("demand", "bid", "channels")
 
 
 def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Return a market's fields: some changes, and beside them those that are checked already."""
-    fields, new, labelled = kept.copy(), {}, False
+    fields, new = kept.copy(), {}
     for name, values in changes.items():
-        if values is None and name in BIT:
-            if kept:
-                fields.pop(name, None)
-        elif name != "self":
+        if values is not None or name in _REQUIRED:
             new[name] = values
-            labelled = labelled or type(values) not in foreign.UNLABELLED
+        elif kept:
+            fields.pop(name, None)
+    new.pop("self", None)
+    if not kept and len(new) == len(_REQUIRED) and (plain := _four_arrays(**new)):
+        return plain
+    labelled = not foreign.UNLABELLED.issuperset(map(type, new.values()))
     buyers = _count("demand", new, labelled) if "demand" in new else len(kept["demand"])
     sellers = _count("channels", new, labelled) if "channels" in new else len(kept["channels"])
     if kept and (buyers != len(kept["demand"]) or sellers != len(kept["channels"])):
@@ -62,13 +64,31 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
                 fields[name] = checks.checked(name, array)
             else:
                 fields[name] = _of_another_shape(FIELDS[name], array, parties[place], parties)
-        if len(fields) > len(REQUIRED):
+        if len(fields) > len(_REQUIRED):
             _settle(fields, changes, parties)
     except InputError as error:
         if error.field in TIMES and error.index is not None and parties.buyer_names:
             error.args = (f"{error}, named {parties.buyer_names[error.index]!r}",)
         raise
     return fields
+
+
+def _four_arrays(demand: Any, bid: Any, channels: Any, width: Any, reserve: Any) -> Any:
+    """Check the commonest input directly. The general way would outlast a small auction."""
+    if not (
+        type(demand) is type(bid) is type(channels) is type(width) is np.ndarray
+        and demand.ndim == bid.ndim == channels.ndim == width.ndim == 1
+        and len(demand) == len(bid) <= MOST[BUYER]
+        and len(channels) == len(width) <= MOST[SELLER]
+    ):
+        return None
+    return {
+        "demand": checks.checked("demand", checks.numbers("demand", demand)),
+        "bid": checks.checked("bid", checks.numbers("bid", bid)),
+        "channels": checks.checked("channels", checks.numbers("channels", channels)),
+        "width": checks.checked("width", checks.numbers("width", width)),
+        "reserve": checks.scalar("reserve", reserve),
+    }
 
 
 def _settle(fields: dict[str, Any], changes: dict[str, Any], parties: Parties) -> None:

@@ -12,7 +12,7 @@ from . import checks
 from .assignments import completed
 from .batch import Batch
 from .checks import Bools, Floats, Ints, frozen
-from .columns import Column, repeated
+from .columns import repeated
 from .dependencies import require
 from .display import column_table
 from .errors import InputError
@@ -205,18 +205,19 @@ class BatchOutcome(_Outcome):
     @overload
     def __getitem__(self, index: slice) -> "BatchOutcome": ...
     def __getitem__(self, index: int | slice) -> "Outcome | BatchOutcome":
-        layouts = dict(zip((BUYER, SELLER), parties_of(self.batch), strict=True))
         k = None if isinstance(index, slice) else checks.position(index, len(self))
+        where: dict[str, Any] = {MARKET: index}
+        for axis, layout in zip((BUYER, SELLER), parties_of(self.batch), strict=True):
+            if k is None:
+                where[axis] = layout.part(where[MARKET])[0]
+            else:
+                where[axis] = slice(layout.offsets.item(k), layout.offsets.item(k + 1))
         results = {}
         for name, values in self.__dict__.items():
-            if name not in RESULTS or values is None:
-                continue
-            if (layout := layouts.get(RESULTS[name].axis)) is None:
-                results[name] = frozen(values[index]) if k is None else values.item(k)
-            elif k is None:
-                results[name] = frozen(Column(values, *layout[1:]).of_markets(index).values)  # type: ignore[arg-type]
-            else:
-                results[name] = values[layout.offsets.item(k) : layout.offsets.item(k + 1)]
+            if name in RESULTS and values is not None:
+                axis = RESULTS[name].axis
+                single = k is not None and axis == MARKET
+                results[name] = values.item(k) if single else frozen(values[where[axis]])
         subject, rule = self.batch[index], self.payment_rule
         if rule == "auto" and k is not None:
             rule = "critical" if subject.link_bid is None else "vickrey"

@@ -60,7 +60,8 @@ METRICS = tuple(r.name for r in STORED if r.label)
 
 def shown(axis: str, features: Collection[str]) -> list[str]:
     """Name the results that a table shows, per buyer or per market."""
-    return [r.name for r in _TABLE if r.axis == axis and r.shown_with in (None, *features)]
+    wanted = None, *features
+    return [r.name for r in _TABLE if r.axis == axis and r.shown_with in wanted]
 
 
 def features_of(subject: Any, two_sided: bool = False) -> set[str]:

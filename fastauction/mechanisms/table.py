@@ -101,7 +101,8 @@ class Mechanism:
 
     def _is_proven(self, kind: int, rule: str) -> bool:
         rule = self._rule_for(None, rule, [kind]) if rule == "auto" else rule
-        return rule in self._terms.truthful_with and not first_match(kind, self._terms.unproven_on)
+        terms = self._terms
+        return rule in terms.truthful_with and not (kind and first_match(kind, terms.unproven_on))
 
     def _rule(self, payment: str) -> str:
         """Return the payment rule that is meant, or say why it is refused whatever the market."""

@@ -87,15 +87,18 @@ class Batch(Immutable):
         # Equal batches have equal columns, so a field that no market has is left out.
         kept, shown = {}, self.__dict__
         for name in filter(columns.__contains__, FIELDS):
-            values, offsets, given = columns[name]
-            if name in BIT and not np.count_nonzero(given):
+            column, axis = columns[name], FIELDS[name].axis
+            if name in BIT and not np.count_nonzero(column.given):
                 continue
-            values = narrowed(values) if name == "conflicts" else values
-            kept[name] = Column(frozen(values), frozen(offsets), frozen(given))
-            if FIELDS[name].axis != LINK:
-                shown[name] = values
-            if FIELDS[name].axis == ROW:
-                shown[batch_input.OFFSETS[name]] = offsets
+            if name == "conflicts":
+                column = column._replace(values=narrowed(column.values))
+            kept[name] = column
+            for array in column:
+                frozen(array)
+            if axis != LINK:
+                shown[name] = column.values
+            if axis == ROW:
+                shown[batch_input.OFFSETS[name]] = column.offsets
         shown.update(_columns=kept, _parties=(kept["demand"], kept["channels"]), names=names)
 
     def _stored(self, name: str) -> Any:
@@ -216,7 +219,13 @@ class Batch(Immutable):
         return self._market(checks.position(index, len(self)))
 
     def _select(self, markets: slice | Ints, names: Names = None) -> "Batch":
-        return Batch._trusted({n: c.of_markets(markets) for n, c in self._columns.items()}, names)
+        columns, parts = {}, {}  # Columns that share their offsets are cut in the same places.
+        for name, column in self._columns.items():
+            if (layout := id(column.offsets)) not in parts:
+                parts[layout] = column.part(markets)
+            where, offsets = parts[layout]
+            columns[name] = Column(column.values[where], offsets, column.given[markets])
+        return Batch._trusted(columns, names)
 
     def _market(self, index: int) -> Market:
         fields: dict[str, Any] = {
@@ -249,7 +258,7 @@ class Batch(Immutable):
 
     def __setstate__(self, state: Any) -> None:
         columns, names = _unversioned(state) if isinstance(state, dict) else state_of(self, state)
-        self._fill(columns, names)
+        self._fill({name: Column(*column) for name, column in columns.items()}, names)
 
     def __repr__(self) -> str:
         return (

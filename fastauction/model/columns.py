@@ -35,7 +35,7 @@ class Column(NamedTuple):
     @property
     def place(self) -> Ints:
         """Per value: its index within its market."""
-        return ranges(np.zeros(len(self.given), np.int64), self.sizes)
+        return np.arange(self.offsets.item(-1)) - self.offsets[:-1].repeat(self.sizes)
 
     def part(self, markets: slice | Ints) -> tuple[slice | Ints, Ints]:
         """Return the index of some markets' values, and the offsets that those then have."""
@@ -71,9 +71,10 @@ def one_market(size: int) -> Ints:
     return offsets_of([size])
 
 
+@functools.lru_cache(maxsize=16)
 def everywhere(markets: int) -> Bools:
     """Return the `given` of a field that all markets have."""
-    return np.frombuffer(b"\1" * markets, np.bool_)
+    return frozen(np.ones(markets, bool))
 
 
 def repeated(value: Any, count: int) -> NDArray[Any]:
@@ -84,7 +85,7 @@ def repeated(value: Any, count: int) -> NDArray[Any]:
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
     """Return the ranges with these starts and sizes, end to end."""
-    shifts = (starts - (np.add.accumulate(sizes) - sizes)).repeat(sizes)
+    shifts = (starts - (sizes.cumsum() - sizes)).repeat(sizes)
     return np.arange(len(shifts)) + shifts
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..kernels.base.need import channels_needed
 from . import checks
 from .checks import Bools, Floats, Ints, frozen
-from .columns import Column, one_market
+from .columns import Column, everywhere, one_market
 from .conflicts import Rows
 from .display import column_table
 from .errors import InputError
@@ -22,7 +22,6 @@ from .market_input import ARGUMENTS, checked_fields
 PICKLE_VERSION = 2
 _BEST_LINK = {"demand": "least_demand", "bid": "highest_bid"}
 _NUMBERS = [field for field in FIELDS.values() if field.headers and field.dtype is not object]
-_ONE_MARKET = frozen(np.ones(1, bool))
 
 
 class Immutable:
@@ -145,7 +144,7 @@ class Market(Immutable):
             return None
         if type(value) is not np.ndarray:
             value = np.array(value, FIELDS[name].dtype, ndmin=1)
-        return Column(value, one_market(len(value)), _ONE_MARKET)
+        return Column(value, one_market(len(value)), everywhere(1))
 
     @functools.cached_property
     def _parties(self) -> tuple[Any, Any]:

@@ -63,7 +63,7 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
             elif (array := checks.numbers(name, values)).shape == (parties[place],):
                 fields[name] = checks.checked(name, array)
             else:
-                fields[name] = _of_another_shape(FIELDS[name], array, parties[place], parties)
+                fields[name] = _of_another_shape(FIELDS[name], array, parties)
         if len(fields) > len(_REQUIRED):
             _settle(fields, changes, parties)
     except InputError as error:
@@ -153,9 +153,10 @@ def _checked(field: Field, values: Any, parties: Parties) -> Any:
     return mask if mask.size else None  # Kernels cannot tell an empty mask from none.
 
 
-def _of_another_shape(field: Field, array: Any, count: int, parties: Parties) -> Any:
-    """Take one number for all of the `count` buyers or sellers, or one for each link."""
+def _of_another_shape(field: Field, array: Any, parties: Parties) -> Any:
+    """Take one number for all the buyers or all the sellers, or one for each link."""
     name, axis = field.name, field.axis
+    count = parties.buyers if axis == BUYER else parties.sellers
     if array.ndim == 0 and name not in _NEVER_ONE_NUMBER:
         return checks.frozen(checks.checked(name, array).repeat(count))
     if array.ndim > 1 and name in PER_LINK:

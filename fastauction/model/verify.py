@@ -21,7 +21,7 @@ from .results import STORED
 
 ROUNDING = 1e-9  # The share by which sums of money may be off.
 
-_KINDS = {np.int64: ("i", "signed integers"), np.float64: ("fiu", "numbers")}
+_KINDS: dict[type, Any] = {np.int64: ("i", "signed integers"), np.float64: ("fiu", "numbers")}
 _ARRAYS = [(r.name, r.axis, *_KINDS[r.dtype]) for r in STORED if r.axis != MARKET]
 
 

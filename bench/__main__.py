@@ -19,6 +19,7 @@ from . import (
     matching,
     optimum,
     quality,
+    release,
     reuse,
     rounds,
     rules,
@@ -29,7 +30,7 @@ from . import (
 
 
 class Data(NamedTuple):
-    """A public data set, which the user downloads, and a file by which its folder is known."""
+    """A folder that the user brings, such as a public data set, and a file by which it is known."""
 
     option: str
     file: str
@@ -40,6 +41,8 @@ KNAPSACKS = Data("knapsacks", "optima.csv", needed=True)
 MKP = Data("mkp", "best_known.csv", needed=True)
 GAP = Data("gap", "best_known.csv", needed=True)
 CBRS = Data("cbrs", reuse.SITES, needed=False)
+RELEASE = Data("release", "fastauction/__init__.py", needed=True)
+DATA = KNAPSACKS, MKP, GAP, CBRS, RELEASE
 
 SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
     "speed": (speed.per_market, None),
@@ -69,8 +72,8 @@ SECTIONS: dict[str, tuple[Callable[..., None], Data | None]] = {
     "exact-reuse": (reuse.optimum, CBRS),
     "mkp-gaps": (optimum.mkp_gaps, MKP),
     "mkp-proofs": (optimum.mkp_proofs, MKP),
-    "gap": (assignment.sample, GAP),
-    "gap-all": (assignment.everything, GAP),
+    "gap": (assignment.assignment, GAP),
+    "release": (release.release, RELEASE),
 }
 
 
@@ -85,10 +88,10 @@ def hardware() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    for data in (KNAPSACKS, MKP, GAP, CBRS):
+    for data in DATA:
         parser.add_argument(f"--{data.option}", type=Path, metavar="FOLDER", help=data.file)
     options = vars(parser.parse_args())
-    for data in (KNAPSACKS, MKP, GAP, CBRS):
+    for data in DATA:
         if options[data.option] and not (options[data.option] / data.file).is_file():
             parser.error(f"{options[data.option]} has no {data.file}")
     for name in options["sections"]:

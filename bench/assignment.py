@@ -15,7 +15,7 @@ import numpy as np
 
 import fastauction as fa
 
-from .measure import duration, table
+from .measure import duration, one_core, table
 from .optimum import LONG, share
 from .solvers import Result, exact, highs
 
@@ -50,15 +50,11 @@ def read_instances(folder: Path) -> list[Instance]:
     return instances
 
 
-def sample(folder: Path) -> None:
-    """Every second larger instance, which takes under five minutes."""
-    everything(folder, stride=2)
-
-
-def everything(folder: Path, stride: int = 1) -> None:
+@one_core()
+def assignment(folder: Path) -> None:
     instances = read_instances(folder)
     small = [instance for instance in instances if instance.market.buyers <= SMALL]
-    large = [instance for instance in instances if instance.market.buyers > SMALL][::stride]
+    large = [instance for instance in instances if instance.market.buyers > SMALL]
     fa.warmup("exact", only="links")
     _compare(f"up to {SMALL} items", small)
     ours, theirs = _compare("larger", large)

@@ -9,16 +9,19 @@ import statistics
 import time
 import warnings
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import fastauction as fa
+from fastauction.engine.threads import thread_count
 
 from .markets import KINDS, meters, sample
-from .measure import duration, seconds, table
+from .measure import duration, one_core, seconds, table
 from .quality import FAST
 from .solvers import GAP, SOLVERS, Result, exact, highs
 
@@ -56,6 +59,7 @@ def _load() -> None:
     fa.upper_bound(fa.Scenario(20, 5).market())
 
 
+@one_core()
 def kinds(count: int = 8) -> None:
     _load()
     rows = []
@@ -72,6 +76,7 @@ def kinds(count: int = 8) -> None:
     table(title, [*header, "`exact` proofs", "HiGHS proofs"], rows)
 
 
+@one_core()
 def bounds(count: int = 5) -> None:
     _load()
     draws = {f"meters, {n:,} buyers": partial(meters, buyers=n) for n in (400, 2000, 10_000)}
@@ -85,6 +90,7 @@ def bounds(count: int = 5) -> None:
     table(title, ["Kind", "Time", "Mean", "Most"], rows)
 
 
+@one_core()
 def proofs(count: int = 7) -> None:
     _load()
     batch = fa.Scenario(100, 20).sample(count, SEED)
@@ -109,6 +115,7 @@ def proofs(count: int = 7) -> None:
     )
 
 
+@one_core()
 def prices(count: int = 5) -> None:
     _load()
     rows = []
@@ -141,6 +148,7 @@ def read_instances(folder: Path, group: str, count: int | None = None) -> list[I
     return [instances[index] for index in order[:count]]
 
 
+@one_core()
 def mkp_gaps(folder: Path, count: int = 4) -> None:
     _load()
     chosen = [instance for group in SETS for instance in read_instances(folder, group, count)]
@@ -160,11 +168,11 @@ def mkp_gaps(folder: Path, count: int = 4) -> None:
 
 def mkp_proofs(folder: Path) -> None:
     """The clock only stops the search, so one run of a minute tells what ten seconds prove too."""
-    _load()
     rows = []
     for group in SETS:
         instances = read_instances(folder, group)
-        found = [exact(instance.market(), 60) for instance in instances]
+        with ProcessPoolExecutor(thread_count(None), get_context("spawn"), _load) as pool:
+            found = list(pool.map(partial(exact, limit=60), map(Instance.market, instances)))
         still_open = [sum(not r.proven or r.seconds > s for r in found) for s in (1, LONG, 60)]
         median = duration(statistics.median(r.seconds for r in found))
         wrong = sum(map(Instance.contradicts, instances, found))

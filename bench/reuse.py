@@ -207,6 +207,7 @@ def reuse(folder: Path | None = None) -> None:
     batches()
 
 
+@one_core()
 def optimum(folder: Path | None = None) -> None:
     """`exact` for a second, beside CP-SAT for thirty, on a few markets of each kind."""
     fa.warmup("exact", only="plain")

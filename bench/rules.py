@@ -118,6 +118,20 @@ def critical_prices(count: int = 20) -> None:
     table("Every critical price of a compiled rule, per standard market", header, rows)
 
 
+def one_market(buyers: int = 400) -> None:
+    market = fa.Scenario(buyers, buyers // 2).market()
+    own = fa.mechanism(numba.njit(first_fit(jit.need)), monotone=True)
+    one, two = alternate([partial(fa.clear, market, own, threads=n) for n in (1, 2)], 15)
+    row = [
+        buyers,
+        duration(np.median(one)),
+        duration(np.median(two)),
+        f"{np.median(one / two):.2f}",
+    ]
+    header = ["Buyers", "One thread", "Two", "Gain"]
+    table("Every critical price of a compiled rule, in one market", header, [row])
+
+
 def tutorial() -> None:
     page = Path(__file__).parent.parent / "docs" / "tutorials" / "own-rule.md"
     blocks = [part.partition("```")[0] for part in page.read_text("utf-8").split("```python\n")[1:]]
@@ -134,4 +148,5 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
 def rules() -> None:
     allocation()
     critical_prices()
+    one_market()
     tutorial()

@@ -1,7 +1,7 @@
 """The textbook model of the auction for two general solvers, and `exact` behind the same face.
 
 One binary variable per buyer and seller that fits. Only the solve is timed for HiGHS and CP-SAT,
-not the building of the model, and both may use every core.
+not the building of the model.
 """
 
 import contextlib

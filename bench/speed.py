@@ -5,7 +5,6 @@ from functools import partial
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 import fastauction as fa
 
@@ -15,25 +14,20 @@ from .measure import COMPILED, alternate, duration, one_core, table
 MARKETS = {"none": 1_000, "auto": 200}
 
 
-def _against_baseline(name: str, payment: str) -> NDArray[np.float64]:
-    """Return the seconds per market of the baseline and of a mechanism, round by round."""
-    batch = fa.Scenario().sample(MARKETS[payment], seed=0)
-    markets = [(m.demand, m.bid, m.channels, m.width) for m in batch]
-    ours = partial(fa.clear_batch, batch, name, payment, threads=1)
+def per_market(rounds: int = 15) -> None:
+    batches = {name: fa.Scenario().sample(count, seed=0) for name, count in MARKETS.items()}
+    markets = [(m.demand, m.bid, m.channels, m.width) for m in batches["auto"]]
+    pairs = [(name, payment) for name in COMPILED for payment in MARKETS]
+    ours = [partial(fa.clear_batch, batches[rule], name, rule, threads=1) for name, rule in pairs]
     with one_core():
-        return alternate([lambda: [construction(*m) for m in markets], ours], 7) / len(batch)
-
-
-def per_market() -> None:
-    rows, units = [], []
-    for name in COMPILED:
-        for payment, rule in (("none", "none"), ("auto", fa.MECHANISMS[name].payment)):
-            unit, ours = _against_baseline(name, payment)
-            ratio, time = np.median(ours / unit), np.median(ours)
-            in_s = f"{ratio:.2f} S" if ratio > 0.5 else f"S / {1 / ratio:.1f}"
-            rows.append([f"`{name}`", f"`{rule}`", duration(time), in_s, f"{1 / time:,.0f}"])
-            units.extend(unit)
-    unit = np.median(units)
+        timed = alternate([lambda: [construction(*m) for m in markets], *ours], rounds)
+    baseline, *times = np.median(timed, axis=1)
+    unit, rows = baseline / len(markets), []
+    for (name, payment), total in zip(pairs, times, strict=True):
+        time = total / MARKETS[payment]
+        rule = fa.MECHANISMS[name].payment if payment == "auto" else payment
+        in_s = f"{time / unit:.2f} S" if time > unit / 2 else f"S / {unit / time:.1f}"
+        rows.append([f"`{name}`", f"`{rule}`", duration(time), in_s, f"{1 / time:,.0f}"])
     rows.append(["SciPy, construction only", "", duration(unit), "1 S", f"{1 / unit:,.0f}"])
     header = ["Mechanism", "Payment", "Per market", "In S", "Auctions a second"]
     table("Standard markets on one core", header, rows)
@@ -82,5 +76,5 @@ def overhead() -> None:
         with one_core():
             whole, kernel = np.median(alternate(rivals, 15), axis=1) / count
         rows.append([f"`{name}`", *map(duration, (whole, kernel, whole - kernel))])
-    header = ["Mechanism", "`clear(Market(...))`", "In a batch", "Python's share"]
+    header = ["Mechanism", "`clear(Market(...))`", "In a batch", "Spent in Python"]
     table("One market of 10 buyers and 4 sellers, with payments", header, rows)

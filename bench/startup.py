@@ -18,6 +18,11 @@ from .measure import duration, in_new_process, seconds, table
 _FIRST_USE = "fa.clear({market}, {name!r}, 'none', time_limit=0.1)"
 _STANDARD = "fa.Scenario().market()"
 _OTHER_MARKETS = {"mcafee": "fa.Market([1] * 100, range(100), [1] * 50)"}
+_EMBEDDED = (
+    f"import numpy as np; m = {_STANDARD}; outputs = *np.empty((3, 100), int), np.empty(100); "
+    "inputs = m.demand, m.bid, m.channels, m.width, None, 0.0; "
+    "fa.jit.kernel('greedy')(*inputs, *outputs, fa.jit.workspace(100, 50))"
+)
 # What gives a standard market each feature.
 _FEATURES = {
     "asks": "ask=range(50)",
@@ -44,6 +49,7 @@ def first_use(mechanisms: Sequence[str] = tuple(fa.MECHANISMS), rounds: int = 3)
         market = f"{_STANDARD}.replace({field})"
         statements[f"`greedy` with {feature}"] = _FIRST_USE.format(market=market, name="greedy")
     statements["`upper_bound`"] = f"fa.upper_bound({_STANDARD})"
+    statements["`jit.kernel` with `greedy`"] = _EMBEDDED
     rows = [[name, *_cold_and_warm(source, rounds)] for name, source in statements.items()]
     rows.append(["Importing Numba alone", *_cold_and_warm("import numba", rounds)])
     table("From a new process to a first result", ["First call", "Cold cache", "Warm cache"], rows)

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 import fastauction as fa
 from fastauction.engine.threads import thread_count
 from fastauction.sweeps.chunks import Recipe
@@ -94,7 +92,7 @@ def sweep_threads(runs: int = 50_000, rounds: int = 5) -> None:
             for count in counts
         ]
         cells = [mechanism]
-        for one, all_ in np.median(alternate(works, rounds), axis=1).reshape(2, 2):
+        for one, all_ in alternate(works, rounds).min(axis=1).reshape(2, 2):
             cells += [duration(one), duration(all_), f"{one / all_:.2f}"]
         rows.append(cells)
     threads = ("1 thread", f"{counts[1]} threads", "gain")

@@ -2,8 +2,8 @@
 
 Rows in an auction are short, and LLVM's own vectoriser spends most of a short loop in its checks
 and its scalar tail. So kernels pad a row to a multiple of LANES and step through it in blocks.
-Lanes add, subtract and compare like NumPy arrays of eight (which they are when the JIT is off), and
-a scalar operand goes to every lane. LLVM maps them onto whatever vectors the processor has.
+Lanes calculate and compare like NumPy arrays of eight (which they are when the JIT is off), and a
+scalar on the right goes to every lane. LLVM maps them onto whatever vectors the processor has.
 """
 
 import operator
@@ -47,7 +47,7 @@ def _vector(context: Any, builder: Any, value: Any, given: Any, lanes: _LanesTyp
 
 
 def _define_operator(function: Any, on_integers: str, on_floats: str) -> None:
-    compares = not on_integers.rstrip("_").isalpha()
+    compares = on_integers.startswith(("<", ">", "=", "!"))
 
     def typer(left: Any, right: Any) -> Any:
         if isinstance(left, _LanesType) and (right == left or isinstance(right, types.Number)):
@@ -69,13 +69,28 @@ def _define_operator(function: Any, on_integers: str, on_floats: str) -> None:
 
 _define_operator(operator.add, "add", "fadd")
 _define_operator(operator.sub, "sub", "fsub")
+_define_operator(operator.mul, "mul", "fmul")
+_define_operator(operator.truediv, "", "fdiv")
 _define_operator(operator.and_, "and_", "")
+_define_operator(operator.or_, "or_", "")
 _define_operator(operator.lt, "<", "<")
 _define_operator(operator.le, "<=", "<=")
 _define_operator(operator.eq, "==", "==")
 _define_operator(operator.ne, "!=", "!=")
 _define_operator(operator.ge, ">=", ">=")
 _define_operator(operator.gt, ">", ">")
+
+
+@type_callable(np.ceil)
+def _type_ceil(context: Any) -> Any:
+    return lambda lanes: lanes if isinstance(lanes, _LanesType) else None
+
+
+@lower_builtin(np.ceil, _LanesType)
+def _ceil(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    name = f"llvm.ceil.v{LANES}f{signature.return_type.dtype.bitwidth}"
+    prototype = ir.FunctionType(args[0].type, [args[0].type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
 
 
 def _block(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -121,6 +136,18 @@ def splat(value: Any) -> Lanes:
     return np.full(LANES, value)
 
 
+def _lane_numbers(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_value_type(signature.return_type)(list(range(LANES)))
+
+    return _LanesType(types.int64)(), emit
+
+
+@compiled_as(_lane_numbers)
+def lane_numbers() -> Lanes:
+    return np.arange(LANES)
+
+
 def _where(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(args[0], _vector(context, builder, args[1], chosen, other), args[2])
@@ -132,6 +159,23 @@ def _where(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
 def where(condition: Lanes, chosen: Lanes, other: Lanes) -> Lanes:
     """Choose lane by lane. `chosen` may be a scalar."""
     return np.asarray(np.where(condition, chosen, other), other.dtype)
+
+
+def _permuted(typing: Any, lanes: Any, source: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = args[0]
+        for index in map(cgutils.int32_t, range(LANES)):
+            value = builder.extract_element(args[0], builder.extract_element(args[1], index))
+            result = builder.insert_element(result, value, index)
+        return result
+
+    return lanes(lanes, source), emit
+
+
+@compiled_as(_permuted)
+def permuted(lanes: Lanes, source: Lanes) -> Lanes:
+    """Return `lanes[source]`, where each source is from 0 to 7."""
+    return lanes[source]
 
 
 def _reduction(operation: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.auction import NOBODY, MarketView
 from ..lang.compiler import inline, kernel
 from ..lang.lanes import LANES, bits, load, padded, splat, store, where
-from ..lang.span import Span, part, take
+from ..lang.span import Span, part, take, take_aligned
 from .branches import Branches, next_marked, waits_in_group
 from .tables import SWAMPED
 
@@ -35,7 +35,7 @@ def take_grouped(
     return Grouped(
         branches,
         take(arena, market.buyers, np.float64),
-        take(arena, (rows + 1) * LANES, np.float64),
+        take_aligned(arena, (rows + 1) * LANES, np.float64),
         take(arena, room, np.uint8),
         room,
     )

@@ -16,14 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.auction import NEVER, NOBODY, Allocation, MarketView, grant, need_of
+from ..base.auction import NEVER, NOBODY, Allocation, MarketView, clear_out, grant, need_of
 from ..base.sorting import sort
 from ..lang.bitset import bit
 from ..lang.compiler import inline, kernel, numba_inline
 from ..lang.span import Span, is_set
 from . import past_turns, shortlist
 from .chains import Chains, anyone_fits, best_chain, follow_chain, prepare_chains, take_chains
-from .exchanges import WinnerExchanges, gather_free_channels, take_exchanges
+from .exchanges import gather_free_channels
+from .groups import TABLE_WORDS, Groups, prepare_groups, take_groups
 from .knapsack import best_set
 from .past_turns import PastTurns, keep_bid, keep_turn, recall, same_version, take_past_turns
 from .scores import (
@@ -49,7 +50,7 @@ from .shortlist import (
     rewind,
     take_shortlist,
 )
-from .unserved import count_channels, order_parties, resume
+from .unserved import order_parties, resume
 
 ROUNDS = 2
 
@@ -57,7 +58,7 @@ ROUNDS = 2
 class RefillState(NamedTuple):
     shortlist: Shortlist
     scores: Scores
-    exchanges: WinnerExchanges
+    groups: Groups
     chains: Chains
     past: PastTurns
 
@@ -67,7 +68,7 @@ def take_scratch(market: MarketView, arena: Span[int]) -> RefillState:
     return RefillState(
         take_shortlist(market, arena, market.masked),  # A bonus can put any buyer in a table.
         take_scores(market, arena),
-        take_exchanges(market, arena),
+        take_groups(market, arena),
         take_chains(market, arena),
         take_past_turns(market, arena),
     )
@@ -81,6 +82,7 @@ def prepare(market: MarketView, state: RefillState) -> None:
     if not is_set(market.stop):
         prepare_shortlist(market, state.shortlist)
         prepare_scores(market, state.scores, unserved)
+        prepare_groups(market, state.groups)
         prepare_chains(market, state.chains)
     for turn in range(state.past.turns + 1):
         state.past.version[turn] = 0
@@ -128,7 +130,7 @@ def _run_without(
     floor = market.reserve * market.demand[absent] if probing else 0.0
     for refills in range(ROUNDS + 1):
         if refills:
-            gather_free_channels(market, state.exchanges, allocation)
+            gather_free_channels(market, state.groups, allocation)
         for turn in range(0 if refills else first_turn, market.sellers):
             if critical <= floor or is_set(market.stop):
                 return critical
@@ -161,12 +163,14 @@ def _resume(
     market: MarketView, state: RefillState, allocation: Allocation, absent: int
 ) -> tuple[int, Served]:
     """Restore the first turns, which `absent` lost. Return the next turn, and who was served."""
-    first_turn = resume(market, state.shortlist.unserved, allocation, absent, False)
-    count_channels(market, allocation)
+    unserved, served = state.shortlist.unserved, nobody_served()
+    first_turn = resume(market, unserved, allocation, absent, True)
     rewind(market, state.shortlist)
-    served = nobody_served()
-    for buyer in range(market.buyers):
-        if allocation.seller[buyer] != NOBODY:
+    clear_out(market, allocation)
+    for place in range(unserved.ranking.size):
+        if unserved.turn_won[place] < first_turn:
+            buyer, seller = unserved.ranking.order[place], unserved.seller[unserved.turn_won[place]]
+            grant(allocation, buyer, seller, need_of(market, buyer, seller))
             served = count_served(market, served, buyer)
     return first_turn, served
 
@@ -236,4 +240,4 @@ def _admit(
 
 
 def large_scratch(*sizes: int) -> int:
-    return shortlist.large_scratch(*sizes) + past_turns.large_scratch(*sizes)
+    return shortlist.large_scratch(*sizes) + past_turns.large_scratch(*sizes) + TABLE_WORDS

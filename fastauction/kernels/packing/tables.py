@@ -18,10 +18,11 @@ import numpy as np
 
 from ..base.auction import NOBODY
 from ..lang.compiler import inline, kernel
-from ..lang.lanes import LANES, bits, load, padded, store, where
-from ..lang.span import Span, is_set, part, take
+from ..lang.lanes import LANES, bits, lane_numbers, load, padded, permuted, splat, store, where
+from ..lang.span import Span, is_set, part, take, take_aligned
 
 SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
+_SHORT = 3 * LANES  # A row of up to so many cells stays in registers.
 
 
 class KnapsackTable(NamedTuple):
@@ -38,7 +39,7 @@ def take_table(arena: Span[int], items: int, capacity: int, cells: int) -> Knaps
     return KnapsackTable(
         take(arena, items, np.int64),
         take(arena, items, np.float64),
-        take(arena, LANES + padded(capacity + 1), np.float64),
+        take_aligned(arena, LANES + padded(max(capacity + 1, _SHORT)), np.float64),
         take(arena, cells // LANES, np.uint8),
         take(arena, items, np.int64),
     )
@@ -52,6 +53,9 @@ def tabulate(table: KnapsackTable, items: int, capacity: int, stop: Span[int]) -
         large += 1
     best, blocks = table.best, capacity // LANES + 1
     store(best, 0, -np.inf)
+    if capacity < _SHORT:
+        _tabulate_short(table, items, large, blocks)
+        return large
     for block in range(blocks):
         store(best, LANES * (block + 1), 0.0)
     for item in range(items - 1, large - 1, -1):
@@ -65,6 +69,31 @@ def tabulate(table: KnapsackTable, items: int, capacity: int, stop: Span[int]) -
             taken[block] = bits(including >= without)
             store(best, cell, where(including > without, including, without))
     return large
+
+
+@inline
+def _tabulate_short(table: KnapsackTable, items: int, large: int, blocks: int) -> None:
+    """In memory, a read across two blocks that were just written would stall the processor."""
+    low = middle = high = splat(0.0)
+    nothing = splat(-np.inf)
+    for item in range(items - 1, large - 1, -1):
+        rest, bid = lane_numbers() - table.need[item], table.bid[item]
+        lane, same_block, one_back = rest & (LANES - 1), rest >= 0, rest >= -LANES
+        from_low, from_middle = permuted(low, lane), permuted(middle, lane)
+        earlier = where(one_back, from_middle, where(rest >= -2 * LANES, from_low, nothing))
+        new_high = where(same_block, permuted(high, lane), earlier) + bid
+        new_middle = where(same_block, from_middle, where(one_back, from_low, nothing)) + bid
+        new_low = where(same_block, from_low, nothing) + bid
+        # The choices of a block that the row lacks are overwritten.
+        table.taken[item * blocks + blocks - 1] = bits(new_high >= high)
+        table.taken[item * blocks + min(blocks - 1, 1)] = bits(new_middle >= middle)
+        table.taken[item * blocks] = bits(new_low >= low)
+        high = where(new_high > high, new_high, high)
+        middle = where(new_middle > middle, new_middle, middle)
+        low = where(new_low > low, new_low, low)
+    store(table.best, LANES, low)
+    store(table.best, 2 * LANES, middle)
+    store(table.best, 3 * LANES, high)
 
 
 @inline

@@ -111,3 +111,11 @@ def test_narrowed_tables_with_many_settled_buyers_equal_the_twin(mechanism, ties
         outcome = fa.clear(market, mechanism)
         assert outcome.seller.tolist() == twin.allocate(Auction(market), mechanism).seller
         fa.testing.assert_critical_prices(market, mechanism)
+
+
+@pytest.mark.parametrize("channels", [7, 8, 15, 16, 17, 23, 24])
+def test_a_short_row_takes_a_buyer_of_any_need(channels):
+    """The first buyer is small, so all have a row. The first three fill the channels."""
+    for need in range(1, channels - 1):
+        market = fa.Market([1, channels - 1 - need, need, channels], [4, 3, 2, 1], [channels])
+        assert fa.clear(market, "knapsack", "none").won.tolist() == [True, True, True, False]

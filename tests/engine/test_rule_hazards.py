@@ -91,6 +91,24 @@ def test_a_plain_rule_may_keep_what_it_is_shown_and_runs_on_the_callers_thread()
     assert threads == {threading.current_thread()}
 
 
+def test_nothing_that_a_plain_rule_keeps_points_into_the_workspace():
+    kept = []
+    first = fa.Market([1, 2], [5, 6], [2, 3], eligible=[[1, 0], [0, 1]], ask=[0.5, 1])
+    second = fa.Market([3, 3], [7, 8], [4, 4], ask=[2, 2])
+
+    def rule(market, out):
+        out.seller[0] = len(kept)
+        kept.append((market, out))
+
+    fa.clear_batch(fa.Batch([first, second]), rule, "none")
+    (shown, out), (unmasked, _) = kept
+    for name in ("demand", "bid", "channels", "width", "eligible", "ask"):
+        assert getattr(shown, name).tolist() == getattr(first, name).tolist()
+        assert not getattr(shown, name).flags.writeable
+    assert out.seller.tolist() == [0, -1]
+    assert (fa.jit.need(shown, 1, 1), unmasked.eligible.tolist()) == (2, [[True, True]] * 2)
+
+
 @pytest.mark.parametrize("payment", ["critical", "vickrey"])
 def test_threads_share_one_markets_payments(payment, monkeypatch):
     market, started = fa.Scenario(220, 4).market(), []

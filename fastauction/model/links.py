@@ -24,7 +24,8 @@ def flat_sellers(subject: Subject, seller: Ints) -> Ints:
     if isinstance(subject, Market):
         return seller.astype(np.int64, copy=False)
     buyers, sellers = parties_of(subject)
-    return seller + sellers.offsets[:-1].repeat(buyers.sizes)
+    places = sellers.offsets[:-1].repeat(buyers.sizes)
+    return np.add(places, seller, out=places)
 
 
 def hosts(subject: Subject, seller: Ints) -> Ints:

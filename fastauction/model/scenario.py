@@ -109,9 +109,12 @@ _RANGES = ("demand", "snr", "channels", "width")
 
 def _uniform(stream: np.random.PCG64, shape: tuple[int, int]) -> Floats:
     """Draw from [0, 1). NumPy promises to keep the raw stream, but not `Generator.random`."""
-    raw = stream.random_raw(shape)
+    raw = stream.random_raw(shape[0] * shape[1])
     raw >>= np.uint64(11)
-    return np.multiply(raw.view(np.int64), 2.0**-53, dtype=np.float64)
+    uniform = raw.view(np.float64)  # In place, since fresh memory costs more than the draws.
+    uniform[:] = raw.view(np.int64)
+    uniform *= 2.0**-53
+    return uniform.reshape(shape)
 
 
 def _range(field: str, given: Any) -> tuple[float, float]:

@@ -131,9 +131,9 @@ class Statement:
 
     def _per_seller(self, per_buyer: Any) -> Floats:
         """Add up the values of each seller's winners."""
-        won, sellers = self.won, len(self._subject.channels)
-        host = flat_sellers(self._subject, self.seller)[won]
-        return np.bincount(host, per_buyer[won], sellers).astype(np.float64, copy=False)
+        winners, sellers = self.won.nonzero()[0], len(self._subject.channels)
+        host = flat_sellers(self._subject, self.seller)[winners]
+        return np.bincount(host, per_buyer[winners], sellers).astype(np.float64, copy=False)
 
     def _over_sellers(self, per_seller: Floats) -> Floats:
         return parties_of(self._subject)[1].total(per_seller)

@@ -42,9 +42,9 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
         elif kept:
             fields.pop(name, None)
     new.pop("self", None)
-    if not kept and len(new) == len(_REQUIRED) and (plain := _four_arrays(**new)):
-        return plain
     labelled = not foreign.UNLABELLED.issuperset(map(type, new.values()))
+    if not (kept or labelled) and len(new) == len(_REQUIRED) and (plain := _plain(new)):
+        return plain
     buyers = _count("demand", new, labelled) if "demand" in new else len(kept["demand"])
     sellers = _count("channels", new, labelled) if "channels" in new else len(kept["channels"])
     if kept and (buyers != len(kept["demand"]) or sellers != len(kept["channels"])):
@@ -73,22 +73,29 @@ def checked_fields(kept: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
     return fields
 
 
-def _four_arrays(demand: Any, bid: Any, channels: Any, width: Any, reserve: Any) -> Any:
+def _plain(new: dict[str, Any]) -> dict[str, Any] | None:
     """Check the commonest input directly. The general way would outlast a small auction."""
+    demand = new["demand"] = checks.numbers("demand", new["demand"])
+    channels = new["channels"] = checks.numbers("channels", new["channels"])
+    bid = new["bid"] = checks.numbers("bid", new["bid"])
+    width = checks.numbers("width", new["width"])
     if not (
-        type(demand) is type(bid) is type(channels) is type(width) is np.ndarray
-        and demand.ndim == bid.ndim == channels.ndim == width.ndim == 1
+        demand.ndim == bid.ndim == channels.ndim == 1
         and len(demand) == len(bid) <= MOST[BUYER]
-        and len(channels) == len(width) <= MOST[SELLER]
+        and len(channels) <= MOST[SELLER]
+        and (width.shape == channels.shape or not width.ndim)
     ):
         return None
-    return {
-        "demand": checks.checked("demand", checks.numbers("demand", demand)),
-        "bid": checks.checked("bid", checks.numbers("bid", bid)),
-        "channels": checks.checked("channels", checks.numbers("channels", channels)),
-        "width": checks.checked("width", checks.numbers("width", width)),
-        "reserve": checks.scalar("reserve", reserve),
+    fields: dict[str, Any] = {
+        "demand": checks.checked("demand", demand),
+        "bid": checks.checked("bid", bid),
+        "channels": checks.checked("channels", channels),
+        "width": checks.checked("width", width),
+        "reserve": checks.scalar("reserve", new["reserve"]),
     }
+    if not width.ndim:
+        fields["width"] = checks.frozen(fields["width"].repeat(len(channels)))
+    return fields
 
 
 def _settle(fields: dict[str, Any], changes: dict[str, Any], parties: Parties) -> None:

@@ -118,48 +118,55 @@ class Interpreter(threading.local):
 
     def open_market(self, address: Any) -> None:
         call = rule_call_at(address)
-        self.run_once = (self._function if self.rule._takes_a_market else self._rule)(call)
+        if self.rule._takes_a_market:
+            self.run_once = _run_of_function(self.rule, call, self.subject)
+        else:
+            self.run_once = _run_of_rule(self.rule, call)
 
     def run(self, _: Any) -> None:
         self.run_once()
 
-    def _rule(self, call: RuleCall) -> Callable[[], None]:
-        live, out = call.market, RuleOutput._make(map(np.ndarray.copy, call.out))
-        wanted = live.internal.wanted.copy()
-        shown = [*live[:-1], Internal(wanted, *live.internal[1:])]
-        outputs, function = list(zip(out, call.out, strict=True)), self.rule.function
 
-        def run() -> None:
-            wanted[...], shown[_BID] = live.internal.wanted, frozen(live.bid.copy())
-            for own, wiped in outputs:
-                own[...] = wiped
-            result = function(RuleMarket._make(shown), out)
-            if result is not None and result is not out:
-                _require_no_yield(self.rule, result)
-                _require_no_result(self.rule, hasattr(result, "__len__"))
-            for own, written in outputs:
-                written[...] = own
+def _run_of_rule(rule: Rule, call: RuleCall) -> Callable[[], None]:
+    live, out = call.market, RuleOutput._make(map(np.ndarray.copy, call.out))
+    wanted = live.internal.wanted.copy()
+    shown = [*live[:-1], Internal(wanted, *live.internal[1:])]
+    outputs, function = list(zip(out, call.out, strict=True)), rule.function
 
-        return run
+    def run() -> None:
+        wanted[...], shown[_BID] = live.internal.wanted, frozen(live.bid.copy())
+        for own, wiped in outputs:
+            own[...] = wiped
+        result = function(RuleMarket._make(shown), out)
+        if result is not None and result is not out:
+            _require_no_yield(rule, result)
+            _require_no_result(rule, hasattr(result, "__len__"))
+        for own, written in outputs:
+            written[...] = own
 
-    def _function(self, call: RuleCall) -> Callable[[], None]:
-        subject, out, first_bids = self.subject, call.out, call.market.bid.tobytes()
-        if isinstance(subject, Batch):
-            subject = subject[int(call.progress[MARKET])]
-        market = market_of(call) if subject is None else subject
+    return run
 
-        def run() -> None:
-            same = call.market.bid.tobytes() == first_bids
-            outcome = self.rule.outcome_of(market if same else market.replace(bid=_bids_of(call)))
-            if len(outcome.seller) != market.buyers:
-                problem = f"{self.rule.name} returned the outcome of another market"
-                raise InputError(problem, "mechanism")
-            out.seller[:], out.payment[:] = outcome.seller, outcome.payment
-            out.first_channel[:] = outcome.first_channel
-            if self.rule.two_sided:
-                out.seller_revenue[:] = outcome.seller_revenue
 
-        return run
+def _run_of_function(
+    rule: Rule, call: RuleCall, subject: Market | Batch | None
+) -> Callable[[], None]:
+    out, first_bids = call.out, call.market.bid.tobytes()
+    if isinstance(subject, Batch):
+        subject = subject[int(call.progress[MARKET])]
+    market = market_of(call) if subject is None else subject
+
+    def run() -> None:
+        same = call.market.bid.tobytes() == first_bids
+        outcome = rule.outcome_of(market if same else market.replace(bid=_bids_of(call)))
+        if len(outcome.seller) != market.buyers:
+            problem = f"{rule.name} returned the outcome of another market"
+            raise InputError(problem, "mechanism")
+        out.seller[:], out.payment[:] = outcome.seller, outcome.payment
+        out.first_channel[:] = outcome.first_channel
+        if rule.two_sided:
+            out.seller_revenue[:] = outcome.seller_revenue
+
+    return run
 
 
 def _bids_of(call: RuleCall) -> Any:

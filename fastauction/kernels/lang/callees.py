@@ -6,6 +6,7 @@ LLVM code for its callers saves much of the compiler's time.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from .internals import find, is_tested
@@ -19,8 +20,7 @@ _OVERRIDDEN = (
     "get_pointer_to_function",
 )
 
-# Numba's passes for closures and for expressions of arrays, which no callee has.
-_NEEDLESS = ("inline_closure_likes", "nopython_rewrites")
+_SIZES: dict[str, int] = {}
 
 
 @functools.cache
@@ -30,21 +30,28 @@ def callee_options() -> dict[str, Any]:
     library = find("numba.core.codegen", "JITCodeLibrary")
     if not (is_tested() and compiler and all(hasattr(library, name) for name in _OVERRIDDEN)):
         return {}
+    from .passes import trim
+
     linked_only = type("LinkedOnly", (_LinkedOnly, library), {})
 
     class CalleeCompiler(compiler):  # type: ignore[misc, valid-type]
         def __init__(self, *args: Any, **keywords: Any) -> None:
             super().__init__(*args, **keywords)
             self.state.library = linked_only(self.state.targetctx.codegen(), "callee")
+            self.state.targetctx.get_abi_sizeof = _remembered(self.state.targetctx.get_abi_sizeof)
 
         def define_pipelines(self) -> Any:
             pipelines = super().define_pipelines()
             for pipeline in pipelines:
-                pipeline.passes = [row for row in pipeline.passes if row[0].name() not in _NEEDLESS]
-                pipeline.finalize()
+                trim(pipeline)
             return pipelines
 
     return {"pipeline_class": CalleeCompiler}
+
+
+def _remembered(size_of: Callable[[Any], int]) -> Callable[[Any], int]:
+    """Numba has LLVM parse a module to find each variable's size."""
+    return lambda kind: _SIZES.get(str(kind)) or _SIZES.setdefault(str(kind), size_of(kind))
 
 
 class _Except:

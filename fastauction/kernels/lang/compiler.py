@@ -1,7 +1,7 @@
 """The decorators that compile kernels.
 
-Private parts of Numba are hooked here, in `cache`, `callees` and `external`. Each hook only buys
-speed or comfort. Where its part is missing, Numba behaves as it does for any other function.
+Private parts of Numba are hooked here, in `cache`, `callees`, `passes` and `external`. Each hook
+only buys speed or comfort. Where its part is missing, Numba behaves as for any other function.
 """
 
 import contextlib

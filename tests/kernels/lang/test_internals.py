@@ -1,6 +1,8 @@
 """Each private part of Numba, taken away."""
 
 import gc
+import itertools
+import math
 
 import numba
 import pytest
@@ -122,6 +124,18 @@ def test_a_callee_may_print_and_raise_and_the_collector_is_left_as_it_was(capsys
     with pytest.raises(ValueError, match="negative"):
         call(-1.0)
     assert (capsys.readouterr().out, gc.isenabled()) == ("number 2.5\n", True)
+
+
+def test_a_callees_min_and_max_are_pythons():
+    def extremes(first, second, whole):
+        return min(first, second), max(first, second, whole), min(whole, 2), max(whole, True)
+
+    callee = kernel(extremes)
+    call = numba.njit(lambda *numbers: callee(*numbers))
+    for numbers in itertools.product(*[[-0.0, 0.0, 1.5, math.nan, math.inf]] * 2, [-3, 7]):
+        found, expected = call(*numbers), extremes(*numbers)
+        assert [repr(float(each)) for each in found] == [repr(float(each)) for each in expected]
+        assert list(map(type, found)) == [float, float, int, int]
 
 
 def test_a_missing_module_or_attribute_is_not_found():

@@ -35,6 +35,9 @@ def set_divisors(market: MarketView, graph: Graph, walk: Walk, divisor: Span[flo
     whole = market.sellers if graph.per_seller else 1
     for buyer in range(market.buyers):
         first, last = graph.offset[buyer], graph.offset[buyer + 1]
+        if first == last:  # It is the root of a part of its own, at height 0.
+            divisor[buyer] = 1.0
+            continue
         # The mean over a buyer and its neighbours turns the steps between depths into a slope.
         heights, count = whole * _height(walk.depth[buyer]), whole + last - first
         for entry in range(first, last):

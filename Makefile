@@ -23,14 +23,13 @@ CHECKED := tests/optimum/test_solver.py tests/optimum/test_links.py \
 		the_bound_is_at_least_the_optimum a_huge_market_still_gets_a_useful_bound \
 		a_batch_gives_each_markets_own_bound_on_any_number_of_threads) \
 	tests/optimum/spatial/test_search.py \
-	$(addprefix tests/test_jit.py::test_asks_and_conflicts_give_what_clear_gives,[greedy] [refill]) \
+	$(addprefix tests/test_jit.py::test_, \
+		every_mechanism_and_rule_equals_clear asks_and_conflicts_give_what_clear_gives) \
 	tests/test_jit_fields.py::test_occupied_channels
 
-# The searches for lies reach no code that the twins' tests do not, so they run only above.
 test-checked: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(BIN)/python -m pytest -q tests/kernels $(CHECKED) \
-		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py \
-		-k "not (truthful or no_lie or no_report_gains or both_sides and test_double[)"
+		--ignore tests/kernels/lang --ignore tests/kernels/test_without_jit.py
 
 test-minimums: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest -q tests/minimums.py tests/released tests/kernels/lang/test_cache.py

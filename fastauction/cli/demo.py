@@ -1,6 +1,5 @@
-"""`fastauction demo`: one small auction, a glimpse of each other kind of market, and a batch."""
+"""`fastauction demo`: a glimpse of each kind of market, and a batch."""
 
-import importlib.resources
 import os
 import subprocess
 import sys
@@ -13,7 +12,6 @@ from . import options
 from .printing import Figure, Row, percent, write_table
 
 _MECHANISMS = ("refill", "knapsack", "hybrid")
-_TOWN_MECHANISMS = ("reuse", "greedy")
 _CLOSING = """
 refill, reuse, double, mcafee and paced are truthful: no buyer gains by a false
 bid. docs/truthfulness.md says what each of their proofs assumes.
@@ -35,58 +33,9 @@ def demo(
     from ..engine.threads import thread_count
 
     threads = thread_count(threads)
-    _one_auction()
-    _town()
     _glimpses()
     _batch(markets, threads, options.show_progress(progress))
     print(_CLOSING)
-
-
-def _one_auction() -> None:
-    import fastauction as fa
-
-    from .listing import Report
-    from .results import write_result
-
-    bundle = importlib.resources.files(__package__) / "demo_market"
-    with (
-        importlib.resources.as_file(bundle / "buyers.csv") as buyers,
-        importlib.resources.as_file(bundle / "sellers.csv") as sellers,
-    ):
-        market = fa.read_batch(buyers, sellers)[0]
-    print(f"One auction: {market.sellers} sellers and {market.buyers} made-up buyers\n")
-    offers = market.seller_names or (), market.channels.tolist(), market.width.tolist()
-    write_table(sys.stdout, ("seller", "channels", "MHz each"), zip(*offers, strict=True))
-    print(flush=True)
-    write_result(sys.stdout, Report(fa.clear(market, "refill")), options.Format.TABLE)
-
-
-def _town() -> None:
-    import fastauction as fa
-
-    town = fa.Scenario(buyers=200, sellers=4, distance=350).market()
-    print(
-        f"\nA town: {town.buyers} buyers and {town.sellers} sellers. Buyers more than 350 m apart\n"
-        "may use the same channel, so more MHz can be granted than are offered.\n",
-        flush=True,
-    )
-    outcomes = [fa.clear(town, mechanism) for mechanism in _TOWN_MECHANISMS]
-    outcomes.append(fa.clear(town.replace(conflicts=None), "refill"))
-    write_table(
-        sys.stdout,
-        ("mechanism", "channels", "winners", "welfare", "revenue", "utilisation"),
-        (
-            (
-                outcome.mechanism,
-                "sold once" if outcome.market.conflicts is None else "shared",
-                int(outcome.won.sum()),
-                outcome.welfare,
-                outcome.revenue,
-                percent(outcome.utilisation),
-            )
-            for outcome in outcomes
-        ),
-    )
 
 
 def _glimpses() -> None:
@@ -94,7 +43,7 @@ def _glimpses() -> None:
     command = [sys.executable, "-m", f"{__package__}.glimpses"]
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     shown = subprocess.run(command, env=plain, stdout=subprocess.PIPE, text=True, check=True)
-    print(f"\n{shown.stdout}", end="")
+    print(shown.stdout, end="")
 
 
 def _batch(markets: int, threads: int, progress: bool) -> None:
@@ -107,9 +56,9 @@ def _batch(markets: int, threads: int, progress: bool) -> None:
         flush=True,
     )
     batch = scenario.sample(markets, seed=0)
+    fa.warmup(*_MECHANISMS, only="plain", threads=threads)
     rows: list[Row] = []
     for mechanism in _MECHANISMS:
-        fa.warmup(mechanism, only="plain")
         for payment in ("none", "auto"):
             bar = payment == "auto" and progress
             start = time.perf_counter()

@@ -1,5 +1,6 @@
-"""For `demo`: a tiny market of each further kind. It runs as plain Python, without compiling."""
+"""For `demo`: a small market of each kind. It runs as plain Python, without compiling."""
 
+import importlib.resources
 import sys
 from typing import Any
 
@@ -7,11 +8,53 @@ import numpy as np
 
 import fastauction as fa
 
-from .printing import write_table
+from .listing import Report
+from .options import Format
+from .printing import percent, write_table
+from .results import write_result
+
+
+def _one_auction() -> None:
+    bundle = importlib.resources.files(__package__) / "demo_market"
+    with (
+        importlib.resources.as_file(bundle / "buyers.csv") as buyers,
+        importlib.resources.as_file(bundle / "sellers.csv") as sellers,
+    ):
+        market = fa.read_batch(buyers, sellers)[0]
+    print(f"One auction: {market.sellers} sellers and {market.buyers} made-up buyers\n")
+    offers = market.seller_names or (), market.channels.tolist(), market.width.tolist()
+    write_table(sys.stdout, ("seller", "channels", "MHz each"), zip(*offers, strict=True))
+    print()
+    write_result(sys.stdout, Report(fa.clear(market, "refill")), Format.TABLE)
+
+
+def _town() -> None:
+    town = fa.Scenario(buyers=200, sellers=4, distance=350).market()
+    print(
+        f"\nA town: {town.buyers} buyers and {town.sellers} sellers. Buyers more than 350 m apart\n"
+        "may use the same channel, so more MHz can be granted than are offered.\n"
+    )
+    outcomes = [fa.clear(town, mechanism) for mechanism in ("reuse", "greedy")]
+    outcomes.append(fa.clear(town.replace(conflicts=None), "refill"))
+    write_table(
+        sys.stdout,
+        ("mechanism", "channels", "winners", "welfare", "revenue", "utilisation"),
+        (
+            (
+                outcome.mechanism,
+                "sold once" if outcome.market.conflicts is None else "shared",
+                int(outcome.won.sum()),
+                outcome.welfare,
+                outcome.revenue,
+                percent(outcome.utilisation),
+            )
+            for outcome in outcomes
+        ),
+    )
 
 
 def _links() -> None:
-    print("Links: a weak link takes more MHz for the same rate. Cleared by refill.\n")
+    print("\nLinks: a weak link takes more MHz for the same rate. Cleared by refill.\n")
     demand = np.array([[4, 8], [4, 5], [6, np.inf], [7, 3]])
     market = fa.Market(demand, [40, 28, 30, 27], [7, 5])
     outcome = fa.clear(market, "refill")
@@ -61,6 +104,8 @@ def _rounds() -> None:
 
 
 if __name__ == "__main__":
+    _one_auction()
+    _town()
     _links()
     _two_sides()
     _rounds()

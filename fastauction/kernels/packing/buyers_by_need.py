@@ -144,12 +144,12 @@ def pick_best(
         for word in range(words):
             sets = fitting(market, by_need, seller, word)
             rest = members = (load(sets, block + 1) - load(sets, block)) & waiting[word]
-            while True:
+            while True:  # Testing only at the end makes the common case, one pass, predictable.
                 picks = (claimed <= capacity) & (rest != 0)
-                if not bits(picks):
-                    break
                 rest = where(picks, rest & (rest - 1), rest)
                 claimed = where(picks, claimed + need, claimed)
+                if not bits((claimed <= capacity) & (rest != 0)):
+                    break
             picked[word] |= total(members - rest)
 
 

@@ -178,6 +178,20 @@ def permuted(lanes: Lanes, source: Lanes) -> Lanes:
     return lanes[source]
 
 
+def _permutes_quickly(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        features = getattr(context.codegen(), "_tm_features", "")
+        return context.get_constant(types.boolean, "+avx512f" in features)
+
+    return types.boolean(), emit
+
+
+@compiled_as(_permutes_quickly)
+def permutes_quickly() -> bool:
+    """Say whether `permuted` is one instruction on this processor, or else goes lane by lane."""
+    return True
+
+
 def _reduction(operation: str) -> Any:
     def define(typing: Any, lanes: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

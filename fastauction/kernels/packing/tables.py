@@ -18,7 +18,18 @@ import numpy as np
 
 from ..base.auction import NOBODY
 from ..lang.compiler import inline, kernel
-from ..lang.lanes import LANES, bits, lane_numbers, load, padded, permuted, splat, store, where
+from ..lang.lanes import (
+    LANES,
+    bits,
+    lane_numbers,
+    load,
+    padded,
+    permuted,
+    permutes_quickly,
+    splat,
+    store,
+    where,
+)
 from ..lang.span import Span, is_set, part, take, take_aligned
 
 SWAMPED = 2.0**-12  # A difference this much smaller than its terms has lost too many digits.
@@ -53,7 +64,7 @@ def tabulate(table: KnapsackTable, items: int, capacity: int, stop: Span[int]) -
         large += 1
     best, blocks = table.best, capacity // LANES + 1
     store(best, 0, -np.inf)
-    if capacity < _SHORT:
+    if capacity < _SHORT and permutes_quickly():
         _tabulate_short(table, items, large, blocks)
         return large
     for block in range(blocks):

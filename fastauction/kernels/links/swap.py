@@ -117,7 +117,7 @@ def _improves(
 ) -> bool:
     """Judge a trade by the channels that it leaves each seller, and the bids before and after."""
     before, after = bids
-    if (min(left) < 0) | (after < before):  # One branch, which is nearly always taken.
+    if (min(left[0], left[1]) < 0) | (after < before):  # One branch, nearly always taken.
         return False
     width, free = market.width, allocation.free
     largest = max(free[here] * width[here], free[there] * width[there])

@@ -1,1 +1,1 @@
-"""The optimum with its VCG prices, and the upper bound. docs/optimum.md gives the method."""
+"""The optimum with its VCG prices, and the upper bound. docs/optimum.md outlines the method."""

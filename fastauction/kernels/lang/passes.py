@@ -57,7 +57,10 @@ _EXTREMES = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _InlineExtremes(FunctionPass):  # type: ignore[misc]
-    """Numba would compile `min` and `max` to machine code for each pair of types."""
+    """Numba would compile `min` and `max` to machine code for each pair of types.
+
+    So in a callee they take numbers, and no tuple or array.
+    """
 
     _name = "fastauction_inline_extremes"
 

@@ -1,1 +1,1 @@
-"""The optimum and its bound for markets with conflicts. docs/reuse.md gives the method."""
+"""The optimum and its bound for markets with conflicts. docs/reuse.md outlines the method."""

@@ -13,10 +13,10 @@ from .internals import find, is_tested
 
 _OVERRIDDEN = (
     "_finalize_dynamic_globals",
-    "_finalize_final_module",
-    "_optimize_final_module",
+    "_get_module_for_linking",
     "_optimize_functions",
     "codegen",
+    "finalize",
     "get_pointer_to_function",
 )
 
@@ -84,9 +84,27 @@ class _LinkedOnly:
         defined = [function for function in module.functions if not function.is_declaration]
         super()._optimize_functions(_Except(module, functions=defined))  # type: ignore[misc]
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self: Any) -> None:
+    def finalize(self: Any) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
+
+    def _get_module_for_linking(self: Any) -> Any:
+        """Link in all that lies beneath. Only a function with machine code asks for that."""
+        own, *beneath = map(_own_module, reversed(_callees_first(self, {})))
+        module = own.clone()
+        for other in beneath:  # LLVM takes a function only once it has met a call to it.
+            module.link_in(other, preserve=True)
+        return module
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    if library not in found:
+        for callee in library._linking_libraries if isinstance(library, _LinkedOnly) else ():
+            _callees_first(callee, found)
+        found[library] = None
+    return found
+
+
+def _own_module(library: Any) -> Any:
+    plain: Any = super(_LinkedOnly, library) if isinstance(library, _LinkedOnly) else library
+    return plain._get_module_for_linking()

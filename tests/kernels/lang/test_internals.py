@@ -98,7 +98,7 @@ def test_without_private_options_or_hooks_a_real_mechanism_clears(tmp_path):
         ("0.61.0", None, True),
         ("0.68.2rc1", None, True),
         ("0.99.0", None, False),
-        ("0.68.0", "_finalize_final_module", False),
+        ("0.68.0", "_finalize_dynamic_globals", False),
     ],
 )
 def test_callees_skip_machine_code_only_on_a_known_numba(monkeypatch, version, missing, quick):

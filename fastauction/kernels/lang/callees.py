@@ -70,6 +70,8 @@ class _Except:
 class _LinkedOnly:
     """Makes one of Numba's code libraries stop short of machine code."""
 
+    _linking_libraries: list[Any]
+
     @property
     def codegen(self: Any) -> Any:
         # Without machine code, there is no address at which to store the function's environment.

@@ -6,13 +6,12 @@ from typing import Any
 
 from numba import types
 from numba.core import errors
-from numba.extending import is_jitted
 
 from ..base.optional import ASK, CONFLICTS, LINK_BID, LINK_DEMAND, OWNER, TIMES
 from ..lang.compiler import compiled_as
 from ..lang.external import link_external
 from ..lang.span import Span
-from .addresses import address_of
+from .addresses import address_of, is_jitted
 
 # Functions from a market's `given` to a payment rule followed by a route. They raise ValueError for
 # a market that is refused. A cached kernel cannot hold a function, so it holds its key.
